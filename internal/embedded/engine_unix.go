@@ -1,0 +1,58 @@
+//go:build linux || darwin
+
+package embedded
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"runtime"
+	"syscall"
+
+	"github.com/ebitengine/purego"
+)
+
+// RunEngineIfAsked turns this process into the ClickHouse engine if
+// StartClickHouse started it for that, and then never returns. Call it first in main.
+func RunEngineIfAsked() {
+	library := os.Getenv(engineVariable)
+	if library == "" {
+		return
+	}
+	go func() {
+		// The parent holds the other end, so this returns when it dies in any way.
+		_, _ = io.Copy(io.Discard, os.Stdin)
+		_ = syscall.Kill(os.Getpid(), syscall.SIGKILL)
+	}()
+	fmt.Fprintln(os.Stderr, runEngine(library, os.Args[1:]))
+	os.Exit(1)
+}
+
+// runEngine returns only if the engine fails.
+func runEngine(library string, args []string) error {
+	runtime.LockOSThread()
+	handle, err := purego.Dlopen(library, purego.RTLD_NOW|purego.RTLD_GLOBAL)
+	if err != nil {
+		return fmt.Errorf("load %s: %w", library, err)
+	}
+	if _, err := purego.Dlsym(handle, "chdb_query_cmdline"); err != nil {
+		return fmt.Errorf("%s is too old; version %s works: %w", library, libraryVersion, err)
+	}
+	var query func(argc int32, argv **byte) uintptr
+	var resultError func(result uintptr) string
+	purego.RegisterLibFunc(&query, handle, "chdb_query_cmdline")
+	purego.RegisterLibFunc(&resultError, handle, "chdb_result_error")
+
+	argv := make([]*byte, len(args)+1)
+	for k, arg := range args {
+		if argv[k], err = syscall.BytePtrFromString(arg); err != nil {
+			return err
+		}
+	}
+	result := query(int32(len(args)), &argv[0])
+	runtime.KeepAlive(argv)
+	return fmt.Errorf("the engine stopped: %s", resultError(result))
+}
+
+// ownProcessGroup keeps a terminal's Ctrl-C from the engine, which must outlast the services' drain.
+func ownProcessGroup() *syscall.SysProcAttr { return &syscall.SysProcAttr{Setpgid: true} }
