@@ -1,0 +1,155 @@
+// Package lsq solves least-squares problems of up to five unknowns without
+// allocating. It serves the kernels that run for every sweep, where a general
+// matrix library costs more than the arithmetic.
+package lsq
+
+import "math"
+
+// Max is the largest number of unknowns.
+const Max = 5
+
+// Vector holds unknowns, or one row of a design matrix.
+type Vector [Max]float64
+
+// Matrix is symmetric; only its lower triangle is used.
+type Matrix [Max]Vector
+
+// Factor replaces the leading n×n block with its Cholesky factor, and reports
+// whether the block is safely positive definite.
+func (m *Matrix) Factor(n int) bool {
+	for j := range n {
+		d := m[j][j]
+		for k := range j {
+			d -= m[j][k] * m[j][k]
+		}
+		if !(d > 1e-13*m[j][j]) {
+			return false
+		}
+		d = math.Sqrt(d)
+		m[j][j] = d
+		for i := j + 1; i < n; i++ {
+			s := m[i][j]
+			for k := range j {
+				s -= m[i][k] * m[j][k]
+			}
+			m[i][j] = s / d
+		}
+	}
+	return true
+}
+
+func (m *Matrix) forward(n int, b Vector) Vector {
+	for i := range n {
+		for k := range i {
+			b[i] -= m[i][k] * b[k]
+		}
+		b[i] /= m[i][i]
+	}
+	return b
+}
+
+// Solve returns x with M·x = b, for a factored matrix.
+func (m *Matrix) Solve(n int, b Vector) Vector {
+	b = m.forward(n, b)
+	for i := n - 1; i >= 0; i-- {
+		for k := i + 1; k < n; k++ {
+			b[i] -= m[k][i] * b[k]
+		}
+		b[i] /= m[i][i]
+	}
+	return b
+}
+
+// Fit gathers the normal equations of a linear model with N unknowns.
+type Fit struct {
+	N int
+	// Count is the number of rows added.
+	Count int
+	// Coef and Sigma, the residuals' standard deviation, are set by Solve.
+	Coef  Vector
+	Sigma float64
+
+	normal Matrix
+	right  Vector
+	yy     float64
+}
+
+// Add adds the observation y of the given row.
+func (f *Fit) Add(row *Vector, y float64) {
+	for i, x := range row[:f.N] {
+		for j := range i + 1 {
+			f.normal[i][j] += x * row[j]
+		}
+		f.right[i] += x * y
+	}
+	f.yy += y * y
+	f.Count++
+}
+
+// Solve finds the coefficients, and reports whether the rows determine them. Call it once.
+func (f *Fit) Solve() bool {
+	if f.Count < f.N || !f.normal.Factor(f.N) {
+		return false
+	}
+	f.Coef = f.normal.Solve(f.N, f.right)
+	if f.Count > f.N {
+		f.Sigma = math.Sqrt(max(0, f.yy-f.At(&f.right)) / float64(f.Count-f.N))
+	}
+	return true
+}
+
+// At returns the model's value for a row.
+func (f *Fit) At(row *Vector) float64 {
+	var y float64
+	for i, c := range f.Coef[:f.N] {
+		y += c * row[i]
+	}
+	return y
+}
+
+// Leverage returns the standard deviation of At(row) for observations with unit noise.
+func (f *Fit) Leverage(row *Vector) float64 {
+	z := f.normal.forward(f.N, *row)
+	var sum float64
+	for _, x := range z[:f.N] {
+		sum += x * x
+	}
+	return math.Sqrt(sum)
+}
+
+// Median returns the median of x, which it reorders, in linear time; 0 if x is empty.
+func Median(x []float64) float64 {
+	if len(x) == 0 {
+		return 0
+	}
+	return Select(x, len(x)/2)
+}
+
+// Select returns the k-th smallest value of x, counted from 0, and reorders x.
+func Select(x []float64, k int) float64 {
+	for lo, hi := 0, len(x)-1; lo < hi; {
+		a, b, c := x[lo+(hi-lo)/4], x[k], x[hi-(hi-lo)/3]
+		pivot := max(min(a, b), min(max(a, b), c))
+		i, j := lo, hi
+		for i <= j {
+			for x[i] < pivot {
+				i++
+			}
+			for x[j] > pivot {
+				j--
+			}
+			if i <= j {
+				x[i], x[j] = x[j], x[i]
+				i++
+				j--
+			}
+		}
+		if j < k {
+			lo = i
+		}
+		if k < i {
+			hi = j
+		}
+	}
+	return x[k]
+}

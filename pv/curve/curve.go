@@ -1,0 +1,262 @@
+package curve
+
+import (
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/ivstream/ivstream/internal/lsq"
+)
+
+// MinPoints is the fewest distinct points that make a curve.
+const MinPoints = 8
+
+// The reasons why points give no curve.
+var (
+	ErrInvalid      = errors.New("the voltages and currents differ in number or are not all finite")
+	ErrTooFewPoints = errors.New("the sweep has too few distinct points")
+	ErrNoPower      = errors.New("the points show no generated power above their noise")
+	ErrNoMaximum    = errors.New("the sweep does not pass through its maximum power point")
+)
+
+// Point is a voltage and a generated current.
+type Point struct{ V, I float64 }
+
+// Curve is a cleaned sweep. The zero value is ready for [Curve.Load].
+type Curve struct {
+	// Points run along the curve from short circuit to open circuit, with
+	// generated current positive. Noise can put neighbouring voltages out of order.
+	Points []Point
+	// Dropped counts the points left out: repeats, spikes, and those far outside
+	// the first quadrant. Samples averaged into one point are not dropped.
+	Dropped int
+	// ScaleV and ScaleI are rough values of Voc and Isc.
+	ScaleV, ScaleI float64
+	// NoiseFlat and NoiseSteep are the scatter of a point across the curve before
+	// and after the knee, as fractions of the scales.
+	NoiseFlat, NoiseSteep float64
+
+	work  []float64
+	spare []Point
+}
+
+// Load replaces the curve with the cleaned points (v[k], i[k]). The result does
+// not depend on their order or sign convention. Records of more than 1,000
+// samples are averaged down to at most about 500 points.
+func (c *Curve) Load(v, i []float64) error {
+	*c = Curve{Points: c.Points[:0], work: c.work, spare: c.spare}
+	if len(v) != len(i) {
+		return ErrInvalid
+	}
+	c.Points = slices.Grow(c.Points, len(v))
+	for k := range v {
+		if !(math.Abs(v[k])+math.Abs(i[k]) < 1e100) {
+			return ErrInvalid
+		}
+		c.Points = append(c.Points, Point{v[k], i[k]})
+	}
+	if len(v) < MinPoints {
+		return ErrTooFewPoints
+	}
+	if !c.orient() {
+		return ErrNoPower
+	}
+	c.crop()
+	if len(c.Points) > maxUnbinned {
+		c.bin()
+	}
+	c.sort()
+	if len(c.Points) < MinPoints {
+		return ErrTooFewPoints
+	}
+	c.measureNoise()
+	if max(c.NoiseFlat, c.NoiseSteep) > maxNoise {
+		return ErrNoPower
+	}
+	c.dropSpikes()
+	c.dropInrush()
+	c.dropClampedTail()
+	if len(c.Points) < MinPoints {
+		return ErrTooFewPoints
+	}
+	return nil
+}
+
+// maxNoise is the scatter above which points are noise and no curve.
+const maxNoise = 0.04
+
+// orient turns the curve into the first quadrant and sets the scales.
+func (c *Curve) orient() bool {
+	// The side of the voltage axis that is swept further is the forward one. A few
+	// extreme samples are passed over, since they may be glitches.
+	skip := len(c.Points) / 500
+	c.work = c.work[:0]
+	for _, p := range c.Points {
+		c.work = append(c.work, p.V)
+	}
+	low, high := slices.Min(c.work), slices.Max(c.work)
+	if skip > 0 {
+		low, high = lsq.Select(c.work, skip), lsq.Select(c.work, len(c.work)-1-skip)
+	}
+	signV := 1.0
+	if -low > high {
+		signV, low, high = -1, -high, -low
+	}
+	low = max(low, 0)
+	level := 0.0
+	for _, share := range [...]float64{0.25, 0.5, 1} {
+		c.work = c.work[:0]
+		for _, p := range c.Points {
+			if x := signV*p.V - low; x >= 0.03*(high-low) && x <= share*(high-low) {
+				c.work = append(c.work, p.I)
+			}
+		}
+		if n := len(c.work); n >= 2 {
+			level = (lsq.Select(c.work, n/2) + lsq.Select(c.work, (n-1)/2)) / 2
+			break
+		}
+	}
+	signI := math.Copysign(1, level)
+	c.ScaleV, c.ScaleI = high, math.Abs(level)
+	for k, p := range c.Points {
+		c.Points[k] = Point{signV*p.V + 0, signI*p.I + 0}
+	}
+	return c.ScaleV > 1e-30 && c.ScaleI > 1e-30
+}
+
+// keep drops the points for which wanted is false.
+func (c *Curve) keep(wanted func(Point) bool) {
+	kept := c.Points[:0]
+	for _, p := range c.Points {
+		if wanted(p) {
+			kept = append(kept, p)
+		}
+	}
+	c.Dropped += len(c.Points) - len(kept)
+	c.Points = kept
+}
+
+// crop drops the pre-charge, what lies far past Voc, and samples taken at rest
+// near the origin before the switch closed.
+func (c *Curve) crop() {
+	v, i := c.ScaleV, c.ScaleI
+	c.keep(func(p Point) bool {
+		return p.V >= -0.02*v && p.V <= 1.2*v && p.I >= -0.3*i && p.I <= 20*i && (p.V > 0.1*v || p.I > 0.3*i)
+	})
+}
+
+// Rotate returns a point's position along the curve, V/ScaleV − I/ScaleI, and
+// across it, V/ScaleV + I/ScaleI. In this frame every I-V curve is a function
+// with a slope between −1 and 1, on its flat side and its steep side alike.
+func (c *Curve) Rotate(p Point) (along, across float64) {
+	v, i := p.V/c.ScaleV, p.I/c.ScaleI
+	return v - i, v + i
+}
+
+func (c *Curve) sort() {
+	ratio := c.ScaleV / c.ScaleI
+	order := func(a, b Point) int {
+		switch x, y := a.V-ratio*a.I, b.V-ratio*b.I; {
+		case x < y || x == y && a.V < b.V:
+			return -1
+		case a == b:
+			return 0
+		}
+		return 1
+	}
+	slices.SortFunc(c.Points, order)
+	n := len(c.Points)
+	c.Points = slices.Compact(c.Points)
+	c.Dropped += n - len(c.Points)
+}
+
+// measureNoise takes the median distance of a point from the chord between its neighbours.
+func (c *Curve) measureNoise() {
+	n := len(c.Points)
+	c.work = slices.Grow(c.work[:0], n)[:n]
+	flat, steep := 0, n
+	s0, t0 := c.Rotate(c.Points[0])
+	s1, t1 := c.Rotate(c.Points[1])
+	for _, p := range c.Points[2:] {
+		s2, t2 := c.Rotate(p)
+		// Points piled up at one place show the noise at rest, not along the sweep.
+		if ds := s2 - s0; ds > 1e-3 {
+			w, dt := (s1-s0)/ds, t2-t0
+			d := t1 - t0 - w*dt
+			square := d * d * ds * ds / (2 * (ds*ds + dt*dt) * (1 + w*w + (1-w)*(1-w)))
+			if s1 < 0 {
+				c.work[flat] = square
+				flat++
+			} else {
+				steep--
+				c.work[steep] = square
+			}
+		}
+		s0, t0, s1, t1 = s1, t1, s2, t2
+	}
+	const madToSigma = 1.4826
+	c.NoiseFlat = madToSigma * math.Sqrt(lsq.Median(c.work[:flat]))
+	c.NoiseSteep = madToSigma * math.Sqrt(lsq.Median(c.work[steep:]))
+}
+
+// dropSpikes drops each point that no falling curve could join to most of its neighbours.
+func (c *Curve) dropSpikes() {
+	margin := 0.005 + 5*max(c.NoiseFlat, c.NoiseSteep)
+	dv, di := margin*c.ScaleV, margin*c.ScaleI
+	clash := func(a, b Point) bool {
+		// Of two points on a falling curve, neither has both more voltage and more current.
+		v, i := a.V-b.V, a.I-b.I
+		return v > dv && i > di || v < -dv && i < -di
+	}
+	c.spare = append(c.spare[:0], c.Points...)
+	all := c.spare
+	c.Points = c.Points[:0]
+	for k, p := range all {
+		first := max(0, min(k-2, len(all)-5))
+		clashes := 0
+		for _, q := range all[first : first+5] {
+			if clash(p, q) {
+				clashes++
+			}
+		}
+		if clashes < 2 || clashes == 2 && !clash(p, all[max(k-1, 0)]) && !clash(p, all[min(k+1, len(all)-1)]) {
+			c.Points = append(c.Points, p)
+		}
+	}
+	c.Dropped += len(all) - len(c.Points)
+}
+
+// dropInrush drops points near 0 V that leave the line through the next ones:
+// the discharge of the module's and the cable's capacitance as the sweep opens.
+func (c *Curve) dropInrush() {
+	const from, to = 0.07, 0.22
+	line := lsq.Fit{N: 2}
+	for _, p := range c.Points {
+		if x := p.V / c.ScaleV; x > from && x <= to {
+			line.Add(&lsq.Vector{1, x}, p.I/c.ScaleI-1)
+		}
+	}
+	if line.Count < 3 || !line.Solve() || math.Abs(line.Coef[1]) > 0.3 {
+		return
+	}
+	noise := max(line.Sigma, c.NoiseFlat)
+	limit := 0.002 + 4*noise*math.Hypot(1, line.Leverage(&lsq.Vector{1}))
+	c.keep(func(p Point) bool {
+		return p.V > from*c.ScaleV || math.Abs(p.I/c.ScaleI-1-line.Coef[0]-line.Coef[1]*p.V/c.ScaleV) <= limit
+	})
+}
+
+// dropClampedTail drops the points of a tracer that keeps raising its voltage
+// past Voc while it reports no current.
+func (c *Curve) dropClampedTail() {
+	zero := 0.003 * c.ScaleI
+	low, high := math.Inf(1), math.Inf(-1)
+	for _, p := range c.Points {
+		if math.Abs(p.I) <= zero {
+			low, high = min(low, p.V), max(high, p.V)
+		}
+	}
+	if high-low > (0.008+10*c.NoiseSteep)*c.ScaleV {
+		c.keep(func(p Point) bool { return math.Abs(p.I) > zero })
+	}
+}

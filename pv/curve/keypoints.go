@@ -1,0 +1,265 @@
+package curve
+
+import (
+	"math"
+
+	"github.com/ivstream/ivstream/internal/lsq"
+)
+
+// KeyPoints describe a curve, in A, V and W.
+type KeyPoints struct{ Isc, Voc, Imp, Vmp, Pmax float64 }
+
+// FF returns the fill factor, Pmax/(Isc·Voc).
+func (k KeyPoints) FF() float64 { return k.Pmax / (k.Isc * k.Voc) }
+
+// Physical reports whether the maximum power point lies inside the rectangle of Isc and Voc.
+func (k KeyPoints) Physical() bool {
+	return k.Imp > 0 && k.Vmp > 0 && k.Imp <= k.Isc && k.Vmp < k.Voc && k.Pmax > 0 && k.Isc*k.Voc < math.MaxFloat64
+}
+
+// Fit is the key points of a curve, with how well its points determine them.
+type Fit struct {
+	KeyPoints
+	// UIsc, UVoc and UPmax are the standard uncertainties of the local fits, with
+	// that of any extrapolation. UVmp is that of the maximum's position.
+	UIsc, UVoc, UPmax, UVmp float64
+	// IscGap is the lowest voltage as a fraction of Voc, and VocGap the lowest
+	// current as a fraction of Isc: how far each was extrapolated.
+	IscGap, VocGap float64
+	// SlopeIsc is dI/dV at Isc, and SlopeVoc is dV/dI at Voc.
+	SlopeIsc, SlopeVoc float64
+	// Bend is d²P/dV² at the maximum. It is negative.
+	Bend float64
+	// KneePoints counts the points around the maximum with at least 94 % of Pmax.
+	KneePoints int
+}
+
+// Fit finds the key points by local fits: a line at Isc, the diode's logarithm
+// at Voc, and a quartic P(V) over the top 6 % of the power. That window is
+// narrower than the one of ASTM E1036, whose quartic is biased on sharp knees.
+func (c *Curve) Fit() (Fit, error) {
+	var f Fit
+	if len(c.Points) < MinPoints {
+		return f, ErrTooFewPoints
+	}
+	c.fitIsc(&f)
+	if !(f.Isc > 0) {
+		return Fit{}, ErrNoPower
+	}
+	if err := c.fitMaximum(&f); err != nil {
+		return Fit{}, err
+	}
+	c.fitVoc(&f)
+	f.IscGap *= c.ScaleV / f.Voc
+	if !f.Physical() || f.FF() < 0.05 {
+		return Fit{}, ErrNoPower
+	}
+	return f, nil
+}
+
+func (c *Curve) fitIsc(f *Fit) {
+	lowest := math.Inf(1)
+	for _, p := range c.Points {
+		lowest = min(lowest, p.V)
+	}
+	f.IscGap = max(0, lowest/c.ScaleV)
+	for _, width := range [...]float64{0.2, 0.1, 0.05} {
+		line, ok := c.lineBelow(max(lowest, 0)+width*c.ScaleV, c.Points[2].V)
+		if !ok {
+			break
+		}
+		noise := line.Sigma
+		if line.Count < 6 {
+			noise = max(noise, c.NoiseFlat)
+		}
+		f.Isc = (1 + line.Coef[0]) * c.ScaleI
+		f.SlopeIsc = line.Coef[1] * c.ScaleI / c.ScaleV
+		// A step may hide in the part that was not swept.
+		f.UIsc = c.ScaleI * math.Hypot(noise*line.Leverage(&lsq.Vector{1}), 0.02*f.IscGap*f.IscGap)
+		if line.Sigma <= 0.001+2*c.NoiseFlat {
+			return // Otherwise a knee lies in the window.
+		}
+	}
+	if f.Isc == 0 {
+		f.Isc, f.UIsc = c.Points[0].I, (0.01+c.NoiseFlat)*c.ScaleI
+	}
+}
+
+// lineBelow fits I(V), in units of the scales, up to the higher of two voltages.
+func (c *Curve) lineBelow(a, b float64) (line lsq.Fit, ok bool) {
+	line.N = 2
+	limit := max(a, b)
+	for _, p := range c.Points {
+		if p.V <= limit {
+			line.Add(&lsq.Vector{1, p.V / c.ScaleV}, p.I/c.ScaleI-1)
+		}
+	}
+	ok = line.Solve()
+	return line, ok
+}
+
+func (c *Curve) fitVoc(f *Fit) {
+	last := c.Points[len(c.Points)-1]
+	lowest := math.Inf(1)
+	for _, p := range c.Points {
+		lowest = min(lowest, p.I/f.Isc)
+	}
+	gap := max(0, lowest)
+	f.VocGap = gap
+	// The window grows with the gap, and until it holds three points off the axis.
+	limit := min(gap+max(0.25, 2*gap), gap+0.75*(1-gap))
+	for k, off := len(c.Points)-1, 0; k >= 0 && off < 3; k-- {
+		if x := c.Points[k].I / f.Isc; x > 0.02 && x < 0.97 {
+			limit = max(limit, x)
+			off++
+		}
+	}
+	// V = Voc − Rs·I + a·ln(1 − I/Isc), with the logarithm's linear part taken out.
+	row := func(x float64) lsq.Vector { return lsq.Vector{1, x, math.Log(1-x) + x} }
+	fit := lsq.Fit{N: 3}
+	var near Point
+	nearCount := 0.0
+	for _, p := range c.Points {
+		if x := p.I / f.Isc; x <= limit && x < 0.97 {
+			r := row(x)
+			fit.Add(&r, p.V/c.ScaleV-1)
+			if math.Abs(x) <= 0.02 {
+				near.V, near.I, nearCount = near.V+p.V, near.I+p.I, nearCount+1
+			}
+		}
+	}
+	const typicalSlope = -0.1 // dV/dI at Voc, in units of Voc/Isc
+	f.SlopeVoc = typicalSlope * c.ScaleV / f.Isc
+	solved := fit.Solve() && fit.Coef[1] < 0
+	if solved {
+		noise := fit.Sigma
+		if fit.Count < 7 {
+			noise = max(noise, c.NoiseSteep)
+		}
+		f.Voc = (1 + fit.Coef[0]) * c.ScaleV
+		f.SlopeVoc = fit.Coef[1] * c.ScaleV / f.Isc
+		f.UVoc = c.ScaleV * math.Hypot(noise*fit.Leverage(&lsq.Vector{1}), 0.02*gap*gap)
+	}
+	switch {
+	case nearCount > 0 && (!solved || fit.Sigma > 1e-4+2*c.NoiseSteep):
+		// A ledge bends the window: trust the points on the axis.
+		f.Voc = (near.V - f.SlopeVoc*near.I) / nearCount
+		f.UVoc = math.Hypot(c.NoiseSteep*c.ScaleV/math.Sqrt(nearCount), f.SlopeVoc*near.I/nearCount/2)
+	case !solved || gap > 0 && f.Voc < last.V-3*c.NoiseSteep*c.ScaleV:
+		f.SlopeVoc = typicalSlope * c.ScaleV / f.Isc
+		f.Voc = last.V - f.SlopeVoc*last.I
+		f.UVoc = math.Hypot(c.NoiseSteep*c.ScaleV, f.SlopeVoc*last.I)
+	}
+}
+
+func (c *Curve) fitMaximum(f *Fit) error {
+	points := c.Points
+	best, top := 0, 0.0
+	for k, p := range points {
+		if p.I > 0 && p.V*p.I > top {
+			best, top = k, p.V*p.I
+		}
+	}
+	if top == 0 {
+		return ErrNoPower
+	}
+	noise := max(c.NoiseFlat, c.NoiseSteep)
+	power := func(k int) float64 { return points[k].V * points[k].I / top }
+	if end := 0.99 - min(3*noise, 0.03); power(0) > end || power(len(points)-1) > end {
+		return ErrNoMaximum
+	}
+	// One low point does not end the window: it may be noise.
+	floor := 0.94 - min(3*c.NoiseFlat, 0.06)
+	lo, hi := best, best
+	for lo > 0 && (power(lo-1) >= floor || lo > 1 && power(lo-2) >= floor) {
+		lo--
+	}
+	for n := len(points); hi < n-1 && (power(hi+1) >= floor || hi < n-2 && power(hi+2) >= floor); {
+		hi++
+	}
+	f.KneePoints = hi - lo + 1
+	peak := points[best]
+	if !(f.KneePoints >= 7 && c.fitQuartic(f, points[lo:hi+1], peak)) && !c.interpolateKnee(f, best) {
+		width := math.Abs(points[best+1].V-points[best-1].V) / 2
+		f.Vmp, f.Pmax, f.UVmp = peak.V, top, width/2
+		f.UPmax = top * math.Hypot(noise, min(width/peak.V, 1)/4)
+	}
+	f.Imp = f.Pmax / f.Vmp
+	if typical := -18 * f.Pmax / (f.Vmp * f.Vmp); !(f.Bend < typical/10) {
+		f.Bend = typical
+	}
+	return nil
+}
+
+func (c *Curve) fitQuartic(f *Fit, window []Point, peak Point) bool {
+	low, high := peak.V, peak.V
+	for _, p := range window {
+		low, high = min(low, p.V), max(high, p.V)
+	}
+	mid, half, top := (low+high)/2, (high-low)/2, peak.V*peak.I
+	row := func(x float64) lsq.Vector { return lsq.Vector{1, x, x * x, x * x * x, x * x * x * x} }
+	fit := lsq.Fit{N: 5}
+	for _, p := range window {
+		r := row((p.V - mid) / half)
+		fit.Add(&r, p.V*p.I/top-1)
+	}
+	if !fit.Solve() {
+		return false
+	}
+	a := &fit.Coef
+	value := func(x float64) float64 { return a[0] + x*(a[1]+x*(a[2]+x*(a[3]+x*a[4]))) }
+	x := -1.0
+	for k := range 17 {
+		if try := float64(k)/8 - 1; value(try) > value(x) {
+			x = try
+		}
+	}
+	var bend float64
+	for range 5 {
+		if bend = 2*a[2] + x*(6*a[3]+x*12*a[4]); !(bend < 0) {
+			return false
+		}
+		x -= (a[1] + x*(2*a[2]+x*(3*a[3]+x*4*a[4]))) / bend
+	}
+	if !(math.Abs(x) < 1) || value(x) > 0.01 {
+		return false
+	}
+	r := row(x)
+	f.Vmp, f.Pmax = mid+x*half, top*(1+value(x))
+	f.Bend = bend * top / (half * half)
+	f.UPmax = top * math.Hypot(fit.Sigma*fit.Leverage(&r), 5e-5)
+	f.UVmp = half * math.Hypot(fit.Sigma*fit.Leverage(&lsq.Vector{0, 1, 2 * x, 3 * x * x, 4 * x * x * x})/bend, 0.005)
+	return true
+}
+
+// interpolateKnee finds the maximum between sparse points. It draws a parabola
+// through ln(Isc − I) of the best three, which for a diode is nearly straight.
+func (c *Curve) interpolateKnee(f *Fit, best int) bool {
+	p := c.Points[best-1 : best+2]
+	if !(p[0].V < p[1].V && p[1].V < p[2].V) {
+		return false
+	}
+	ceiling := max(f.Isc, p[0].I, p[1].I, p[2].I) * (1.002 + 3*c.NoiseFlat)
+	y0, y1, y2 := math.Log(ceiling-p[0].I), math.Log(ceiling-p[1].I), math.Log(ceiling-p[2].I)
+	d1 := (y1 - y0) / (p[1].V - p[0].V)
+	d2 := ((y2-y1)/(p[2].V-p[1].V) - d1) / (p[2].V - p[0].V)
+	power := func(v float64) float64 { return v * (ceiling - math.Exp(y0+(v-p[0].V)*(d1+(v-p[1].V)*d2))) }
+	lo, hi := p[0].V, p[2].V
+	for range 40 {
+		if a, b := lo+0.382*(hi-lo), lo+0.618*(hi-lo); power(a) < power(b) {
+			lo = a
+		} else {
+			hi = b
+		}
+	}
+	v := (lo + hi) / 2
+	width := (p[2].V - p[0].V) / (2 * v)
+	if top := p[1].V * p[1].I; !(power(v) >= top*0.9999 && power(v) < top*(1+width)) {
+		return false
+	}
+	f.Vmp, f.Pmax = v, power(v)
+	f.Bend = (power(0.99*v) + power(1.01*v) - 2*f.Pmax) / (1e-4 * v * v)
+	f.UPmax = f.Pmax * math.Hypot(c.NoiseFlat, 0.2*width*width)
+	f.UVmp = v * math.Hypot(c.NoiseFlat/(18*width), width/10)
+	return true
+}

@@ -1,0 +1,124 @@
+package curve
+
+import (
+	"math"
+	"slices"
+
+	"github.com/ivstream/ivstream/internal/lsq"
+)
+
+const (
+	// maxUnbinned is the most points that are used one by one.
+	maxUnbinned = 1000
+	// binsPerUnit is the resolution along the curve, which is two units long.
+	binsPerUnit = 200
+	// firstBin and lastBin are the positions along the curve between which samples are kept.
+	firstBin, lastBin = -1.5, 1.5
+	bins              = int((lastBin - firstBin) * binsPerUnit)
+)
+
+// bin averages an oscilloscope record in short stretches along the curve. The
+// tail at Voc, however long, becomes a few points, and the mean of a stretch
+// leaves out samples far from its median, such as those of the opening spike.
+func (c *Curve) bin() {
+	index := func(p Point) int {
+		along, _ := c.Rotate(p)
+		return int(math.Floor((along - firstBin) * binsPerUnit))
+	}
+	c.keep(func(p Point) bool { k := index(p); return k >= 0 && k < bins })
+	var start [bins + 1]int
+	for _, p := range c.Points {
+		start[index(p)+1]++
+	}
+	for k := range bins {
+		start[k+1] += start[k]
+	}
+	c.spare = slices.Grow(c.spare[:0], len(c.Points))[:len(c.Points)]
+	next := start
+	for _, p := range c.Points {
+		k := index(p)
+		c.spare[next[k]] = p
+		next[k]++
+	}
+	c.Points = c.Points[:0]
+	for k := range bins {
+		if samples := c.spare[start[k]:start[k+1]]; len(samples) > 0 {
+			c.Points = append(c.Points, c.clippedMean(samples))
+		}
+	}
+}
+
+func (c *Curve) clippedMean(samples []Point) Point {
+	c.work = c.work[:0]
+	for _, p := range samples {
+		_, across := c.Rotate(p)
+		c.work = append(c.work, across)
+	}
+	centre := lsq.Median(c.work)
+	for k, across := range c.work {
+		c.work[k] = math.Abs(across - centre)
+	}
+	limit := 6*lsq.Median(c.work) + 2.0/binsPerUnit
+	var sum Point
+	n := 0
+	for _, p := range samples {
+		if _, across := c.Rotate(p); math.Abs(across-centre) <= limit {
+			sum.V += p.V
+			sum.I += p.I
+			n++
+		}
+	}
+	c.Dropped += len(samples) - n
+	return Point{sum.V / float64(n), sum.I / float64(n)}
+}
+
+// Hysteresis returns (Pmax backward − Pmax forward)/their mean for a record that
+// sweeps both ways, in the order measured. Capacitance makes it positive. ok is
+// false for any other record. It uses c as its buffer.
+func (c *Curve) Hysteresis(v, i []float64) (difference float64, ok bool) {
+	n := len(v)
+	if n < 2*MinPoints || len(i) != n {
+		return 0, false
+	}
+	low, high := slices.Min(v), slices.Max(v)
+	span := high - low
+	if !(math.Abs(v[0]-v[n-1]) < 0.3*span) {
+		return 0, false
+	}
+	turn := slices.Index(v, high)
+	if high-v[0] < v[0]-low {
+		turn = slices.Index(v, low)
+	}
+	if min(turn, n-turn) < n/5 || !steady(v[:turn+1], span) || !steady(v[turn:], span) {
+		return 0, false
+	}
+	var pmax [2]float64
+	for k, part := range [2][2]int{{0, turn + 1}, {turn, n}} {
+		if c.Load(v[part[0]:part[1]], i[part[0]:part[1]]) != nil {
+			return 0, false
+		}
+		fit, err := c.Fit()
+		if err != nil {
+			return 0, false
+		}
+		pmax[k] = fit.Pmax
+	}
+	difference = 2 * (pmax[1] - pmax[0]) / (pmax[0] + pmax[1])
+	if math.Abs(v[turn]) < math.Abs(v[0]) {
+		difference = -difference
+	}
+	return difference, true
+}
+
+// steady reports whether v runs from its first value to its last without turning back.
+func steady(v []float64, span float64) bool {
+	sign := math.Copysign(1, v[len(v)-1]-v[0])
+	furthest := sign * v[0]
+	for _, x := range v {
+		furthest = max(furthest, sign*x)
+		if furthest-sign*x > 0.05*span {
+			return false
+		}
+	}
+	return true
+}

@@ -1,0 +1,199 @@
+package diode
+
+import (
+	"math"
+
+	"github.com/ivstream/ivstream/internal/lsq"
+	"github.com/ivstream/ivstream/pv/curve"
+)
+
+// The fit works in units of Isc and Voc, on unknowns that are nearly
+// uncorrelated, so it behaves alike from one cell to a string.
+const (
+	light  = iota // IL + I0
+	atVoc         // logarithm of the diode's current at a junction voltage of Voc
+	series        // Rs
+	shunt         // 1/Rsh
+	sharp         // 1/a
+)
+
+var (
+	lower = lsq.Vector{light: 0.5, atVoc: -5, series: 0, shunt: 1e-6, sharp: 2}
+	upper = lsq.Vector{light: 3, atVoc: 3, series: 1, shunt: 2, sharp: 100}
+)
+
+// Fit returns the parameters that minimise the squared residuals in current, and
+// their root mean square in A. f must be the fit of the same points. It runs a
+// bounded Levenberg-Marquardt iteration from a start found by linear regression.
+// Rs may come to rest at 0, and Rsh at 10⁶·Voc/Isc; any other bound is an error.
+func Fit(points []curve.Point, f curve.Fit) (p Params, rmse float64, err error) {
+	if len(points) < curve.MinPoints || !f.Physical() {
+		return p, 0, ErrUnphysical
+	}
+	q := problem{points, 1 / f.Voc, 1 / f.Isc}
+	x := q.start(f)
+	now := q.linearise(&x)
+	damping := 1e-7
+	for range 100 {
+		next, gain, ok := now.step(&x, damping)
+		if ok && gain >= 0 && gain <= 1e-5*now.cost+1e-26 && damping < 1e-3 {
+			break
+		}
+		if ok {
+			if trial := q.linearise(&next); trial.cost < now.cost {
+				x, now, damping = next, trial, damping/10
+				continue
+			}
+		}
+		if damping = max(damping*10, 1e-5); damping > 1e4 {
+			break
+		}
+	}
+	for _, k := range [...]int{light, atVoc, sharp} {
+		if !(x[k] > lower[k] && x[k] < upper[k]) {
+			return p, 0, ErrUnphysical
+		}
+	}
+	ohm, i0 := f.Voc/f.Isc, f.Isc*math.Exp(x[atVoc]-x[sharp])
+	p, err = Params{IL: x[light]*f.Isc - i0, I0: i0, Rs: x[series] * ohm, Rsh: ohm / x[shunt], A: f.Voc / x[sharp]}.checked()
+	if err != nil {
+		return p, 0, err
+	}
+	if rmse = math.Sqrt(now.cost / float64(len(points))); !(rmse < 0.005) {
+		return p, p.RMSE(points), nil
+	}
+	return p, rmse * f.Isc, nil
+}
+
+type problem struct {
+	points     []curve.Point
+	perV, perI float64
+}
+
+// start takes the shunt from the slope at Isc. What is left of the current is
+// the diode's, and V is linear in its logarithm and in I.
+func (q *problem) start(f curve.Fit) lsq.Vector {
+	imp, vmp := f.Imp*q.perI, f.Vmp*q.perV
+	g := min(max(-f.SlopeIsc*q.perI/q.perV, 1e-4), 0.7*(1-imp)/vmp+1e-4)
+	x := lsq.Vector{light: 1, atVoc: math.Log(max(1-g, 0.1)), series: 0.03, shunt: g, sharp: 20}
+	fit := lsq.Fit{N: 3}
+	stride := 1 + len(q.points)/60
+	for k := 0; k < len(q.points); k += stride {
+		v, i := q.points[k].V*q.perV, q.points[k].I*q.perI
+		if d := 1 - g*v - i; d > 0.03 && v > 0.8*vmp {
+			fit.Add(&lsq.Vector{1, -i, math.Log(d)}, v-1)
+		}
+	}
+	if fit.Solve() && fit.Coef[2] > 1/upper[sharp] && fit.Coef[2] < 1/lower[sharp] && fit.Coef[1] > -0.05 {
+		x[series], x[sharp], x[atVoc] = fit.Coef[1], 1/fit.Coef[2], -fit.Coef[0]/fit.Coef[2]
+		x[light] += g * x[series]
+	}
+	for k := range x {
+		x[k] = min(max(x[k], lower[k]), upper[k])
+	}
+	return x
+}
+
+// linear is the problem around one set of unknowns: JᵀJ, Jᵀr and rᵀr.
+type linear struct {
+	normal   lsq.Matrix
+	gradient lsq.Vector
+	cost     float64
+}
+
+// linearise needs one exponential a point: the model's current is found by one
+// step of Halley's method from the measured one, which is exact to third order.
+func (q *problem) linearise(x *lsq.Vector) linear {
+	il, c, rs, g, b := x[light], x[atVoc], x[series], x[shunt], x[sharp]
+	var m00, m10, m11, m20, m21, m22, m30, m31, m32, m33, m40, m41, m42, m43, m44, g0, g1, g2, g3, g4, cost float64
+	for _, p := range q.points {
+		i := p.I * q.perI
+		u := p.V*q.perV + i*rs
+		d := math.Exp(c + b*(u-1))
+		miss := il - d - g*u - i
+		curved := rs * b * d
+		slope := 1 + rs*g + curved
+		r := miss * slope / max(slope*slope+0.5*miss*curved*rs*b, 0.5*slope*slope)
+		// Move to the model's point, where the derivatives hold.
+		z := min(max(r*rs*b, -1), 1)
+		d *= 1 + z*(1+0.5*z)
+		u += r * rs
+		conductance := g + b*d
+		j0 := 1 / (1 + rs*conductance)
+		j1, j2, j3, j4 := -d*j0, -conductance*(i+r)*j0, -u*j0, -d*(u-1)*j0
+		m00 += j0 * j0
+		m10 += j1 * j0
+		m11 += j1 * j1
+		m20 += j2 * j0
+		m21 += j2 * j1
+		m22 += j2 * j2
+		m30 += j3 * j0
+		m31 += j3 * j1
+		m32 += j3 * j2
+		m33 += j3 * j3
+		m40 += j4 * j0
+		m41 += j4 * j1
+		m42 += j4 * j2
+		m43 += j4 * j3
+		m44 += j4 * j4
+		g0 += j0 * r
+		g1 += j1 * r
+		g2 += j2 * r
+		g3 += j3 * r
+		g4 += j4 * r
+		cost += r * r
+	}
+	return linear{
+		normal:   lsq.Matrix{{m00}, {m10, m11}, {m20, m21, m22}, {m30, m31, m32, m33}, {m40, m41, m42, m43, m44}},
+		gradient: lsq.Vector{g0, g1, g2, g3, g4},
+		cost:     cost,
+	}
+}
+
+// step returns the next unknowns and the fall in cost that they promise. An
+// unknown that would cross a bound is held there, and the others are solved again.
+func (l *linear) step(x *lsq.Vector, damping float64) (next lsq.Vector, gain float64, ok bool) {
+	at := func(i, j int) float64 { return l.normal[max(i, j)][min(i, j)] }
+	var held [lsq.Max]bool
+	var move lsq.Vector
+	for range lsq.Max {
+		var m lsq.Matrix
+		var right lsq.Vector
+		for i := range lsq.Max {
+			if held[i] {
+				m[i][i], right[i] = 1, move[i]
+				continue
+			}
+			right[i] = -l.gradient[i]
+			for j := range lsq.Max {
+				if held[j] {
+					right[i] -= at(i, j) * move[j]
+				} else {
+					m[i][j] = at(i, j)
+				}
+			}
+			m[i][i] *= 1 + damping
+		}
+		if !m.Factor(lsq.Max) {
+			return next, 0, false
+		}
+		move = m.Solve(lsq.Max, right)
+		crossed := false
+		for k := range next {
+			next[k] = min(max(x[k]+move[k], lower[k]), upper[k])
+			if !held[k] && next[k] != x[k]+move[k] {
+				held[k], move[k], crossed = true, next[k]-x[k], true
+			}
+		}
+		if !crossed {
+			break
+		}
+	}
+	for i := range move {
+		gain -= 2 * move[i] * l.gradient[i]
+		for j := range move {
+			gain -= move[i] * at(i, j) * move[j]
+		}
+	}
+	return next, gain, true
+}
