@@ -1,0 +1,165 @@
+package bus
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/ivstream/ivstream/internal/retry"
+)
+
+// freeSpace removes, until ctx ends, the messages that every consumer of the stream has acknowledged.
+func (b *Bus) freeSpace(ctx context.Context, name Stream) {
+	for retry.Sleep(ctx, time.Second) {
+		if err := b.purgeDone(ctx, name); err != nil && ctx.Err() == nil {
+			b.log.Debug("cannot free space", "stream", name, "error", err)
+		}
+	}
+}
+
+func (b *Bus) purgeDone(ctx context.Context, name Stream) error {
+	stream, err := b.js.Stream(ctx, string(name))
+	if err != nil || stream.CachedInfo().State.Msgs == 0 {
+		return err
+	}
+	state := stream.CachedInfo().State
+	floor, seen := uint64(math.MaxUint64), 0
+	consumers := stream.ListConsumers(ctx)
+	for info := range consumers.Info() {
+		floor = min(floor, info.AckFloor.Stream)
+		seen++
+	}
+	// A cluster leaves a consumer without a leader out of the list.
+	if err := consumers.Err(); err != nil || seen == 0 || seen < state.Consumers || floor < state.FirstSeq {
+		return err
+	}
+	return stream.Purge(ctx, jetstream.WithPurgeSequence(floor+1))
+}
+
+func (b *Bus) consumerInfo(ctx context.Context, c Consumer) (*jetstream.ConsumerInfo, error) {
+	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
+	defer cancel()
+	consumer, err := b.js.Consumer(ctx, string(c.Stream), c.Service)
+	if err != nil {
+		return nil, fmt.Errorf("look up the %s's place in %s: %w", c.Service, c.Stream, err)
+	}
+	return consumer.CachedInfo(), nil
+}
+
+// AwaitStored returns when the consumer has finished each message that is in its stream now.
+func (b *Bus) AwaitStored(ctx context.Context, c Consumer) error {
+	stream, err := b.js.Stream(ctx, string(c.Stream))
+	if err != nil {
+		return fmt.Errorf("look up %s: %w", c.Stream, err)
+	}
+	return b.await(ctx, c, stream.CachedInfo().State.LastSeq)
+}
+
+// AwaitDelivered returns when the consumer has finished each message that it has begun by now.
+func (b *Bus) AwaitDelivered(ctx context.Context, c Consumer) error {
+	info, err := b.consumerInfo(ctx, c)
+	if err != nil {
+		return err
+	}
+	return b.await(ctx, c, info.Delivered.Stream)
+}
+
+func (b *Bus) await(ctx context.Context, c Consumer, sequence uint64) error {
+	for pause := 2 * time.Millisecond; ; pause = min(2*pause, 40*time.Millisecond) {
+		info, err := b.consumerInfo(ctx, c)
+		if err != nil {
+			return err
+		}
+		if info.AckFloor.Stream >= sequence || info.NumAckPending == 0 && info.Delivered.Stream >= sequence {
+			return nil
+		}
+		if info.NumAckPending == 0 && info.NumPending == 0 {
+			// Either the rest was removed from the stream, or the consumer has not been told of it yet.
+			if _, err := b.oldestAfter(ctx, c.Stream, info.Delivered.Stream); errors.Is(err, jetstream.ErrMsgNotFound) {
+				return nil
+			}
+		}
+		if !retry.Sleep(ctx, pause) {
+			return ctx.Err()
+		}
+	}
+}
+
+func (b *Bus) oldestAfter(ctx context.Context, name Stream, sequence uint64) (*jetstream.RawStreamMsg, error) {
+	stream, err := b.js.Stream(ctx, string(name))
+	if err != nil {
+		return nil, err
+	}
+	return stream.GetMsg(ctx, sequence+1, jetstream.WithGetMsgSubject(">"))
+}
+
+// Backlog is how far a consumer is behind.
+type Backlog struct {
+	// Messages counts those not yet finished.
+	Messages uint64
+	// Oldest is the age of the oldest of them.
+	Oldest time.Duration
+	// Fill is the part of the stream's cap in use, from 0 to 1.
+	Fill float64
+	// Attended says whether any replica is reading.
+	Attended bool
+}
+
+// Backlog returns how far the consumer is behind.
+func (b *Bus) Backlog(ctx context.Context, c Consumer) (Backlog, error) {
+	info, err := b.consumerInfo(ctx, c)
+	if err != nil {
+		return Backlog{}, err
+	}
+	stream, err := b.js.Stream(ctx, string(c.Stream))
+	if err != nil {
+		return Backlog{}, err
+	}
+	backlog := Backlog{
+		Messages: info.NumPending + uint64(info.NumAckPending),
+		Fill:     max(0, float64(stream.CachedInfo().State.Bytes)/float64(stream.CachedInfo().Config.MaxBytes)),
+	}
+	lately := func(t *time.Time) bool { return t != nil && info.TimeStamp.Sub(*t) < ackWait }
+	backlog.Attended = info.NumWaiting > 0 || lately(info.Delivered.Last) || lately(info.AckFloor.Last)
+	if backlog.Messages > 0 {
+		if oldest, err := b.oldestAfter(ctx, c.Stream, info.AckFloor.Stream); err == nil {
+			backlog.Oldest = info.TimeStamp.Sub(oldest.Time)
+		}
+	}
+	return backlog, nil
+}
+
+// Peek calls visit for up to limit messages on a subject after a sequence, without consuming them.
+func (b *Bus) Peek(ctx context.Context, name Stream, subject string, after uint64, limit int, visit func(*jetstream.RawStreamMsg) error) error {
+	stream, err := b.js.Stream(ctx, string(name))
+	if err != nil {
+		return err
+	}
+	for range limit {
+		msg, err := stream.GetMsg(ctx, after+1, jetstream.WithGetMsgSubject(subject))
+		if errors.Is(err, jetstream.ErrMsgNotFound) {
+			return nil
+		}
+		if err == nil {
+			err = visit(msg)
+		}
+		if err != nil {
+			return err
+		}
+		after = msg.Sequence
+	}
+	return nil
+}
+
+// Discard removes the messages on a subject up to and including a sequence.
+func (b *Bus) Discard(ctx context.Context, name Stream, subject string, through uint64) error {
+	stream, err := b.js.Stream(ctx, string(name))
+	if err != nil {
+		return err
+	}
+	return stream.Purge(ctx, jetstream.WithPurgeSubject(subject), jetstream.WithPurgeSequence(through+1))
+}

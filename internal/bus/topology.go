@@ -1,0 +1,128 @@
+package bus
+
+import (
+	"context"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/ivstream/ivstream/internal/retry"
+)
+
+// Stream is the name of a JetStream stream.
+type Stream string
+
+// The streams.
+const (
+	Raw        Stream = "IVSTREAM_RAW"
+	Translated Stream = "IVSTREAM_TRANSLATED"
+	Results    Stream = "IVSTREAM_RESULTS"
+	Redo       Stream = "IVSTREAM_REDO"
+	Registry   Stream = "IVSTREAM_REGISTRY"
+	Events     Stream = "IVSTREAM_EVENTS"
+	Dead       Stream = "IVSTREAM_DEAD"
+)
+
+// The subjects, by the message they carry.
+const (
+	RawSubject        = "ivstream.raw"          // RawBatch
+	TranslatedSubject = "ivstream.translated"   // TranslatedBatch
+	ResultsSubject    = "ivstream.results"      // StoredBatch
+	ArrivalSubject    = "ivstream.redo.arrival" // Arrival
+	ReplaySubject     = "ivstream.redo.replay"  // ReplayStep
+	RegistryPrefix    = "ivstream.registry."    // + Token(site) + "." + version: a compressed Registry
+	EventsSubject     = "ivstream.events"       // Event
+	KnownSubject      = "ivstream.known"        // request and reply, in no stream: KnownSweeps
+	deadSubject       = "ivstream.dead"
+	largeBucket       = "IVSTREAM_LARGE"
+)
+
+// Token encodes a user's name, which may hold dots and spaces, as one token of a subject.
+func Token(name string) string { return base64.RawURLEncoding.EncodeToString([]byte(name)) }
+
+// Consumer is a durable consumer, which all replicas of a service share.
+type Consumer struct {
+	Stream Stream
+	// Service is who reads it. It is also the consumer's name.
+	Service string
+	// serial gives out one message at a time among all replicas.
+	serial bool
+}
+
+// The consumers.
+var (
+	RawToTranslator         = Consumer{Stream: Raw, Service: "translator"}
+	TranslatedToUncertainty = Consumer{Stream: Translated, Service: "uncertainty"}
+	ResultsToReporting      = Consumer{Stream: Results, Service: "reporting"}
+	RedoToTranslator        = Consumer{Stream: Redo, Service: "translator", serial: true}
+	RegistryToCalibration   = Consumer{Stream: Registry, Service: "calibration", serial: true}
+	EventsToReporting       = Consumer{Stream: Events, Service: "reporting", serial: true}
+
+	// Consumers lists them all, in the order of the flow.
+	Consumers = []Consumer{RegistryToCalibration, RawToTranslator, RedoToTranslator, TranslatedToUncertainty, ResultsToReporting, EventsToReporting}
+)
+
+const (
+	// ackWait is how long the messages of a dead replica lie before another gets them.
+	ackWait = 6 * time.Second
+	// maxUnacked bounds the messages that all replicas of a consumer hold together.
+	maxUnacked = 20_000
+)
+
+// Setup makes the streams and consumers, waiting for NATS as long as it takes.
+// Every service calls it, so they can start in any order.
+func (b *Bus) Setup(ctx context.Context) error {
+	return retry.Do(ctx, b.log, "set up JetStream", func() error {
+		if !b.conn.IsConnected() {
+			return fmt.Errorf("no connection to NATS: %w", errors.Join(b.conn.LastError(), errors.New(b.conn.Status().String())))
+		}
+		ctx, cancel := context.WithTimeout(ctx, 15*time.Second)
+		defer cancel()
+		return b.setup(ctx)
+	})
+}
+
+func (b *Bus) setup(ctx context.Context) error {
+	backlog := b.config.BacklogBytes
+	for _, s := range []struct {
+		name     Stream
+		subject  string
+		maxBytes int64
+	}{
+		{Raw, RawSubject, backlog},
+		{Translated, TranslatedSubject, backlog / 4},
+		{Results, ResultsSubject, backlog / 8},
+		{Redo, "ivstream.redo.*", 64 << 20},
+		{Registry, RegistryPrefix + "*.*", -1},
+		{Events, EventsSubject, 64 << 20},
+		{Dead, deadSubject, backlog / 4},
+	} {
+		_, err := b.js.CreateOrUpdateStream(ctx, jetstream.StreamConfig{
+			Name: string(s.name), Subjects: []string{s.subject}, Replicas: b.config.Replicas,
+			Storage: jetstream.FileStorage, Retention: jetstream.LimitsPolicy, Discard: jetstream.DiscardNew,
+			MaxBytes: s.maxBytes, Duplicates: 2 * time.Minute,
+		})
+		if err != nil {
+			return fmt.Errorf("stream %s: %w", s.name, err)
+		}
+	}
+	for _, c := range Consumers {
+		config := jetstream.ConsumerConfig{
+			Durable: c.Service, AckPolicy: jetstream.AckExplicitPolicy, AckWait: ackWait, MaxDeliver: -1, MaxAckPending: maxUnacked,
+		}
+		if c.serial {
+			config.MaxAckPending = 1
+		}
+		if _, err := b.js.CreateOrUpdateConsumer(ctx, string(c.Stream), config); err != nil {
+			return fmt.Errorf("consumer %s of %s: %w", c.Service, c.Stream, err)
+		}
+	}
+	_, err := b.js.CreateOrUpdateObjectStore(ctx, jetstream.ObjectStoreConfig{Bucket: largeBucket, Replicas: b.config.Replicas, MaxBytes: backlog})
+	if err != nil {
+		return fmt.Errorf("object store %s: %w", largeBucket, err)
+	}
+	return nil
+}
