@@ -1,0 +1,193 @@
+// Package site reads the site file: the module types, sensors, instruments and
+// devices of a plant or laboratory, with their uncertainties. A parsed [Site] is
+// read-only and safe for concurrent use.
+package site
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"strings"
+	"time"
+	_ "time/tzdata" // A site's time zone must resolve on hosts without a zone database.
+	"unicode/utf8"
+
+	"go.yaml.in/yaml/v3"
+)
+
+// Limits on a site file.
+const (
+	// MaxBytes is the size of the largest file.
+	MaxBytes = 32 << 20
+	// MaxDevices is the most devices, and the most sensors, module types or instruments.
+	MaxDevices = 250_000
+	// MaxChannels is the most temperature sensors of one device.
+	MaxChannels = 32
+
+	maxComponents = 32
+	maxKeys       = 100
+	maxNodes      = 20_000_000
+)
+
+// Site is a parsed site file.
+type Site struct {
+	ID, Name string
+	// Location is the zone of times written without one; nil if the file names none.
+	Location *time.Location
+	// Position is nil if the file gives none.
+	Position    *Position
+	ModuleTypes []*ModuleType
+	Sensors     []*Sensor
+	Instruments []*Instrument
+	Devices     []*Device
+
+	file        string
+	sections    map[string]*yaml.Node
+	moduleTypes map[string]*ModuleType
+	sensors     map[string]*Sensor
+	instruments map[string]*Instrument
+	devices     map[string]*Device
+}
+
+// Position is a place on Earth, in degrees north and east, and in m above the sea.
+type Position struct{ Latitude, Longitude, Altitude float64 }
+
+// Device returns the device with that id, or nil.
+func (s *Site) Device(id string) *Device { return s.devices[id] }
+
+// Sensor returns the sensor with that id, or nil.
+func (s *Site) Sensor(id string) *Sensor { return s.sensors[id] }
+
+// ModuleType returns the module type with that id, or nil.
+func (s *Site) ModuleType(id string) *ModuleType { return s.moduleTypes[id] }
+
+// Instrument returns the instrument with that id, or nil.
+func (s *Site) Instrument(id string) *Instrument { return s.instruments[id] }
+
+// Section returns the raw value of "acquisition", "alerts" or "watch", or nil. Read it with [Site.Map].
+func (s *Site) Section(name string) *yaml.Node { return s.sections[name] }
+
+// Parse reads a site file. name is used in errors, which give the line and the cause.
+func Parse(name string, text []byte) (*Site, error) {
+	root, err := document(name, text)
+	if err != nil {
+		return nil, err
+	}
+	s := &Site{
+		file: name, sections: map[string]*yaml.Node{}, moduleTypes: map[string]*ModuleType{},
+		sensors: map[string]*Sensor{}, instruments: map[string]*Instrument{}, devices: map[string]*Device{},
+	}
+	m := s.Map(root, "site file", "site", "gates", "diagnosis", "method", "diode", "module_types", "sensors", "instruments",
+		"devices", "acquisition", "alerts", "watch")
+	m.Require("site")
+	s.readHeader(m.Of(m.Node("site"), "site", "id", "name", "timezone", "latitude", "longitude", "altitude"))
+	for _, key := range [...]string{"acquisition", "alerts", "watch"} {
+		s.sections[key] = m.Node(key)
+	}
+	s.ModuleTypes = readAll(m, "module_types", s.moduleTypes, readModuleType)
+	s.readSensors(m)
+	s.Instruments = readAll(m, "instruments", s.instruments, readInstrument)
+	s.readDevices(m)
+	if m.err != nil {
+		return nil, m.err
+	}
+	return s, nil
+}
+
+var yamlLine = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
+
+func document(name string, text []byte) (*yaml.Node, error) {
+	if len(text) > MaxBytes {
+		return nil, fmt.Errorf("%s: its %d bytes are more than the limit of %d MiB: split the plant into several sites", name, len(text), MaxBytes>>20)
+	}
+	if utf16 := bytes.HasPrefix(text, []byte{0xff, 0xfe}) || bytes.HasPrefix(text, []byte{0xfe, 0xff}); !utf16 {
+		line := 0
+		for row := range bytes.Lines(text) {
+			if line++; !utf8.Valid(row) || bytes.IndexByte(row, 0) >= 0 {
+				return nil, fmt.Errorf("%s:%d: the text is not UTF-8: save the file in that encoding", name, line)
+			}
+		}
+	}
+	decoder := yaml.NewDecoder(bytes.NewReader(text))
+	var root *yaml.Node
+	for {
+		var doc yaml.Node
+		err := decoder.Decode(&doc)
+		switch {
+		case errors.Is(err, io.EOF) && root == nil:
+			return nil, fmt.Errorf("%s: the site file is empty: it needs at least a line such as \"site: {id: my-plant}\"", name)
+		case errors.Is(err, io.EOF):
+			return root, nil
+		case err != nil:
+			if found := yamlLine.FindStringSubmatch(err.Error()); found != nil {
+				return nil, fmt.Errorf("%s: not valid YAML: %s", strings.TrimSuffix(name+":"+found[1], ":"), err.Error()[len(found[0]):])
+			}
+			return nil, fmt.Errorf("%s: not valid YAML: %w", name, err)
+		case len(doc.Content) == 0 || resolve(doc.Content[0]) == nil:
+		case root != nil:
+			return nil, fmt.Errorf("%s:%d: a second document starts here: a file holds one site", name, doc.Line)
+		default:
+			root = doc.Content[0]
+		}
+	}
+}
+
+func (s *Site) readHeader(m Map) {
+	s.ID, s.Name = m.Name("id"), m.Text("name")
+	if zone := m.Text("timezone"); zone != "" {
+		if s.Location = location(zone); s.Location == nil {
+			m.Fail("timezone", "%q is neither a zone such as Europe/Madrid nor an offset such as \"-05:00\"", zone)
+		}
+	}
+	if m.Has("latitude") || m.Has("longitude") {
+		m.Require("latitude", "longitude")
+		s.Position = &Position{
+			Latitude:  m.Quantity("latitude", angle, 0, -90, 90),
+			Longitude: m.Quantity("longitude", angle, 0, -180, 180),
+			Altitude:  m.Quantity("altitude", Metres, 0, -500, 9000),
+		}
+	}
+}
+
+// angle takes degrees with or without their unit, since coordinates are seldom written with one.
+var angle = Degrees.or(Number, 1)
+
+func location(zone string) *time.Location {
+	for _, layout := range [...]string{"-07:00", "-0700", "-07"} {
+		if t, err := time.Parse(layout, strings.TrimPrefix(zone, "UTC")); err == nil {
+			_, offset := t.Zone()
+			return time.FixedZone(zone, offset)
+		}
+	}
+	if loc, err := time.LoadLocation(zone); err == nil && zone != "Local" {
+		return loc
+	}
+	return nil
+}
+
+// readAll reads the items of a top-level list and indexes them by id.
+func readAll[T any](m Map, key string, index map[string]*T, read func(Map, *yaml.Node) (string, *T)) []*T {
+	var all []*T
+	for _, node := range m.List(key, MaxDevices) {
+		id, item := read(m, node)
+		if index[id] != nil {
+			m.FailAt(node, "%s: the id %q is used twice", key, id)
+		}
+		if m.err != nil {
+			return nil
+		}
+		index[id], all = item, append(all, item)
+	}
+	return all
+}
+
+// lookup returns what a key refers to, or nil if the key is absent.
+func lookup[T any](m Map, key, id, list string, index map[string]*T) *T {
+	item := index[id]
+	if item == nil && id != "" {
+		m.Fail(key, "%q is not listed under %s", id, list)
+	}
+	return item
+}
