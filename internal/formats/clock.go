@@ -1,0 +1,286 @@
+package formats
+
+import (
+	"fmt"
+	"math"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// stamp is a time as written. Unless absolute, wall is a clock reading labelled UTC.
+type stamp struct {
+	wall     time.Time
+	absolute bool
+}
+
+const clockPattern = `(\d{1,2})[:h.-](\d\d)(?:[:.-](\d\d)(?:[.,](\d+))?)?\s*([ap])?\.?\s?(?:m\.?|uhr)?\s*(z|utc|gmt|(?:utc|gmt)?\s*[-+]\d{1,2}(?::?\d\d)?(?: utc)?)?`
+
+var (
+	datePattern = regexp.MustCompile(`^(?:\pL+\.?,?\s+)??(\d{1,4}|\pL{3,})(?:st|nd|rd|th)?([-/.]|\.?\s+(?:de )?)(\d{1,2}|\pL{3,})(?:st|nd|rd|th)?(?:[-/.]|[.,]?\s+(?:de )?)(\d{4}|\d{1,2})` +
+		`(?:(?:[t_]|,?\s+)` + clockPattern + `)?$`)
+	compactPattern = regexp.MustCompile(`^((?:19|20)\d\d)(\d\d)(\d\d)(?:[t_ -]?(\d\d):?(\d\d):?(\d\d)?(z|[-+]\d{4})?)?$`)
+	clockOnly      = regexp.MustCompile(`^(?i)` + clockPattern + `$`)
+	offsetPattern  = regexp.MustCompile(`^(?:utc|gmt)?\s*([-+])(\d{1,2})(?::?(\d\d))?(?: utc)?$`)
+	monthNames     = [12]string{"jan ene", "feb fev", "mar mrz", "apr abr avr", "may mai", "jun juin", "jul juil", "aug ago aou", "sep", "oct okt", "nov", "dec dez dic"}
+)
+
+func isClockTime(s string) bool {
+	return len(s) < 40 && strings.Contains(s, ":") && clockOnly.MatchString(s)
+}
+
+// isDate reports whether a cell is a date in words or with separators, not a bare number.
+func isDate(s string) bool {
+	if len(s) < 6 || len(s) > 60 {
+		return false
+	}
+	if _, ok := isoStamp(s); ok {
+		return true
+	}
+	if numeric(s) {
+		return false
+	}
+	s = foldText(s)
+	m := datePattern.FindStringSubmatch(s)
+	return m != nil && field(m[1]) > 0 && field(m[3]) > 0 || compactPattern.MatchString(s)
+}
+
+// field reads a number or a month's name; it returns 0 for anything else.
+func field(s string) int {
+	if n, err := strconv.Atoi(s); err == nil || s == "" {
+		return n
+	}
+	for k, names := range monthNames {
+		for name := range strings.FieldsSeq(names) {
+			if strings.HasPrefix(s, name) {
+				return k + 1
+			}
+		}
+	}
+	return 0
+}
+
+func parseOffset(s string) (seconds int, ok bool) {
+	s = strings.ToLower(s)
+	if s == "z" || s == "utc" || s == "gmt" {
+		return 0, true
+	}
+	m := offsetPattern.FindStringSubmatch(s)
+	if m == nil || field(m[2]) > 14 || field(m[3]) > 59 {
+		return 0, false
+	}
+	if seconds = field(m[2])*3600 + field(m[3])*60; m[1] == "-" {
+		seconds = -seconds
+	}
+	return seconds, true
+}
+
+func isoStamp(s string) (stamp, bool) {
+	if len(s) < 19 || s[4] != '-' || s[13] != ':' {
+		return stamp{}, false
+	}
+	if s[10] == ' ' {
+		s = s[:10] + "T" + s[11:]
+	}
+	if strings.ContainsAny(s[19:], "Z+-") {
+		t, err := time.Parse(time.RFC3339, s)
+		return stamp{t, true}, err == nil
+	}
+	t, err := time.Parse(time.RFC3339, s+"Z")
+	return stamp{t, false}, err == nil
+}
+
+// dateOrderOf returns the order that a cell proves, or "".
+func dateOrderOf(cell string) string {
+	if len(cell) < 6 || len(cell) > 60 || cell[0]-'0' > 9 || strings.Count(cell, "/")+strings.Count(cell, "-")+strings.Count(cell, ".") < 2 {
+		return ""
+	}
+	m := datePattern.FindStringSubmatch(strings.ToLower(cell))
+	switch {
+	case m == nil || len(m[1]) > 2 || len(m[3]) > 2 || len(m[4]) < 4 && m[2] == "." && m[5] == "":
+		return "" // also a version number
+	case field(m[1]) > 12 && field(m[3]) <= 12:
+		return "dmy"
+	case field(m[3]) > 12 && field(m[1]) <= 12:
+		return "mdy"
+	}
+	return ""
+}
+
+// parseStamp reads a date with an optional time and offset. order is asked only
+// when the day and month are both numbers before the year.
+func parseStamp(text string, order func() string) (stamp, error) {
+	if s, ok := isoStamp(text); ok {
+		return s, nil
+	}
+	unreadable := fmt.Errorf("%s is not a date and time that can be read: write it like 2026-05-04 12:00:00", quote(text))
+	if len(text) > 80 {
+		return stamp{}, unreadable
+	}
+	s := foldText(text)
+	if m := compactPattern.FindStringSubmatch(s); m != nil {
+		s = fmt.Sprintf("%s-%s-%s %02d:%02d:%02d%s", m[1], m[2], m[3], field(m[4]), field(m[5]), field(m[6]), m[7])
+	} else if st, ok := numberStamp(s); ok {
+		return st, nil
+	}
+	m := datePattern.FindStringSubmatch(s)
+	if m == nil {
+		return stamp{}, unreadable
+	}
+	day, month, year := field(m[1]), field(m[3]), field(m[4])
+	switch {
+	case m[1][0] > '9':
+		day, month = month, day
+	case len(m[1]) == 4:
+		day, year = year, day
+	case m[3][0] > '9':
+	default:
+		switch known := order(); {
+		case known == "ymd" && year < 100:
+			day, year = year, day
+		case known == "mdy", known == "" && month > 12:
+			day, month = month, day
+		case known == "" && m[2] != "." && day <= 12 && day != month:
+			return stamp{}, ambiguousDateError(text)
+		}
+	}
+	if year < 100 {
+		year = 1970 + (year+30)%100
+	}
+	hour := field(m[5])
+	if m[9] != "" && hour <= 12 {
+		if hour %= 12; m[9] == "p" {
+			hour += 12
+		}
+	}
+	date := time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC)
+	offset, absolute := parseOffset(m[10])
+	if date.Day() != day || int(date.Month()) != month || hour*60+field(m[6]) > 1440 || field(m[6]) > 59 || field(m[7]) > 60 || m[10] != "" && !absolute {
+		return stamp{}, unreadable
+	}
+	seconds := hour*3600 + field(m[6])*60 + field(m[7]) - offset
+	return stamp{date.Add(time.Duration(seconds)*time.Second + time.Duration(field((m[8] + "000000000")[:9]))), absolute}, nil
+}
+
+// ambiguousDateError ends the reading of a file, since every date in it is in doubt.
+type ambiguousDateError string
+
+func (e ambiguousDateError) Error() string {
+	return fmt.Sprintf("the date %q is ambiguous: it may give the day or the month first; give --date-order dmy or --date-order mdy", string(e))
+}
+
+// numberStamp reads a spreadsheet's day number, or Unix time in s, ms, µs or ns.
+func numberStamp(s string) (stamp, bool) {
+	s = strings.Replace(s, ",", ".", 1)
+	x, err := strconv.ParseFloat(s, 64)
+	if err != nil {
+		return stamp{}, false
+	}
+	if x > 30000 && x < 73000 {
+		seconds := (x - 25569) * 86400
+		_, decimals, _ := strings.Cut(s, ".")
+		if whole := math.Round(seconds); math.Abs(seconds-whole) <= 86400*math.Pow10(-len(decimals)) {
+			seconds = whole
+		}
+		return stamp{wall: time.UnixMilli(int64(math.Round(seconds * 1000))).UTC()}, true
+	}
+	for _, perSecond := range []float64{1, 1e3, 1e6, 1e9} {
+		if seconds := x / perSecond; seconds > 5e8 && seconds < 4.1e9 {
+			return stamp{time.UnixMicro(int64(math.Round(x * (1e6 / perSecond)))).UTC(), true}, true
+		}
+	}
+	return stamp{}, false
+}
+
+// joinStamp makes one text of a date cell and a time cell, either of which may be a spreadsheet's number.
+func joinStamp(date, clock string) string {
+	if date == "" || clock == "" {
+		return date + clock
+	}
+	if s, ok := numberStamp(date); ok {
+		date = s.wall.Format(time.DateOnly)
+	} else if s, ok := isoStamp(date); ok {
+		date = s.wall.Format(time.DateOnly)
+	}
+	if x, st := parseNumber(clock, listMark(clock)); st == isNumber && x >= 0 && x < 1 {
+		clock = time.UnixMilli(int64(math.Round(x * 86400e3))).UTC().Format("15:04:05.000")
+	}
+	return date + " " + clock
+}
+
+// clock turns the times of one pass through a file into instants.
+type clock struct {
+	o      *Options
+	order  func() string
+	notice func(text string)
+	// repeated is, by device, the last reading in an hour that the zone has twice.
+	repeated map[string]repeat
+
+	lastText string
+	last     stamp
+}
+
+type repeat struct {
+	wall   time.Time
+	second bool
+}
+
+func (c *clock) parse(text, owner string) (time.Time, error) {
+	if text != c.lastText || text == "" {
+		s, err := parseStamp(text, c.order)
+		if err != nil {
+			return time.Time{}, err
+		}
+		c.lastText, c.last = text, s
+	}
+	return c.resolve(c.last, owner)
+}
+
+func (c *clock) zone(owner string) *time.Location {
+	if c.o.Timezone != nil || c.o.Zone == nil {
+		return c.o.Timezone
+	}
+	if zone := c.o.Zone(owner); zone != nil || c.o.Device == "" {
+		return zone
+	}
+	return c.o.Zone(c.o.Device)
+}
+
+func (c *clock) resolve(s stamp, owner string) (time.Time, error) {
+	if s.absolute {
+		return s.wall, nil
+	}
+	zone := c.zone(owner)
+	if zone == nil {
+		c.notice("the times have no offset and no time zone is known, so they are read as UTC; give --timezone or the site's timezone")
+		return s.wall, nil
+	}
+	// The reading is tried under the offsets of the day before and the day after.
+	var found []time.Time
+	for _, near := range [2]time.Duration{-24 * time.Hour, 24 * time.Hour} {
+		_, offset := s.wall.Add(near).In(zone).Zone()
+		t := s.wall.Add(-time.Duration(offset) * time.Second)
+		if _, actual := t.In(zone).Zone(); actual == offset && (len(found) == 0 || !t.Equal(found[0])) {
+			found = append(found, t)
+		}
+	}
+	switch len(found) {
+	case 0:
+		return time.Time{}, fmt.Errorf("%s does not exist in %s, where summer time skips it: if the clock ignores summer time, give --timezone with its offset",
+			s.wall.Format(time.DateTime), zone)
+	case 1:
+		return found[0], nil
+	}
+	c.notice(fmt.Sprintf("the time is ambiguous: %s repeats this hour at the end of summer time on %s; it is read as the first until the file's clock steps back; "+
+		"to be sure, write offsets or give --timezone with one", zone, s.wall.Format(time.DateOnly)))
+	if c.repeated == nil {
+		c.repeated = map[string]repeat{}
+	}
+	before := c.repeated[owner]
+	now := repeat{wall: s.wall, second: before.wall.Sub(s.wall).Abs() < 2*time.Hour && (before.second || s.wall.Before(before.wall))}
+	if c.repeated[strings.Clone(owner)] = now; now.second {
+		return found[1], nil
+	}
+	return found[0], nil
+}

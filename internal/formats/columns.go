@@ -1,0 +1,203 @@
+package formats
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// column is a heading and what the first rows under it hold.
+type column struct {
+	heading
+	index int
+	text  string
+	mark  byte
+	// first is the first cell that is not empty; the counts are of the sampled cells.
+	first                         string
+	numbers, lists, dates, clocks int
+}
+
+func (c *column) convert(x float64) float64 {
+	if c.unit.scale == 0 || c.unit.scale == 1 && c.unit.offset == 0 {
+		return x
+	}
+	// Rounding takes off the binary residue of the conversion, so that 320.15 K is exactly 47 °C.
+	x, _ = strconv.ParseFloat(strconv.FormatFloat(x*c.unit.scale+c.unit.offset, 'e', 12, 64), 64)
+	return x
+}
+
+// in returns the column's cell of a row, or "" for a nil column.
+func (c *column) in(r *row) string {
+	if c == nil {
+		return ""
+	}
+	return r.cell(c.index)
+}
+
+// named reports whether a user's choice means this column.
+func (c *column) named(choice string) bool {
+	want := squeeze(choice)
+	return choice == c.text || want != "" && (want == squeeze(c.text) || want == c.bare)
+}
+
+type columns []*column
+
+// describe profiles the columns of a table from sample rows. mark is the decimal mark where nothing shows one.
+func describe(headings []string, sample []row, mark byte) columns {
+	cols, own := make(columns, len(headings)), make([]marks, len(headings))
+	var all marks
+	for k, text := range headings {
+		c := &column{heading: parseHeading(text), index: k, text: strings.Clone(text)}
+		previous, tried := "", 0
+		for n := range sample {
+			cell := sample[n].cell(k)
+			if cell == "" || cell == previous {
+				continue
+			}
+			if previous = cell; c.first == "" {
+				c.first = strings.Clone(cell)
+			}
+			switch {
+			case numeric(cell):
+				if c.numbers++; own[k].point+own[k].comma < 20 {
+					own[k].see(cell)
+				}
+			case tried > 20:
+			case isDate(cell):
+				c.dates, tried = c.dates+1, tried+1
+			case isClockTime(cell):
+				c.clocks, tried = c.clocks+1, tried+1
+			case isList(cell):
+				c.lists, tried = c.lists+1, tried+1
+			default:
+				tried++
+			}
+		}
+		cols[k], all = c, marks{all.point + own[k].point, all.comma + own[k].comma}
+	}
+	for k, c := range cols {
+		c.mark = own[k].mark(all.mark(mark))
+	}
+	return cols
+}
+
+func (cols columns) where(keep func(*column) bool) columns {
+	var kept columns
+	for _, c := range cols {
+		if keep(c) {
+			kept = append(kept, c)
+		}
+	}
+	return kept
+}
+
+// prefer narrows the columns to those that pass, if any does.
+func (cols columns) prefer(keep func(*column) bool) columns {
+	if kept := cols.where(keep); len(kept) > 0 {
+		return kept
+	}
+	return cols
+}
+
+func (cols columns) String() string {
+	var texts []string
+	for _, c := range cols[:min(len(cols), 24)] {
+		texts = append(texts, quote(c.text))
+	}
+	if len(cols) > len(texts) {
+		texts = append(texts, fmt.Sprintf("and %d more", len(cols)-len(texts)))
+	}
+	return strings.Join(texts, ", ")
+}
+
+// chosen returns the columns that a user's choice means.
+func (cols columns) chosen(choice string) columns {
+	found := cols.where(func(c *column) bool { return c.named(choice) }).prefer(func(c *column) bool { return c.text == choice })
+	if n, err := strconv.Atoi(choice); len(found) == 0 && err == nil && n >= 1 && n <= len(cols) {
+		return cols[n-1 : n]
+	}
+	return found
+}
+
+// candidates returns the columns that could have a role.
+func (cols columns) candidates(r role, o *Options) columns {
+	if choice, ok := o.Columns[string(r)]; ok {
+		return cols.chosen(choice)
+	}
+	found := cols.where(func(c *column) bool { return c.role == r })
+	switch r {
+	case roleVoltage, roleCurrent:
+		found = found.where(func(c *column) bool { return c.numbers+c.lists > 0 }).
+			prefer(func(c *column) bool { return c.lists > 0 }).prefer(func(c *column) bool { return c.sure })
+	case roleIrradiance, roleTemperature, roleIrradianceAfter, roleTemperatureAfter:
+		// A column that is a sensor of the site is read under that sensor's id instead.
+		found = found.where(func(c *column) bool { return c.sure || c.numbers > 0 && o.sensorOf(c) == "" }).
+			prefer(func(c *column) bool { return c.numbers > 0 })
+	default:
+		found = found.prefer(func(c *column) bool { return c.first != "" })
+	}
+	if exact := found.where(func(c *column) bool { return strings.EqualFold(c.text, string(r)) }); len(exact) == 1 {
+		return exact
+	}
+	return found
+}
+
+// sensorOf returns the id of the known sensor that a column holds, or "".
+func (o *Options) sensorOf(c *column) string {
+	for _, id := range slices.Sorted(maps.Keys(o.Columns)) {
+		if !isRole(id) && c.named(o.Columns[id]) {
+			return id
+		}
+	}
+	if _, ok := o.Sensors[c.text]; ok && o.Columns[c.text] == "" {
+		return c.text
+	}
+	var matches []string
+	own := squeeze(c.text)
+	for id, heading := range o.Sensors {
+		if want := squeeze(cmp.Or(heading, id)); want != "" && (want == own || want == c.bare) && o.Columns[id] == "" {
+			matches = append(matches, id)
+		}
+	}
+	if len(matches) != 1 {
+		return ""
+	}
+	return matches[0]
+}
+
+// timeColumns finds where the date and the time of day are. whole holds both, or the date alone.
+// elapsed is a column of seconds since the start, as an oscilloscope writes.
+func (cols columns) timeColumns(o *Options) (whole, clock, elapsed *column, doubt columns) {
+	hasDate := func(c *column) bool {
+		_, isStamp := numberStamp(c.first)
+		return c.dates > 0 || (isStamp || compactPattern.MatchString(c.first)) && (c.role == roleTime || c.role == roleDate || o.Columns["time"] != "")
+	}
+	named := append(cols.candidates(roleTime, o), cols.candidates(roleDate, o)...)
+	dated := named.where(hasDate)
+	if _, chosen := o.Columns["time"]; len(dated) == 0 && !chosen {
+		dated = cols.where(func(c *column) bool { return c.dates > 0 && c.role == "" || c.dates > 0 && c.bare == "t" })
+	}
+	if dated = dated.prefer(func(c *column) bool { return strings.Contains(c.first, ":") }); len(dated) > 0 {
+		whole = dated[0]
+	}
+	if len(dated) > 1 {
+		doubt = dated
+	}
+	for _, c := range named.where(func(c *column) bool { return !hasDate(c) && c.first != "" }) {
+		dateOnly := whole != nil && whole.role == roleDate && !strings.Contains(whole.first, ":")
+		switch {
+		case c.clocks > 0 || dateOnly && c.numbers > 0 && c.unit.quantity == "" && c.role == roleTime && whole.dates == 0:
+			if whole == nil || !strings.Contains(whole.first, ":") || whole.role == roleDate {
+				clock = c
+			}
+		case c.numbers > 0:
+			elapsed = c
+		case whole == nil:
+			whole = c // unreadable, which each row then reports
+		}
+	}
+	return whole, clock, elapsed, doubt
+}

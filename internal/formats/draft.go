@@ -1,0 +1,274 @@
+package formats
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/ivstream/ivstream/internal/intake"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+// conditionRoles are the numbers that describe a sweep as a whole.
+var conditionRoles = [...]role{roleIrradiance, roleTemperature, roleIrradianceAfter, roleTemperatureAfter, roleDuration, roleArea}
+
+// draft is a sweep being read, with its points still in the file's units.
+type draft struct {
+	line, block                     int
+	key                             uint64
+	device, label, campaign, suffix string
+	at, end                         time.Time
+	facts                           facts
+	pair                            [2]*column
+	voltage, current                []float64
+	keyPoints                       *pb.KeyPoints
+	conditions                      [len(conditionRoles)]reading
+	readings                        map[string]float64
+	done, converted                 bool
+	err                             error
+}
+
+// reading follows a column over the rows of a sweep.
+type reading struct {
+	cell                string
+	ok                  bool
+	n                   int
+	first, last, excess float64 // excess sums the differences from first, so that a constant stays exact
+	lo, hi              float64
+}
+
+// see takes the column's cell of a row, and reports false for new text that is not a number.
+func (g *reading) see(c *column, r *row) bool {
+	st := isNumber
+	if cell := c.in(r); cell != g.cell {
+		var x float64
+		x, st = parseNumber(cell, c.mark)
+		if g.cell, g.ok = cell, st == isNumber; g.ok {
+			if g.last = c.convert(x); g.n == 0 {
+				g.first, g.lo, g.hi = g.last, g.last, g.last
+			}
+			g.lo, g.hi = min(g.lo, g.last), max(g.hi, g.last)
+		}
+	}
+	if g.ok {
+		g.n, g.excess = g.n+1, g.excess+g.last-g.first
+	}
+	return st == isNumber || g.cell == ""
+}
+
+// newDraft starts a sweep with the names and time of a row.
+func (s *scanner) newDraft(r *row) *draft {
+	d := &draft{line: r.line, block: s.block, facts: s.facts}
+	t := s.table
+	if t != nil {
+		d.device, d.label, d.campaign = strings.Clone(t.device.in(r)), strings.Clone(t.label.in(r)), strings.Clone(t.roles[roleCampaign].in(r))
+	}
+	if s.surveying {
+		s.survey.seeDevice(cmp.Or(d.device, s.facts.device))
+	}
+	if t == nil {
+		return d
+	}
+	if text := t.time.in(r) + t.clock.in(r); text != "" && (t.time != nil || s.facts.date != "") {
+		d.at, d.err = s.instant(joinStamp(cmp.Or(t.time.in(r), s.facts.date), t.clock.in(r)), t.time != nil && t.time.utc, s.deviceOf(d))
+	} else if t.clock != nil {
+		d.label = cmp.Or(d.label, strings.Clone(text))
+		s.notice("the times have no date, so they serve only as labels")
+	}
+	if _, ok := errors.AsType[ambiguousDateError](d.err); ok {
+		s.fatal = d.err
+	}
+	return d
+}
+
+func (s *scanner) instant(text string, utc bool, owner string) (time.Time, error) {
+	if !utc {
+		return s.clock.parse(text, owner)
+	}
+	st, err := parseStamp(text, s.clock.order)
+	return st.wall, err
+}
+
+func (s *scanner) deviceOf(d *draft) string {
+	own := cmp.Or(d.device, d.facts.device)
+	switch {
+	case s.o.Device == "" || s.surveying && own != "":
+		return own
+	case s.survey.several && own != "":
+		s.notice("the file names several devices, so --device applies only to sweeps that name none")
+		return own
+	case own != "" && own != s.o.Device:
+		s.notice(fmt.Sprintf("the file's device %s is read as %q", quote(own), s.o.Device))
+	}
+	return s.o.Device
+}
+
+func (s *scanner) readConditions(d *draft, r *row) {
+	t := s.table
+	for k, c := range t.conditions {
+		if c != nil && !d.conditions[k].see(c, r) {
+			s.omit("the "+string(conditionRoles[k]), c.in(r), "the value is left out")
+		}
+	}
+	if len(t.sensors) > 0 && d.readings == nil {
+		d.readings = s.readings(r)
+	}
+}
+
+func (s *scanner) readings(r *row) map[string]float64 {
+	values := make(map[string]float64, len(s.table.sensorIDs))
+	for _, id := range s.table.sensorIDs {
+		c := s.table.sensors[id]
+		switch x, st := parseNumber(c.in(r), c.mark); {
+		case st == isNumber && math.Abs(x) <= intake.MaxMagnitude:
+			values[id] = c.convert(x)
+		case st == isText:
+			s.omit("the reading of "+quote(id), c.in(r), "the value is left out")
+		}
+	}
+	return values
+}
+
+// condition returns the mean of a role's column, or else the preamble's value.
+func (d *draft) condition(k int) *float64 {
+	x, ok := d.facts.values[conditionRoles[k]]
+	if g := &d.conditions[k]; g.n > 0 {
+		x, ok = g.first+g.excess/float64(g.n), true
+	}
+	// Thermometers report an open circuit as -99 °C, -127 °C or absolute zero.
+	if r := conditionRoles[k]; !ok || x <= -99 && (r == roleTemperature || r == roleTemperatureAfter) {
+		return nil
+	}
+	return &x
+}
+
+// scales returns the factors that turn the numbers of two columns into V and A.
+func (s *scanner) scales(d *draft, voltage, current *column) (v, i float64, err error) {
+	v, i = 1, 1
+	if voltage != nil && voltage.unit.quantity == roleVoltage {
+		v = voltage.unit.scale
+	}
+	if current != nil && s.o.CurrentScale == 0 {
+		switch u, area := current.unit, d.condition(5); {
+		case u.quantity != "" && u.quantity != roleCurrent:
+			err = fmt.Errorf("the current column %s is not in amperes: give --current-scale, in A for each of its units", quote(current.text))
+		case u.density && u.scale == 0:
+			err = fmt.Errorf("the current density %s has no unit: add one such as [mA/cm2], or give --current-scale", quote(current.text))
+		case u.density && s.o.Area > 0:
+			i = u.scale * s.o.Area
+		case u.density && (area == nil || *area <= 0):
+			err = fmt.Errorf("%s is a current density, and the file gives no area with a unit: give --area-cm2", quote(current.text))
+		case u.density:
+			i = u.scale * *area
+		case u.scale != 0:
+			i = u.scale
+		}
+	}
+	return cmp.Or(s.o.VoltageScale, v), cmp.Or(s.o.CurrentScale, i), err
+}
+
+func scale(values []float64, factor float64) {
+	if factor != 1 {
+		for k := range values {
+			values[k] *= factor
+		}
+	}
+}
+
+// emit passes a finished sweep on, or the reason why it is refused.
+func (s *scanner) emit(d *draft) {
+	if s.surveying {
+		return
+	}
+	line := s.line
+	s.line = d.line
+	defer func() { s.line = line }()
+
+	sweep, err := s.build(d)
+	if err != nil {
+		s.refuse(d.line, err)
+		return
+	}
+	var cuts []int
+	if s.found.kind == Points && d.label == "" {
+		cuts = restarts(d.voltage)
+	}
+	if cuts != nil {
+		s.notice("the voltage starts over with no new time or label, so the rows are read as several sweeps")
+		if g := &d.conditions; g[0].lo != g[0].hi || g[1].lo != g[1].hi {
+			s.refuse(d.line, errors.New("several sweeps under different conditions follow each other with nothing to tell them apart: add a sweep or time column"))
+			return
+		}
+	}
+	start := 0
+	for k, end := range append(cuts, len(d.voltage)) {
+		if k > 0 {
+			sweep, _ = s.build(d) // it succeeded above
+		}
+		sweep.Voltage, sweep.Current, start = d.voltage[start:end:end], d.current[start:end:end], end
+		if err := intake.CheckSweep(sweep); err != nil {
+			s.refuse(d.line, err)
+		} else {
+			s.out.send(Record{Sweep: sweep, Place: s.place(d.line)})
+		}
+	}
+}
+
+// build converts a draft's points to V and A, once, and returns the sweep without them.
+func (s *scanner) build(d *draft) (*pb.Sweep, error) {
+	if d.err != nil {
+		return nil, d.err
+	}
+	if len(d.voltage) == 0 && d.keyPoints == nil {
+		return nil, errors.New("the sweep is empty: it has no point with both a voltage and a current")
+	}
+	if !d.converted {
+		v, i, err := s.scales(d, d.pair[0], d.pair[1])
+		if err != nil {
+			return nil, err
+		}
+		scale(d.voltage, v)
+		scale(d.current, i)
+		d.converted = true
+	}
+	sweep := &pb.Sweep{
+		Device: s.deviceOf(d), Label: cmp.Or(d.label, d.facts.label), Campaign: cmp.Or(d.campaign, d.facts.campaign),
+		KeyPoints: d.keyPoints, Readings: d.readings,
+		Irradiance: d.condition(0), Temperature: d.condition(1), IrradianceAfter: d.condition(2), TemperatureAfter: d.condition(3), Duration: d.condition(4),
+	}
+	if g := &d.conditions[0]; g.hi-g.lo > 0.02*g.hi {
+		s.notice("the irradiance changes by more than 2 % within a sweep")
+		if sweep.IrradianceAfter == nil && math.Abs(g.last-g.first) > 0.01*g.hi {
+			sweep.Irradiance, sweep.IrradianceAfter = new(g.first), new(g.last)
+		}
+	}
+	if span := d.end.Sub(d.at).Seconds(); sweep.Duration == nil && span > 0 {
+		sweep.Duration = &span
+	}
+
+	at, err := d.at, error(nil)
+	if at.IsZero() && d.facts.date != "" {
+		at, err = s.instant(joinStamp(d.facts.date, d.facts.clock), d.facts.utc, sweep.Device)
+		if d.facts.clock == "" && !strings.Contains(d.facts.date, ":") && !numeric(d.facts.date) {
+			at, err = time.Time{}, nil // a date alone would place the sweep at midnight
+		}
+	}
+	if at.IsZero() && sweep.Label == "" {
+		sweep.Label = s.sheet.label
+	}
+	if d.suffix != "" {
+		sweep.Label = strings.TrimSpace(sweep.Label + " " + d.suffix)
+	}
+	if at.IsZero() && err == nil && !s.o.Time.IsZero() {
+		at, err = s.clock.resolve(stamp{s.o.Time, !s.o.wallTime}, sweep.Device)
+	}
+	if !at.IsZero() {
+		sweep.Time = timestamppb.New(at)
+	}
+	return sweep, err
+}

@@ -1,0 +1,136 @@
+package formats
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/ivstream/ivstream/internal/intake"
+)
+
+func looksLikeJSON(start string) bool {
+	return strings.HasPrefix(strings.TrimSpace(strings.TrimPrefix(strings.TrimSpace(start), "[")), "{")
+}
+
+// jsonRows presents objects as a table of their keys. They may stand one a line,
+// be spread over lines, or be the elements of one array.
+type jsonRows struct {
+	lines *lineReader
+	// rest is the unread part of the current line.
+	rest    string
+	keys    []string
+	index   map[string]int
+	pending []row
+	err     error
+}
+
+func (j *jsonRows) close() {}
+
+func (j *jsonRows) next(r *row) error {
+	if len(j.pending) == 0 {
+		j.fill()
+	}
+	if len(j.pending) == 0 {
+		return j.err
+	}
+	*r, j.pending = j.pending[0], j.pending[1:]
+	return nil
+}
+
+// fill reads a batch of objects, and puts headings before it if it brings new keys.
+func (j *jsonRows) fill() {
+	known := len(j.keys)
+	for size := 0; j.err == nil && size < 1<<20; {
+		text, line, err := j.object()
+		if j.err = err; err != nil {
+			break
+		}
+		r := row{line: line, cells: make([]string, len(j.keys))}
+		if err := j.flatten(&r, []byte(text), true); err != nil {
+			r = row{line: line, err: fmt.Errorf("not a valid JSON record: %w", err)}
+		}
+		j.pending, size = append(j.pending, r), size+r.weight()+len(text)
+	}
+	if len(j.keys) > known {
+		j.pending = slices.Insert(j.pending, 0, row{cells: slices.Clone(j.keys), line: j.pending[0].line})
+	}
+}
+
+// object returns the text of the next object. A line that starts with a brace
+// at the left margin ends a broken one, so that it spoils nothing after it.
+func (j *jsonRows) object() (text string, line int, err error) {
+	for j.rest = strings.TrimLeft(j.rest, "[], \t"); j.rest == "" || strings.HasPrefix(j.rest, "```"); j.rest = strings.TrimLeft(j.rest, "[], \t") {
+		if j.rest, err = j.lines.next(); err != nil {
+			return "", 0, err
+		}
+	}
+	line = j.lines.line
+	var b strings.Builder
+	for depth := 0; ; {
+		inString := false
+		for k := 0; k < len(j.rest); k++ {
+			switch c := j.rest[k]; {
+			case inString && c == '\\':
+				k++
+			case c == '"':
+				inString = !inString
+			case !inString && c == '{':
+				depth++
+			case !inString && c == '}':
+				if depth--; depth <= 0 {
+					text, j.rest = b.String()+j.rest[:k+1], j.rest[k+1:]
+					return text, line, nil
+				}
+			}
+		}
+		if b.WriteString(j.rest); b.Len() > MaxLineBytes {
+			return "", 0, lineError(line)
+		}
+		j.rest, err = j.lines.next()
+		if depth == 0 || errors.Is(err, io.EOF) || strings.HasPrefix(j.rest, "{") {
+			return b.String(), line, nil
+		} else if err != nil {
+			return "", 0, err
+		}
+	}
+}
+
+func (j *jsonRows) flatten(r *row, text []byte, top bool) error {
+	var object map[string]json.RawMessage
+	if err := json.Unmarshal(text, &object); err != nil {
+		return err
+	}
+	for _, key := range slices.Sorted(maps.Keys(object)) {
+		value := object[key]
+		cell := string(value)
+		switch {
+		case value[0] == '{' && top:
+			if err := j.flatten(r, value, false); err != nil {
+				return err
+			}
+			continue
+		case value[0] == '{' || cell == "null":
+			cell = ""
+		case value[0] == '"':
+			if err := json.Unmarshal(value, &cell); err != nil {
+				return err
+			}
+		}
+		k, ok := j.index[key]
+		if !ok {
+			if k = len(j.keys); k >= intake.MaxReadings {
+				return fmt.Errorf("the file has more different keys than the limit of %d", intake.MaxReadings)
+			}
+			j.index[key], j.keys = k, append(j.keys, key)
+		}
+		for len(r.cells) <= k {
+			r.cells = append(r.cells, "")
+		}
+		r.cells[k] = strings.TrimSpace(cell)
+	}
+	return nil
+}

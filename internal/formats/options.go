@@ -1,0 +1,180 @@
+package formats
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"os"
+	"strings"
+	"time"
+	_ "time/tzdata" // zones must resolve on machines without a zone database
+
+	"github.com/spf13/pflag"
+	"go.yaml.in/yaml/v3"
+)
+
+// Options supply what a file does not say, and settle what it leaves open.
+type Options struct {
+	// Device names the sweeps' device. It replaces the file's own name for it,
+	// unless the file names several.
+	Device string
+	// Time is given to sweeps that have none.
+	Time time.Time
+	// Zone gives the zone of a device's or sensor's times that have no offset.
+	// Where neither it nor Timezone does, they are read as UTC, with a notice.
+	Zone func(deviceOrSensor string) *time.Location
+	// Timezone overrides Zone.
+	Timezone *time.Location
+	// DateOrder is "dmy", "mdy", "ymd" or empty.
+	DateOrder string
+	// Encoding is a label of the WHATWG Encoding Standard, or empty.
+	Encoding string
+	// Columns gives, by role ("voltage", "irradiance", …) or by sensor id, a
+	// heading or a column number from 1. The heading "none" reads nothing.
+	Columns map[string]string
+	// Sensors holds the ids of the known sensors, each with the heading that the
+	// site file gives it, or "". A column that is one of them is read under its id.
+	Sensors map[string]string
+	// VoltageScale and CurrentScale, if not zero, turn the file's numbers into V
+	// and A, in place of the headings' units.
+	VoltageScale, CurrentScale float64
+	// Area, in cm², turns a current density into a current.
+	Area float64
+	// Progress is told from time to time how many of the file's bytes have been read.
+	Progress func(bytes int64)
+
+	// wallTime is set when Time was given without an offset, and so awaits a zone.
+	wallTime bool
+}
+
+// Mapping is the saved form of the options that describe a kind of file.
+type Mapping struct {
+	Device       string            `yaml:"device"`
+	Timezone     string            `yaml:"timezone"`
+	DateOrder    string            `yaml:"date_order"`
+	Encoding     string            `yaml:"encoding"`
+	Columns      map[string]string `yaml:"columns"`
+	VoltageScale float64           `yaml:"voltage_scale"`
+	CurrentScale float64           `yaml:"current_scale"`
+	Area         float64           `yaml:"area_cm2"`
+}
+
+// Apply fills in the options that are not set yet from a mapping.
+func (o *Options) Apply(m Mapping) error {
+	fill(&o.Device, m.Device)
+	fill(&o.DateOrder, m.DateOrder)
+	fill(&o.Encoding, m.Encoding)
+	fill(&o.VoltageScale, m.VoltageScale)
+	fill(&o.CurrentScale, m.CurrentScale)
+	fill(&o.Area, m.Area)
+	columns := map[string]string{}
+	maps.Copy(columns, m.Columns)
+	maps.Copy(columns, o.Columns)
+	o.Columns = columns
+	if o.Timezone == nil && m.Timezone != "" {
+		if err := o.setZone(m.Timezone); err != nil {
+			return err
+		}
+	}
+	return o.check()
+}
+
+func fill[T comparable](field *T, value T) {
+	var zero T
+	if *field == zero {
+		*field = value
+	}
+}
+
+func (o *Options) check() error {
+	switch o.DateOrder {
+	case "", "dmy", "mdy", "ymd":
+	default:
+		return fmt.Errorf("the date order %q is not dmy, mdy or ymd", o.DateOrder)
+	}
+	if sum := o.VoltageScale + o.CurrentScale + o.Area; math.IsNaN(sum) || math.IsInf(sum, 0) || o.Area < 0 {
+		return errors.New("scales must be finite, and the area positive")
+	}
+	return nil
+}
+
+func (o *Options) setZone(name string) error {
+	if offset, ok := parseOffset(name); ok {
+		o.Timezone = time.FixedZone(name, offset)
+		return nil
+	}
+	zone, err := time.LoadLocation(name)
+	if err != nil {
+		return fmt.Errorf("%q is not a time zone: write it like Europe/Madrid or +01:00", name)
+	}
+	o.Timezone = zone
+	return nil
+}
+
+// SetTime sets Time from text. Without an offset it is read in each device's zone.
+func (o *Options) SetTime(text string) error {
+	s, err := parseStamp(text, func() string { return o.DateOrder })
+	if err != nil {
+		return err
+	}
+	o.Time, o.wallTime = s.wall, !s.absolute
+	return nil
+}
+
+func (o *Options) setColumn(role, heading string) {
+	if o.Columns == nil {
+		o.Columns = map[string]string{}
+	}
+	o.Columns[role] = heading
+}
+
+func (o *Options) loadMapping(path string) error {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	var m Mapping
+	decoder := yaml.NewDecoder(bytes.NewReader(data))
+	decoder.KnownFields(true)
+	if err := decoder.Decode(&m); err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	return o.Apply(m)
+}
+
+// AddFlags adds the flags that set the options of sweep and frame files.
+func (o *Options) AddFlags(f *pflag.FlagSet) {
+	f.StringVar(&o.Device, "device", "", "`id` of the device, for files that name none or one")
+	f.Func("time", "`time` of sweeps that have none, such as 2026-05-04T12:00:00Z", o.SetTime)
+	o.AddTableFlags(f)
+	for _, role := range []role{roleVoltage, roleCurrent, roleIrradiance, roleTemperature} {
+		f.Func(string(role)+"-column", "`heading` or number of the "+string(role)+" column", func(heading string) error {
+			o.setColumn(string(role), heading)
+			return nil
+		})
+	}
+	f.Float64Var(&o.VoltageScale, "voltage-scale", 0, "volts for each unit of the voltage column")
+	f.Float64Var(&o.CurrentScale, "current-scale", 0, "amperes for each unit of the current column, as for a shunt's voltage")
+	f.Float64Var(&o.Area, "area-cm2", 0, "cell area in cm², for files of current density")
+	f.Func("mapping", "YAML `file` with saved choices of columns, scales, zone and date order", o.loadMapping)
+}
+
+// AddTableFlags adds the part of those flags that ReadTable uses.
+func (o *Options) AddTableFlags(f *pflag.FlagSet) {
+	f.Func("timezone", "`zone` of times without an offset (default: the site's)", o.setZone)
+	f.Func("date-order", "`order` of ambiguous dates: dmy, mdy or ymd", func(order string) error {
+		o.DateOrder = strings.ToLower(order)
+		return o.check()
+	})
+	f.StringVar(&o.Encoding, "encoding", "", "text encoding, such as windows-1251 (default: detected)")
+	f.Func("column", "`NAME=HEADING`: the column of a role or sensor id; may be repeated", func(pair string) error {
+		name, heading, ok := strings.Cut(pair, "=")
+		if !ok || name == "" || heading == "" {
+			return errors.New("write it as NAME=HEADING, such as refcell=POA_Avg")
+		}
+		o.setColumn(name, heading)
+		return nil
+	})
+}

@@ -1,0 +1,124 @@
+package formats
+
+import (
+	"cmp"
+	"regexp"
+	"strings"
+)
+
+// preamble holds the "name: value" lines around a table, as a table of one row.
+type preamble struct {
+	headings, values []string
+	// names is the previous row, if it could be headings with their values below.
+	names []string
+}
+
+var valueWithUnit = regexp.MustCompile(`^([-+]?[\d.,]+)\s*([^\d\s.,:/-].*)$`)
+
+func (p *preamble) add(name, value string, o *Options) {
+	name, value = strings.TrimRight(strings.TrimLeft(name, "#% "), ":= "), strings.TrimSpace(value)
+	if m := valueWithUnit.FindStringSubmatch(value); m != nil && units[squeeze(m[2])].quantity != "" && parseHeading(name).role != roleDevice {
+		name, value = name+" ["+m[2]+"]", m[1]
+	}
+	c := &column{heading: parseHeading(name), text: name}
+	wanted := c.role != ""
+	for _, choice := range o.Columns {
+		wanted = wanted || c.named(choice)
+	}
+	if wanted && value != "" && len(p.headings) < 200 && len(value) < 300 {
+		p.headings, p.values = append(p.headings, strings.Clone(name)), append(p.values, strings.Clone(value))
+	}
+}
+
+// see takes what a row has to say: "name: value" in a cell, a name and then its
+// value, or values under the names of the row before.
+func (p *preamble) see(r *row, separator byte, o *Options) {
+	cells := r.cells[:min(len(r.cells), 200)]
+	if separator == ' ' {
+		cells = []string{strings.Join(cells, " ")}
+	}
+	above := p.names
+	p.names = nil
+	first := r.cell(0)
+	if len(above) > 1 && (numeric(first) || isDate(first) || len(above) > 2 && isData(r) && parseHeading(first).role == "") {
+		for k, name := range above {
+			p.add(name, r.cell(k), o)
+		}
+		return
+	}
+	if !isData(r) && r.filled() > 1 && !strings.ContainsAny(strings.Join(cells, ""), ":=") && (r.filled() > 2 || parseHeading(r.cell(1)).role != "" && parseHeading(first).role != roleDevice) {
+		p.names = append(p.names, cells...)
+		return
+	}
+	for k := 0; k < len(cells); k++ {
+		cell := cells[k]
+		if at := strings.IndexAny(cell, ":="); at > 0 && at < len(cell)-1 && !isDate(cell) && !isClockTime(cell) {
+			p.add(cell[:at], cell[at+1:], o)
+		} else if isDate(cell) && k == 0 && r.filled() <= 2 {
+			p.add("date", joinStamp(cell, r.cell(1)), o)
+		} else if cell != "" && k+1 < len(cells) && cells[k+1] != "" {
+			value := cells[k+1]
+			if k++; units[squeeze(r.cell(k+1))].quantity != "" && numeric(value) {
+				k++
+				cell += " [" + r.cell(k) + "]"
+			}
+			p.add(cell, value, o)
+		}
+	}
+}
+
+// facts are what a preamble, or a row, says about a sweep.
+type facts struct {
+	device, label, campaign, date, clock string
+	utc                                  bool
+	// values holds irradiance, temperature, duration and area, by role.
+	values map[role]float64
+}
+
+// facts interprets the lines, except for the roles that a table has columns for.
+// mark is the decimal mark of that table.
+func (p *preamble) facts(s *scanner, has map[role]*column, mark byte) facts {
+	f := facts{values: map[role]float64{}}
+	if len(p.headings) == 0 {
+		return f
+	}
+	r := row{cells: p.values}
+	cols := describe(p.headings, []row{r}, mark).where(func(c *column) bool { return has[c.role] == nil })
+	roles := map[role]*column{}
+	for _, text := range chooseRoles(cols, roles, s.o) {
+		s.notice(text)
+	}
+	whole, clock, _, _ := cols.timeColumns(s.o)
+	f.device, f.label, f.campaign = roles[roleDevice].in(&r), roles[roleLabel].in(&r), roles[roleCampaign].in(&r)
+	if f.clock = clock.in(&r); whole != nil && (whole.dates > 0 || whole.numbers > 0) {
+		f.date, f.utc, roles[roleTime] = whole.in(&r), whole.utc, whole
+	}
+	for name, c := range roles {
+		if has[name] != nil {
+			continue
+		}
+		s.out.layout.Columns[string(name)] = "the line " + quote(c.text)
+		// A lone 1.000 W/m² follows the table's mark, but no temperature or area has thousands.
+		if c.mark = (marks{}).mark(mark); name != roleIrradiance && name != roleIrradianceAfter || c.unit.scale > 1 {
+			c.mark = listMark(c.in(&r))
+		}
+		if x, st := parseNumber(c.in(&r), c.mark); st == isNumber && (name != roleArea || c.unit.quantity == roleArea) {
+			f.values[name] = c.convert(x)
+		}
+	}
+	return f
+}
+
+// complete fills in what f lacks from other.
+func (f *facts) complete(other facts) {
+	f.device, f.label, f.campaign = cmp.Or(f.device, other.device), cmp.Or(f.label, other.label), cmp.Or(f.campaign, other.campaign)
+	if f.date == "" {
+		f.date, f.utc = other.date, other.utc
+	}
+	f.clock = cmp.Or(f.clock, other.clock)
+	for name, x := range other.values {
+		if _, ok := f.values[name]; !ok {
+			f.values[name] = x
+		}
+	}
+}

@@ -1,0 +1,438 @@
+package formats
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// sampleRows is how many rows under a heading row are looked at.
+const sampleRows = 400
+
+// table is a heading row, understood.
+type table struct {
+	kind    Kind
+	columns columns
+	// skip is the number of rows between the headings and the data, or -1 with no headings.
+	skip int
+	// pairs are the voltage and current columns: several when curves stand side by side.
+	pairs                [][2]*column
+	roles                map[role]*column
+	sensors              map[string]*column
+	time, clock, elapsed *column
+	// device, label, conditions and sensorIDs repeat roles and sensors in the form that each row needs.
+	device, label *column
+	conditions    [len(conditionRoles)]*column
+	sensorIDs     []string
+	// timed is set when each point has a time of its own.
+	timed bool
+	// voltages are the numeric headings of a VoltageColumns table.
+	voltages columns
+	// owner is the sensor whose zone a log's times are in.
+	owner   string
+	notices []string
+	// err is set when the layout is recognised but needs a choice from the user.
+	err error
+}
+
+// isData reports whether a row holds a number, date or list.
+func isData(r *row) bool {
+	return slices.ContainsFunc(r.cells, func(c string) bool {
+		return c != "" && (numeric(c) || isDate(c) || isList(c) || isPacked(c))
+	})
+}
+
+// underHeadings returns the headings with the units of up to three rows below them, and the rows of data.
+func underHeadings(head *row, below []row) (headings []string, skip int, sample []row) {
+	headings = slices.Clone(head.cells)
+	extra := 0
+	for ; skip < len(below) && !isData(&below[skip]) && below[skip].err == nil; skip++ {
+		r := &below[skip]
+		if n := r.filled(); n > head.filled() || n > 0 && extra == 3 || skip > 20 {
+			return nil, 0, nil
+		} else if n > 0 {
+			extra++
+		}
+		for k := range headings {
+			if _, ok := units[squeeze(r.cell(k))]; ok && parseHeading(headings[k]).unit.quantity == "" {
+				headings[k] += " [" + strings.Trim(r.cell(k), "[]()") + "]"
+			}
+		}
+	}
+	sample = below[skip:]
+	if end := slices.IndexFunc(sample, func(r row) bool { return slices.Equal(r.cells, head.cells) }); end >= 0 {
+		sample = sample[:end]
+	}
+	return headings, skip, sample
+}
+
+// mayBeHeadings is a quick test that spares most rows the work of recognise.
+func mayBeHeadings(r *row, o *Options) bool {
+	if r.filled() < 2 && !strings.Contains(foldText(r.cell(0)), "curve") {
+		return false
+	}
+	numbers := 0
+	for _, cell := range r.cells {
+		if numeric(cell) {
+			numbers++
+		} else if isDate(cell) || len(cell) > 200 && cell[len(cell)/2] <= '9' {
+			return false
+		}
+	}
+	return numbers == 0 || numbers >= 5 && numbers < len(r.cells) || o.Columns["voltage"] != "" && numbers < r.filled()-1 ||
+		numbers < r.filled()-2 && slices.ContainsFunc(r.cells, func(c string) bool { return parseHeading(c).role == roleVoltage })
+}
+
+// recognise returns the table that a row heads, or nil.
+func recognise(head *row, below []row, separator byte, o *Options) *table {
+	headings, skip, sample := underHeadings(head, below)
+	if len(sample) == 0 || len(headings) > 20000 {
+		return nil
+	}
+	t := &table{skip: skip, columns: describe(headings, sample, defaultMark(separator, sample))}
+	return t.classify(sample, o)
+}
+
+// defaultMark is the decimal mark of a table whose every number, like 1,234, could have either.
+func defaultMark(separator byte, sample []row) byte {
+	if separator != ',' && !slices.ContainsFunc(sample[0].cells, func(c string) bool { return strings.Contains(c, ".") && numeric(c) }) {
+		return ','
+	}
+	return '.'
+}
+
+// recogniseBare returns the table of a file of numbers with no headings, or nil.
+func recogniseBare(rows []row, separator byte, o *Options) *table {
+	n := rows[0].filled()
+	if n < 2 || n > 64 || len(rows) < 5 || n > 2 && o.Columns["voltage"] == "" {
+		return nil
+	}
+	headings := make([]string, n)
+	for k := range headings {
+		if headings[k] = strconv.Itoa(k + 1); !numeric(rows[0].cell(k)) || !numeric(rows[3].cell(k)) {
+			return nil
+		}
+	}
+	t := &table{skip: -1, columns: describe(headings, rows, defaultMark(separator, rows))}
+	if o.Columns["voltage"] == "" {
+		t.columns[0].heading, t.columns[1].heading = heading{role: roleVoltage, sure: true}, heading{role: roleCurrent, sure: true}
+		t.notices = []string{"the columns have no headings and are read as voltage in V, then current in A; --voltage-column and --current-column choose otherwise"}
+	}
+	return t.classify(rows, o)
+}
+
+func (t *table) classify(sample []row, o *Options) *table {
+	cols := t.columns
+	var doubt columns
+	if t.time, t.clock, t.elapsed, doubt = cols.timeColumns(o); doubt != nil {
+		t.notices = append(t.notices, fmt.Sprintf("the time is read from the first of %s; --column time=HEADING chooses another", doubt))
+	}
+	t.roles = map[role]*column{}
+	for _, r := range []role{roleIsc, roleVoc, roleImp, roleVmp} {
+		if found := cols.candidates(r, o).where(func(c *column) bool { return c.numbers > 0 }); len(found) > 0 {
+			t.roles[r] = found[0]
+		}
+	}
+	v, i := cols.candidates(roleVoltage, o), cols.candidates(roleCurrent, o)
+	both := len(v) > 0 && len(i) > 0
+	packed := cols.where(func(c *column) bool { return c.dates == 0 && isPacked(c.first) })
+	if choice := o.Columns[string(roleCurve)]; choice != "" {
+		packed = cols.chosen(choice)
+	}
+	repeats := t.repeatsTimes(sample)
+	if both && v[0].lists == 0 {
+		t.timed = t.timesEachPoint(sample, v[0])
+	}
+	switch t.voltages = voltageHeadings(cols); {
+	case both && v[0].lists > 0 && i[0].lists > 0:
+		t.kind = Lists
+	case len(packed) > 0:
+		t.kind, t.roles[roleCurve] = Packed, packed[0]
+		if len(packed) > 1 {
+			t.err = fmt.Errorf("several columns hold pairs (%s): choose one with --column curve=HEADING", packed)
+		}
+	case both && (repeats || t.timed || len(sample) == 1 && v[0].sure || t.time == nil && t.clock == nil && (v[0].sure || len(t.roles) < 4) ||
+		v[0].sure && len(t.roles) < 4 && len(cols.candidates(roleDevice, o))+len(cols.candidates(roleLabel, o)) > 0):
+		t.kind = Points
+	case t.voltages != nil && (len(t.roles) < 4 || len(t.voltages) > 20):
+		t.kind = VoltageColumns
+	case len(t.roles) == 4:
+		t.kind = KeyPoints
+	case t.time != nil && !repeats && len(t.roles) < 3 && t.looksLikeLog(o):
+		t.kind = Frames
+	default:
+		return nil
+	}
+	if t.kind == Points || t.kind == Lists {
+		t.pair(v, i, o)
+	}
+	if t.kind != Frames {
+		t.notices = append(t.notices, chooseRoles(cols.where(func(c *column) bool { return c != t.roles[roleCurve] }), t.roles, o)...)
+	}
+	t.chooseSensors(o)
+	t.device, t.label, t.sensorIDs = t.roles[roleDevice], t.roles[roleLabel], slices.Sorted(maps.Keys(t.sensors))
+	for k, r := range conditionRoles {
+		t.conditions[k] = t.roles[r]
+	}
+	return t
+}
+
+func (t *table) looksLikeLog(o *Options) bool {
+	if t.time.role == "" && (t.skip > 0 || t.time.text != "" && t.time.bare == "") {
+		return false // a title or a row of units, not headings
+	}
+	return len(t.columns.where(func(c *column) bool { return c.lists > 0 })) == 0 &&
+		len(t.columns.where(func(c *column) bool { return c != t.time && c != t.clock && c.numbers > 0 })) > 0 &&
+		(len(t.columns.candidates(roleDevice, o)) == 0 || len(t.columns.where(func(c *column) bool { return c.sure && (c.role == roleVoltage || c.role == roleCurrent) })) == 0)
+}
+
+// repeatsTimes reports whether rows share their times, as the points of a sweep do.
+func (t *table) repeatsTimes(sample []row) bool {
+	seen, rows := map[[2]string]bool{}, 0
+	for k := range sample {
+		if key := [2]string{t.time.in(&sample[k]), t.clock.in(&sample[k])}; key != [2]string{} {
+			seen[key], rows = true, rows+1
+		}
+	}
+	return rows >= 2 && 10*len(seen) <= 7*rows
+}
+
+// pointGap is the longest pause within a sweep whose points have their own times.
+const pointGap = 5 * time.Second
+
+// timesEachPoint reports whether the voltage runs on, in one direction, across changes of the time.
+func (t *table) timesEachPoint(sample []row, voltage *column) bool {
+	if t.time == nil && t.clock == nil {
+		return false
+	}
+	volts := func(k int) float64 {
+		x, _ := parseNumber(voltage.in(&sample[k]), voltage.mark)
+		return x
+	}
+	at := func(k int) time.Time {
+		s, _ := parseStamp(joinStamp(cmp.Or(t.time.in(&sample[k]), "2000-01-01"), t.clock.in(&sample[k])), func() string { return "ymd" })
+		return s.wall // zero if unreadable, which counts as no step
+	}
+	var changes, onward int
+	for k := 2; k+1 < len(sample); k++ {
+		if t.time.in(&sample[k]) == t.time.in(&sample[k-1]) && t.clock.in(&sample[k]) == t.clock.in(&sample[k-1]) {
+			continue
+		}
+		changes++
+		before, step, after := volts(k-1)-volts(k-2), volts(k)-volts(k-1), volts(k+1)-volts(k)
+		if gap := at(k).Sub(at(k - 1)); gap > 0 && gap <= pointGap && (gap < 200*time.Millisecond || before*step > 0 && step*after > 0 && math.Abs(step) < 4*math.Abs(before)) {
+			onward++
+		}
+	}
+	return 2*onward > changes
+}
+
+// voltageHeadings returns the headings that are numbers, if they run one way as a voltage grid does.
+func voltageHeadings(cols columns) columns {
+	found := cols.where(func(c *column) bool { return numeric(c.text) })
+	values := make([]float64, len(found))
+	for k, c := range found {
+		values[k], _ = parseNumber(c.text, listMark(c.text))
+	}
+	if len(found) >= 5 && values[0] > values[1] {
+		slices.Reverse(values)
+	}
+	// A grid starts near 0 V; wavelengths and channel numbers from 100 do not.
+	if len(found) < 5 || len(found) == len(cols) || !slices.IsSorted(values) || values[0] > 0.1*values[len(values)-1] {
+		return nil
+	}
+	return found
+}
+
+func (t *table) pair(v, i columns, o *Options) {
+	sideBySide := t.kind == Points && len(v) == len(i) && t.time == nil && v[0].sure && i[0].sure
+	for k := 1; sideBySide && k < len(v); k++ {
+		sideBySide = min(v[k].index, i[k].index) > max(v[k-1].index, i[k-1].index)
+	}
+	if !sideBySide && len(v)+len(i) > 2 {
+		t.err = fmt.Errorf("the voltage could be in %s and the current in %s: choose with --voltage-column and --current-column", v, i)
+		return
+	}
+	for k := range v {
+		t.pairs = append(t.pairs, [2]*column{v[k], i[k]})
+	}
+	for r, c := range map[role]*column{roleVoltage: v[0], roleCurrent: i[0]} {
+		if c.unit.quantity == "" && c.unknown != "" && o.VoltageScale+o.CurrentScale == 0 {
+			t.err = fmt.Errorf("the unit of %s is not known: give --%s-scale", quote(c.text), r)
+		}
+	}
+	if (!v[0].sure || !i[0].sure) && (o.Columns["voltage"] == "" || o.Columns["current"] == "") {
+		t.notices = append(t.notices, fmt.Sprintf("%s is read as the voltage and %s as the current", quote(v[0].text), quote(i[0].text)))
+	}
+}
+
+// chooseRoles fills in the columns that describe a sweep, and returns what has to be said about them.
+func chooseRoles(cols columns, roles map[role]*column, o *Options) (notices []string) {
+	for _, r := range []role{roleDevice, roleLabel, roleCampaign, roleDuration, roleArea, roleIrradiance, roleTemperature, roleIrradianceAfter, roleTemperatureAfter} {
+		found := cols.candidates(r, o)
+		base, isAfter := strings.CutSuffix(string(r), "_after")
+		_, chosen := o.Columns[string(r)]
+		switch _, baseChosen := o.Columns[base]; {
+		case len(found) == 0 || isAfter && !chosen && (roles[role(base)] == nil || baseChosen && !found[0].sure):
+		case len(found) == 1:
+			roles[r] = found[0]
+			if c := found[0]; !c.sure && !chosen {
+				notices = append(notices, fmt.Sprintf("%s is read as the %s; --column %s=none leaves it out", quote(c.text), r, r))
+			}
+		case r == roleDevice || r == roleLabel:
+			roles[r] = found[0]
+			notices = append(notices, fmt.Sprintf("the %s is read from the first of %s; --column %s=HEADING chooses another", r, found, r))
+		case r == roleIrradiance || r == roleTemperature:
+			notices = append(notices, fmt.Sprintf("the %s could be any of %s, so none is used: choose with --%s-column", r, found, r))
+		}
+	}
+	return notices
+}
+
+// chooseSensors finds the readings: every other column of a log, and the known sensors in a file of sweeps.
+func (t *table) chooseSensors(o *Options) {
+	t.sensors = map[string]*column{}
+	for _, c := range t.columns {
+		if c == t.time || c == t.clock || c.text == "" || c.dates+c.clocks+c.lists > 0 || t.kind == VoltageColumns && numeric(c.text) {
+			continue
+		}
+		id := o.sensorOf(c)
+		if t.kind != Frames && (id == "" || c == t.roles[roleIrradiance] || c == t.roles[roleTemperature] || c.role == roleDevice) {
+			continue
+		}
+		name, _, _ := strings.Cut(c.text, " [")
+		if _, st := parseNumber(c.first, c.mark); id == "" && (c.bare == "record" || st == isText && c.numbers == 0) {
+			continue
+		}
+		if c.unit.quantity != roleIrradiance && c.unit.quantity != roleTemperature {
+			c.unit = unit{} // a signal stays in its sensor's unit
+		}
+		id = cmp.Or(id, name)
+		if other := t.sensors[id]; other != nil {
+			t.notices = append(t.notices, fmt.Sprintf("the sensor %s is read from column %d, %s, and not from column %d; --column ID=HEADING chooses", quote(id), other.index+1, quote(other.text), c.index+1))
+			continue
+		}
+		t.sensors[id] = c
+	}
+}
+
+// quantityRow returns the role of a row that is a heading followed by a curve's values.
+func quantityRow(r *row) role {
+	if len(r.cells) < 4 {
+		return ""
+	}
+	start := slices.IndexFunc(r.cells, func(c string) bool { return c != "" })
+	if start < 0 || !numeric(r.cell(start+2)) || !numeric(r.cell(start+3)) {
+		return ""
+	}
+	if h := parseHeading(r.cells[start]); h.role == roleVoltage || h.role == roleCurrent {
+		return h.role
+	}
+	return ""
+}
+
+// finding is how a sheet is to be read.
+type finding struct {
+	kind      Kind
+	separator byte
+	// line is that of the first table's headings.
+	line int
+	bare bool
+}
+
+// rank orders findings: a curve beats its summary, and either beats a guess.
+func (f finding) rank() int {
+	switch {
+	case f.kind == "":
+		return 0
+	case f.bare:
+		return 1
+	case f.kind == Frames:
+		return 2
+	case f.kind == KeyPoints:
+		return 3
+	}
+	return 4
+}
+
+// detect tries each separator on the first rows of a sheet.
+func detect(sh sheet, o *Options) (finding, error) {
+	var best finding
+	var widest row
+	var readErr error
+	hasData := false
+	for _, separator := range sh.separators {
+		source, err := sh.open(separator, nil)
+		if err != nil {
+			return best, err
+		}
+		ahead := &lookahead{rowSource: source}
+		rows := ahead.peek(MaxPreambleRows + sampleRows)
+		source.close()
+		if ahead.err != nil && !errors.Is(ahead.err, io.EOF) {
+			readErr = ahead.err
+			if len(rows) < 2 {
+				break
+			}
+		}
+		if f := probe(rows, separator, o); f.rank() > best.rank() {
+			if best = f; f.rank() == 4 {
+				break
+			}
+		}
+		for k := range rows[:min(len(rows), 50)] {
+			data := isData(&rows[k])
+			if hasData = hasData || data; !data && rows[k].filled() > widest.filled() && (separator != ' ' || widest.filled() < 2) {
+				widest = rows[k]
+			}
+			readErr = cmp.Or(readErr, rows[k].err)
+		}
+	}
+	switch {
+	case best.kind != "":
+		return best, nil
+	case readErr != nil:
+		return best, readErr
+	case !hasData && widest.cells == nil:
+		return best, errEmpty
+	case !hasData:
+		return best, errors.New("the file has headings but no data")
+	}
+	seen := "it has no headings"
+	if widest.cells != nil {
+		seen = fmt.Sprintf("line %d has the headings %s", widest.line, describe(widest.cells, nil, '.'))
+	}
+	return best, fmt.Errorf("found no voltage and current columns, key points (isc, voc, imp, vmp) or sensor readings by time; %s; "+
+		"name the columns with --voltage-column and --current-column, and for an oscilloscope give --current-scale", seen)
+}
+
+func probe(rows []row, separator byte, o *Options) finding {
+	var best finding
+	tried := 0
+	for k := 0; k < min(len(rows), MaxPreambleRows) && best.rank() < 4 && tried < 100; k++ {
+		r, below := &rows[k], rows[k+1:min(len(rows), k+1+sampleRows)]
+		f := finding{separator: separator, line: r.line}
+		if q := quantityRow(r); q != "" && slices.ContainsFunc(below[:min(len(below), 8)], func(b row) bool { other := quantityRow(&b); return other != "" && other != q }) {
+			f.kind = QuantityRows
+		} else if mayBeHeadings(r, o) {
+			if tried++; best.kind == "" || !isData(r) {
+				if t := recognise(r, below, separator, o); t != nil {
+					f.kind = t.kind
+				}
+			}
+		} else if best.kind == "" && tried == 0 && k < 50 && recogniseBare(rows[k:min(len(rows), k+sampleRows)], separator, o) != nil {
+			f.kind, f.bare = Points, true
+		}
+		if f.rank() > best.rank() {
+			best = f
+		}
+	}
+	return best
+}

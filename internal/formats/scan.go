@@ -1,0 +1,331 @@
+package formats
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// scanner makes one pass through a sheet. A sheet of sweeps gets two: the first
+// only surveys which devices it names and which sweeps have scattered rows.
+type scanner struct {
+	sheet     sheet
+	found     finding
+	o         *Options
+	out       *output
+	rows      *lookahead
+	clock     clock
+	survey    *survey
+	surveying bool
+
+	line  int
+	table *table
+	// headings is the row that table was made from.
+	headings []string
+	// block counts the tables so far, and facts are those of the current one's preamble.
+	block int
+	facts facts
+	// lead gathers the lines before the next table, and tail those that close the current one.
+	lead, tail  preamble
+	led, inTail bool
+
+	group grouper
+	// fatal ends the pass.
+	fatal error
+}
+
+func scan(sh sheet, found finding, o *Options, out *output) error {
+	var order *string
+	dateOrder := func() string {
+		if order == nil {
+			order = new(o.DateOrder)
+			if *order == "" {
+				*order = findDateOrder(sh, found.separator)
+			}
+		}
+		return *order
+	}
+	sv := &survey{seen: map[uint64]struct{}{}, last: map[uint64]int{}}
+	for _, surveying := range []bool{true, false} {
+		if surveying && found.kind != Points && (found.kind == Frames || o.Device == "") {
+			continue
+		}
+		s := &scanner{sheet: sh, found: found, o: o, out: out, survey: sv, surveying: surveying}
+		s.clock = clock{o: o, order: dateOrder, notice: s.notice}
+		if err := s.run(); out.err != nil {
+			return out.err
+		} else if err != nil {
+			return err
+		}
+		sv.seen = nil
+	}
+	return nil
+}
+
+// findDateOrder looks through a sheet for a date that can be read only one way.
+func findDateOrder(sh sheet, separator byte) string {
+	rows, err := sh.open(separator, nil)
+	if err != nil {
+		return ""
+	}
+	defer rows.close()
+	var r, previous row
+	for rows.next(&r) == nil {
+		for k, cell := range r.cells {
+			if cell != previous.cell(k) {
+				if order := dateOrderOf(cell); order != "" {
+					return order
+				}
+			}
+		}
+		r, previous = previous, r
+	}
+	return ""
+}
+
+func (s *scanner) place(line int) string { return s.sheet.place + ":" + strconv.Itoa(line) }
+
+func (s *scanner) notice(text string) {
+	if !s.surveying && !s.out.said[text] {
+		s.out.notice(s.place(s.line), text)
+	}
+}
+
+// omit reports a value or row that is left out.
+func (s *scanner) omit(what, cell, consequence string) {
+	if s.surveying {
+		return
+	}
+	if s.out.omitted++; s.out.omitted > maxOmissions {
+		return
+	}
+	cause := "is " + quote(cell) + ", not a number"
+	if cell == "" {
+		cause = "is empty"
+	} else if _, st := parseNumber(cell, listMark(cell)); st == isMissing {
+		cause = "is " + quote(cell) + ", a missing value"
+	}
+	s.out.send(Record{Place: s.place(s.line), Notice: what + " " + cause + ": " + consequence})
+}
+
+func (s *scanner) refuse(line int, err error) {
+	if _, ok := errors.AsType[ambiguousDateError](err); ok {
+		s.fatal = err
+	} else if !s.surveying {
+		s.out.send(Record{Place: s.place(line), Err: err})
+	}
+}
+
+func (s *scanner) run() error {
+	progress := s.o.Progress
+	if s.surveying {
+		progress = nil
+	}
+	source, err := s.sheet.open(s.found.separator, progress)
+	if err != nil {
+		return fmt.Errorf("%s: %w", s.sheet.place, err)
+	}
+	defer source.close()
+	s.rows = &lookahead{rowSource: source}
+	var r row
+	for s.fatal == nil && s.out.err == nil {
+		if err := s.rows.next(&r); errors.Is(err, io.EOF) {
+			s.unpaired()
+			s.endBlock(true)
+			s.flush(true)
+			break
+		} else if err != nil {
+			// What is complete before the damage is kept; the sweep that it cuts is not.
+			if _, tooLarge := errors.AsType[tooLargeError](err); s.surveying && !tooLarge {
+				return nil
+			}
+			return fmt.Errorf("%s: %w", s.sheet.place, err)
+		}
+		s.line = r.line
+		s.see(&r)
+	}
+	if s.fatal != nil {
+		return fmt.Errorf("%s: %w", s.place(s.line), s.fatal)
+	}
+	return nil
+}
+
+var totalWords = set("total totals sum summe gesamt suma somme average mean mittelwert promedio moyenne")
+
+func (s *scanner) see(r *row) {
+	t := s.table
+	switch {
+	case r.err != nil:
+		s.refuse(r.line, r.err)
+	case t != nil && t.kind == Points && startsNumber(t.pairs[0][0].in(r)) && startsNumber(t.pairs[0][1].in(r)) && s.continues(r):
+		s.point(r)
+	case r.filled() == 0 || strings.HasPrefix(r.cells[0], "```"):
+		s.inTail = false
+	case r.line < s.found.line:
+		s.lead.see(r, s.found.separator, s.o)
+	case s.found.kind == QuantityRows:
+		s.quantity(r)
+	case t != nil && s.isTotal(r):
+		s.notice("the row " + quote(r.cells[slices.IndexFunc(r.cells, func(c string) bool { return c != "" })]) + " is taken for a summary and left out")
+	case t != nil && s.belongs(r):
+		s.data(r)
+	case s.begin(r):
+	default:
+		s.aside(r)
+	}
+}
+
+func startsNumber(cell string) bool { return cell != "" && (cell[0]-'0' < 10 || cell[0] == '-') }
+
+func (s *scanner) isTotal(r *row) bool {
+	first := r.cells[slices.IndexFunc(r.cells, func(c string) bool { return c != "" })]
+	return len(first) < 14 && totalWords[strings.ToLower(strings.TrimRight(first, ":"))] && !isDate(s.table.time.in(r))
+}
+
+// belongs reports whether a row is data of the current table, however damaged.
+func (s *scanner) belongs(r *row) bool {
+	t := s.table
+	if slices.Equal(r.cells, s.headings) || r.cell(0) != "" && r.cells[0][0] == '#' && !startsNumber(t.time.in(r)) && r.filled() < len(t.columns) {
+		return false
+	}
+	if cell := t.time.in(r); startsNumber(cell) && t.time.index == 0 || isDate(cell) && r.filled() > 2 {
+		return true
+	}
+	if h := parseHeading(r.cell(0)); r.filled() <= 3 && h.role != "" && h.sure && (t.roles[roleDevice] == nil || r.filled() < len(t.columns)) {
+		return false // a line such as "Irradiance;900"
+	}
+	switch t.kind {
+	case Points:
+		return slices.ContainsFunc(t.pairs, func(p [2]*column) bool {
+			_, v := parseNumber(p[0].in(r), p[0].mark)
+			_, i := parseNumber(p[1].in(r), p[1].mark)
+			return v == isNumber || i == isNumber || v == isMissing && i == isMissing && (p[0].in(r) != "" || r.filled() > 1 && isData(r))
+		})
+	case VoltageColumns:
+		return isData(r) && (t.time == nil || t.time.in(r) != t.time.text)
+	}
+	return isData(r) || t.kind == Lists && t.pairs[0][0].in(r) == "[]"
+}
+
+// aside keeps a row that is neither headings nor data.
+func (s *scanner) aside(r *row) {
+	if s.inTail && !s.led {
+		s.tail.see(r, s.found.separator, s.o)
+		return
+	}
+	known := len(s.lead.headings)
+	s.lead.see(r, s.found.separator, s.o)
+	if t := s.table; t != nil && len(s.lead.headings) == known && r.filled() >= len(t.columns) && len(t.columns) > 2 {
+		s.omit("the row's first cell", r.cell(0), "the row is left out")
+	}
+}
+
+// begin starts a table if the row heads one.
+func (s *scanner) begin(r *row) bool {
+	var t *table
+	switch {
+	case s.table != nil && slices.Equal(r.cells, s.headings) && (s.table.skip == 0 || s.table.kind == Frames) && s.found.separator != 0:
+		t = s.table
+	case s.found.bare && s.table == nil:
+		t = recogniseBare(append([]row{*r}, s.rows.peek(sampleRows-1)...), s.found.separator, s.o)
+	case mayBeHeadings(r, s.o) && (s.table == nil || slices.ContainsFunc(r.cells, func(c string) bool { return parseHeading(c).role != "" }) || len(s.o.Columns) > 0):
+		t = recognise(r, s.rows.peek(sampleRows), s.found.separator, s.o)
+	}
+	if t == nil || (finding{kind: t.kind}).rank() < s.found.rank() {
+		return false
+	}
+	s.endBlock(false)
+	s.table, s.headings, s.fatal = t, slices.Clone(r.cells), t.err
+	mark := t.columns[len(t.columns)-1].mark
+	if len(t.pairs) > 0 {
+		mark = t.pairs[0][1].mark
+	}
+	s.startBlock(t.roles, mark)
+	s.describe(t)
+	if t.skip < 0 {
+		s.data(r)
+	}
+	for k := 0; k < t.skip && len(s.rows.peek(1)) > 0 && !isData(&s.rows.peek(1)[0]); k++ {
+		_ = s.rows.next(r) // just seen
+	}
+	return true
+}
+
+// describe records the table in the layout, and checks that the user's choices exist.
+func (s *scanner) describe(t *table) {
+	used := s.out.layout.Columns
+	for _, text := range t.notices {
+		s.notice(text)
+	}
+	for name, c := range t.roles {
+		if t.kind == KeyPoints || keyPointNames[string(name)] == "" {
+			used[string(name)] = quote(c.text)
+		}
+	}
+	for id, c := range t.sensors {
+		used[id] = quote(c.text)
+	}
+	if len(t.pairs) > 0 {
+		used["voltage"], used["current"] = quote(t.pairs[0][0].text), quote(t.pairs[0][1].text)
+	}
+	if t.time != nil {
+		used["time"] = quote(t.time.text)
+	}
+	for _, name := range []string{"irradiance", "temperature", "time", "device", "sweep"} {
+		if choice := s.o.Columns[name]; choice != "" && choice != "none" && used[name] == "" && t.kind != Frames && t.elapsed == nil {
+			s.fatal = cmp.Or(s.fatal, fmt.Errorf("there is no column %q for the %s: the headings are %s", choice, name, t.columns))
+		}
+	}
+}
+
+// startBlock makes the lines gathered so far the preamble of what follows. The
+// device, date and area carry over from the block before.
+func (s *scanner) startBlock(has map[role]*column, mark byte) {
+	before := s.facts
+	s.facts = s.lead.facts(s, has, mark)
+	kept := facts{device: before.device, campaign: before.campaign}
+	if s.facts.clock != "" {
+		kept.date = before.date
+	}
+	if area, ok := before.values[roleArea]; ok {
+		kept.values = map[role]float64{roleArea: area}
+	}
+	s.facts.complete(kept)
+	s.led = len(s.facts.values) > 0 || s.facts.date != "" || s.facts.label != ""
+	s.lead, s.block, s.group.mark = preamble{}, s.block+1, mark
+	s.group.forget()
+}
+
+// endBlock adds the lines after a block's data to its facts, and closes the sweeps that end with it.
+func (s *scanner) endBlock(last bool) {
+	if s.block == 0 {
+		return
+	}
+	var has map[role]*column
+	if s.table != nil {
+		has = s.table.roles
+	}
+	s.facts.complete(s.tail.facts(s, has, s.group.mark))
+	if last {
+		s.facts.complete(s.lead.facts(s, has, s.group.mark))
+	}
+	s.tail, s.inTail = preamble{}, false
+	s.closeBlock()
+}
+
+func (s *scanner) data(r *row) {
+	s.inTail = true
+	switch s.table.kind {
+	case Points:
+		s.identify(r)
+		s.point(r)
+	case Frames:
+		s.frame(r)
+	default:
+		s.sweepRow(r)
+	}
+}

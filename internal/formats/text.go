@@ -1,0 +1,212 @@
+package formats
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/charmap"
+
+	"github.com/ivstream/ivstream/internal/intake"
+)
+
+// maxCells lets a whole sweep lie in one row.
+const maxCells = intake.MaxPoints + 1000
+
+var separatorNames = map[byte]string{
+	'\t': ", tab-separated", ';': ", semicolon-separated", ',': ", comma-separated", '|': ", bar-separated", ' ': ", space-separated",
+}
+
+// lineReader yields UTF-8 lines. It converts a chunk of them to a string at
+// once, so that lines and cells need no allocation of their own.
+type lineReader struct {
+	r      io.Reader
+	chunk  int
+	legacy *bool
+	buffer []byte // the start of a line that the last chunk cut off
+	text   string
+	line   int
+	err    error
+}
+
+func lineError(line int) error {
+	return fmt.Errorf("line %d is longer than the limit of %d MiB, or has a quote or bracket that is never closed", line, MaxLineBytes>>20)
+}
+
+func (l *lineReader) next() (string, error) {
+	for l.text == "" {
+		if err := l.fill(); err != nil {
+			return "", err
+		}
+	}
+	line := l.text
+	if end := strings.IndexByte(line, '\n'); end >= 0 {
+		line, l.text = line[:end], line[end+1:]
+	} else {
+		l.text = ""
+	}
+	if l.line++; len(line) > MaxLineBytes {
+		return "", lineError(l.line)
+	}
+	return strings.TrimPrefix(line, "\ufeff"), nil
+}
+
+func (l *lineReader) fill() error {
+	if l.err != nil {
+		return l.err
+	}
+	held := len(l.buffer)
+	if held > MaxLineBytes {
+		return lineError(l.line + 1)
+	}
+	want := max(l.chunk, min(held, 8<<20))
+	l.buffer = slices.Grow(l.buffer, want)
+	for len(l.buffer) < held+want && l.err == nil {
+		var n int
+		n, l.err = l.r.Read(l.buffer[len(l.buffer) : held+want])
+		l.buffer = l.buffer[:len(l.buffer)+n]
+	}
+	if errors.Is(l.err, io.ErrUnexpectedEOF) {
+		l.err = errors.New("the compressed file is cut short: copy it again")
+	}
+	end := len(l.buffer)
+	if !errors.Is(l.err, io.EOF) {
+		// A last carriage return waits for the line feed that may follow it.
+		if end = bytes.LastIndexByte(l.buffer, '\n') + 1; end == 0 {
+			end = bytes.LastIndexByte(bytes.TrimRight(l.buffer, "\r"), '\r') + 1
+		}
+	}
+	l.text = string(l.buffer[:end])
+	l.buffer = l.buffer[:copy(l.buffer, l.buffer[end:])]
+	if errors.Is(l.err, io.EOF) {
+		l.text = strings.TrimRight(l.text, "\x00\x1a")
+	}
+	if strings.IndexByte(l.text, '\r') >= 0 {
+		l.text = strings.ReplaceAll(strings.ReplaceAll(l.text, "\r\n", "\n"), "\r", "\n")
+	}
+	if !utf8.ValidString(l.text) {
+		*l.legacy = true
+		var b strings.Builder
+		for line := range strings.Lines(l.text) {
+			if !utf8.ValidString(line) {
+				line, _ = charmap.Windows1252.NewDecoder().String(line) // every byte decodes
+			}
+			b.WriteString(line)
+		}
+		l.text = b.String()
+	}
+	return nil
+}
+
+// textRows splits lines at a separator. Unlike encoding/csv it allocates nothing
+// for a row, takes runs of spaces as a separator and keeps bracketed lists whole.
+type textRows struct {
+	lines     *lineReader
+	separator byte
+}
+
+func (t *textRows) close() {}
+
+func (t *textRows) next(r *row) error {
+	line, err := t.lines.next()
+	if err != nil {
+		return err
+	}
+	r.cells, r.line, r.err = r.cells[:0], t.lines.line, nil
+	if t.separator == ' ' {
+		line = strings.TrimSpace(strings.ReplaceAll(line, "\t", " "))
+	}
+	for more := true; more; {
+		for line != "" && line[0] == ' ' {
+			line = line[1:]
+		}
+		var quoted string
+		end := 0
+		if line != "" && line[0] == '"' {
+			if quoted, line, err = t.quoted(line[1:], r.line); err != nil {
+				return err
+			}
+		} else if line != "" && line[0] == '[' {
+			end = closingBracket(line)
+		}
+		for end < len(line) && line[end] != t.separator {
+			end++
+		}
+		cell := line[:end]
+		if more = end < len(line); more {
+			line = line[end+1:]
+		}
+		if quoted != "" {
+			cell = quoted + cell
+		}
+		if n := len(cell); n > 0 && (cell[0]-'!' > '~'-'!' || cell[n-1]-'!' > '~'-'!') {
+			cell = strings.TrimSpace(cell)
+		}
+		if last := len(r.cells) - 1; t.separator == ' ' && last >= 0 && continuesCell(r.cells[last], cell) {
+			r.cells[last] += " " + cell
+		} else if r.cells = append(r.cells, cell); len(r.cells) > maxCells {
+			return fmt.Errorf("line %d has more cells than the limit of %d", r.line, maxCells)
+		}
+	}
+	return nil
+}
+
+// closingBracket returns the end of the list that starts the line, or 0.
+func closingBracket(line string) int {
+	depth := 0
+	for k := range len(line) {
+		switch line[k] {
+		case '[':
+			if depth++; depth > 2 {
+				return 0
+			}
+		case ']':
+			if depth--; depth == 0 {
+				return k
+			}
+		}
+	}
+	return 0
+}
+
+// continuesCell reports whether a word belongs to the one before it: a unit
+// after a name, a time after a date, or a comment's first word.
+func continuesCell(before, word string) bool {
+	if word == "" || len(before) > 60 {
+		return false
+	}
+	return word[0] == '(' || word[0] == '[' && !strings.Contains(word, ",") || before == "#" || before == "%" ||
+		isClockTime(word) && isDate(before)
+}
+
+// quoted reads a cell up to its closing quote, across lines, and returns what follows.
+func (t *textRows) quoted(line string, first int) (cell, rest string, err error) {
+	var b strings.Builder
+	for {
+		end := strings.IndexByte(line, '"')
+		switch {
+		case end < 0:
+			b.WriteString(line)
+			b.WriteByte(' ')
+			if line, err = t.lines.next(); errors.Is(err, io.EOF) {
+				return "", "", fmt.Errorf("line %d opens a quote that is never closed", first)
+			} else if err != nil {
+				return "", "", err
+			}
+		case strings.HasPrefix(line[end:], `""`):
+			b.WriteString(line[:end+1])
+			line = line[end+2:]
+		case b.Len() == 0:
+			return line[:end], line[end+1:], nil
+		default:
+			return b.String() + line[:end], line[end+1:], nil
+		}
+		if b.Len() > MaxLineBytes {
+			return "", "", lineError(first)
+		}
+	}
+}
