@@ -3,6 +3,7 @@ package formats
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -50,6 +51,9 @@ func (r *row) cell(k int) string {
 	}
 	return ""
 }
+
+// first returns the first cell that is not empty.
+func (r *row) first() string { return cmp.Or(r.cells...) }
 
 // filled returns the number of cells that are not empty.
 func (r *row) filled() (n int) {
@@ -188,7 +192,7 @@ func openBook(in input, o *Options) (*book, error) {
 		l, err := lines(progress)
 		return &textRows{lines: l, separator: separator}, err
 	}
-	if start := strings.TrimPrefix(strings.TrimLeft(string(head), "\ufeff \t\r\n"), "```json"); looksLikeJSON(start) {
+	if jsonStart.Match(head) {
 		b.format, sh.separators = name+" JSON", []byte{0}
 		sh.open = func(_ byte, progress func(int64)) (rowSource, error) {
 			l, err := lines(progress)

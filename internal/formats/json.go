@@ -6,14 +6,21 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/ivstream/ivstream/internal/intake"
 )
 
-func looksLikeJSON(start string) bool {
-	return strings.HasPrefix(strings.TrimSpace(strings.TrimPrefix(strings.TrimSpace(start), "[")), "{")
+var (
+	jsonStart = regexp.MustCompile("^\ufeff?(\\s*(```|#|//)[^\r\n]*)*\\s*\\[?\\s*\\{")
+	// jsonLiteral matches a string, or the NaN and Infinity that Python writes although JSON has none.
+	jsonLiteral = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|NaN|-?Infinity`)
+)
+
+func isComment(line string) bool {
+	return strings.HasPrefix(line, "```") || strings.HasPrefix(line, "#") || strings.HasPrefix(line, "//")
 }
 
 // jsonRows presents objects as a table of their keys. They may stand one a line,
@@ -49,6 +56,9 @@ func (j *jsonRows) fill() {
 		if j.err = err; err != nil {
 			break
 		}
+		if strings.Contains(text, "NaN") || strings.Contains(text, "Infinity") {
+			text = jsonLiteral.ReplaceAllStringFunc(text, func(s string) string { return `"` + strings.TrimSuffix(strings.TrimPrefix(s, `"`), `"`) + `"` })
+		}
 		r := row{line: line, cells: make([]string, len(j.keys))}
 		if err := j.flatten(&r, []byte(text), true); err != nil {
 			r = row{line: line, err: fmt.Errorf("not a valid JSON record: %w", err)}
@@ -63,7 +73,7 @@ func (j *jsonRows) fill() {
 // object returns the text of the next object. A line that starts with a brace
 // at the left margin ends a broken one, so that it spoils nothing after it.
 func (j *jsonRows) object() (text string, line int, err error) {
-	for j.rest = strings.TrimLeft(j.rest, "[], \t"); j.rest == "" || strings.HasPrefix(j.rest, "```"); j.rest = strings.TrimLeft(j.rest, "[], \t") {
+	for j.rest = strings.TrimLeft(j.rest, "[], \t"); j.rest == "" || isComment(j.rest); j.rest = strings.TrimLeft(j.rest, "[], \t") {
 		if j.rest, err = j.lines.next(); err != nil {
 			return "", 0, err
 		}

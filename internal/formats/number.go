@@ -203,7 +203,7 @@ func isList(cell string) bool {
 			numbers++
 		}
 	}
-	return (numbers >= 3 || numbers > 0 && cell[0] == '[') && 2*numbers > len(items)
+	return cell == "[]" || (numbers >= 3 || numbers > 0 && cell[0] == '[') && 2*numbers > len(items)
 }
 
 var packedNumber = map[bool]*regexp.Regexp{

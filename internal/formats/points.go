@@ -71,7 +71,8 @@ func (s *scanner) keyCells(r *row) [4]string {
 
 // continues reports whether a row belongs to the same sweep as the one before.
 func (s *scanner) continues(r *row) bool {
-	return s.group.valid && s.group.cells == s.keyCells(r)
+	t, c := s.table, &s.group.cells
+	return s.group.valid && c[2] == t.time.in(r) && c[1] == t.label.in(r) && c[0] == t.device.in(r) && c[3] == t.clock.in(r)
 }
 
 // identify finds or starts the sweeps that a row belongs to.
@@ -168,6 +169,9 @@ func (s *scanner) point(r *row) {
 	g, t := &s.group, s.table
 	g.lastRow, s.inTail = r.line, true
 	if s.surveying {
+		if text, ok := s.rows.rowSource.(*textRows); ok && len(s.rows.queue) == 0 && t.keyWidth > 0 && text.lines.line == r.line {
+			g.lastRow = text.skipAlike(t.keyWidth)
+		}
 		return
 	}
 	for _, d := range g.current {

@@ -31,6 +31,8 @@ type table struct {
 	device, label *column
 	conditions    [len(conditionRoles)]*column
 	sensorIDs     []string
+	// keyWidth is the number of leading columns that hold all that tells sweeps apart.
+	keyWidth int
 	// timed is set when each point has a time of its own.
 	timed bool
 	// voltages are the numeric headings of a VoltageColumns table.
@@ -67,7 +69,7 @@ func underHeadings(head *row, below []row) (headings []string, skip int, sample 
 		}
 	}
 	sample = below[skip:]
-	if end := slices.IndexFunc(sample, func(r row) bool { return slices.Equal(r.cells, head.cells) }); end >= 0 {
+	if end := slices.IndexFunc(sample, func(r row) bool { return slices.Equal(r.cells, head.cells) || isTotal(&r) && !isDate(r.cell(1)) }); end > 0 {
 		sample = sample[:end]
 	}
 	return headings, skip, sample
@@ -178,6 +180,11 @@ func (t *table) classify(sample []row, o *Options) *table {
 	}
 	t.chooseSensors(o)
 	t.device, t.label, t.sensorIDs = t.roles[roleDevice], t.roles[roleLabel], slices.Sorted(maps.Keys(t.sensors))
+	for _, c := range []*column{t.device, t.label, t.time, t.clock} {
+		if c != nil {
+			t.keyWidth = max(t.keyWidth, c.index+1)
+		}
+	}
 	for k, r := range conditionRoles {
 		t.conditions[k] = t.roles[r]
 	}

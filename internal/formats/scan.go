@@ -133,20 +133,21 @@ func (s *scanner) run() error {
 	s.rows = &lookahead{rowSource: source}
 	var r row
 	for s.fatal == nil && s.out.err == nil {
-		if err := s.rows.next(&r); errors.Is(err, io.EOF) {
+		if err := s.rows.next(&r); err == nil {
+			s.line = r.line
+			s.see(&r)
+		} else if errors.Is(err, io.EOF) {
 			s.unpaired()
 			s.endBlock(true)
 			s.flush(true)
 			break
-		} else if err != nil {
+		} else {
 			// What is complete before the damage is kept; the sweep that it cuts is not.
 			if _, tooLarge := errors.AsType[tooLargeError](err); s.surveying && !tooLarge {
 				return nil
 			}
 			return fmt.Errorf("%s: %w", s.sheet.place, err)
 		}
-		s.line = r.line
-		s.see(&r)
 	}
 	if s.fatal != nil {
 		return fmt.Errorf("%s: %w", s.place(s.line), s.fatal)
@@ -169,8 +170,8 @@ func (s *scanner) see(r *row) {
 		s.lead.see(r, s.found.separator, s.o)
 	case s.found.kind == QuantityRows:
 		s.quantity(r)
-	case t != nil && s.isTotal(r):
-		s.notice("the row " + quote(r.cells[slices.IndexFunc(r.cells, func(c string) bool { return c != "" })]) + " is taken for a summary and left out")
+	case t != nil && isTotal(r) && !isDate(t.time.in(r)):
+		s.notice("the row " + quote(r.first()) + " is taken for a summary and left out")
 	case t != nil && s.belongs(r):
 		s.data(r)
 	case s.begin(r):
@@ -181,9 +182,9 @@ func (s *scanner) see(r *row) {
 
 func startsNumber(cell string) bool { return cell != "" && (cell[0]-'0' < 10 || cell[0] == '-') }
 
-func (s *scanner) isTotal(r *row) bool {
-	first := r.cells[slices.IndexFunc(r.cells, func(c string) bool { return c != "" })]
-	return len(first) < 14 && totalWords[strings.ToLower(strings.TrimRight(first, ":"))] && !isDate(s.table.time.in(r))
+func isTotal(r *row) bool {
+	first := r.first()
+	return len(first) < 14 && totalWords[strings.ToLower(strings.TrimRight(first, ":"))]
 }
 
 // belongs reports whether a row is data of the current table, however damaged.

@@ -29,8 +29,10 @@ type lineReader struct {
 	legacy *bool
 	buffer []byte // the start of a line that the last chunk cut off
 	text   string
-	line   int
-	err    error
+	// plain is set when text holds no quote or bracket.
+	plain bool
+	line  int
+	err   error
 }
 
 func lineError(line int) error {
@@ -91,14 +93,15 @@ func (l *lineReader) fill() error {
 	if !utf8.ValidString(l.text) {
 		*l.legacy = true
 		var b strings.Builder
-		for line := range strings.Lines(l.text) {
-			if !utf8.ValidString(line) {
-				line, _ = charmap.Windows1252.NewDecoder().String(line) // every byte decodes
+		for k, r := range l.text {
+			if r == utf8.RuneError && !strings.HasPrefix(l.text[k:], "\ufffd") {
+				r = charmap.Windows1252.DecodeByte(l.text[k])
 			}
-			b.WriteString(line)
+			b.WriteRune(r)
 		}
 		l.text = b.String()
 	}
+	l.plain = strings.IndexByte(l.text, '"') < 0 && strings.IndexByte(l.text, '[') < 0
 	return nil
 }
 
@@ -107,6 +110,24 @@ func (l *lineReader) fill() error {
 type textRows struct {
 	lines     *lineReader
 	separator byte
+	last      string
+}
+
+// skipAlike passes over the lines that begin with the same n cells as the last
+// one, without splitting them, and returns the number of the last of them.
+func (t *textRows) skipAlike(n int) int {
+	l, end := t.lines, 0
+	for range n {
+		at := strings.IndexByte(t.last[end:], t.separator)
+		if at < 0 {
+			return l.line
+		}
+		end += at + 1
+	}
+	for prefix := t.last[:end]; l.plain && t.separator != ' ' && strings.HasPrefix(l.text, prefix); l.line++ {
+		_, l.text, _ = strings.Cut(l.text, "\n")
+	}
+	return l.line
 }
 
 func (t *textRows) close() {}
@@ -116,7 +137,17 @@ func (t *textRows) next(r *row) error {
 	if err != nil {
 		return err
 	}
-	r.cells, r.line, r.err = r.cells[:0], t.lines.line, nil
+	r.cells, r.line, r.err, t.last = r.cells[:0], t.lines.line, nil, line
+	if t.lines.plain && t.separator != ' ' && len(line) < maxCells {
+		cells, start := r.cells, 0
+		for k := range len(line) {
+			if line[k] == t.separator {
+				cells, start = append(cells, trim(line[start:k])), k+1
+			}
+		}
+		r.cells = append(cells, trim(line[start:]))
+		return nil
+	}
 	if t.separator == ' ' {
 		line = strings.TrimSpace(strings.ReplaceAll(line, "\t", " "))
 	}
@@ -143,9 +174,7 @@ func (t *textRows) next(r *row) error {
 		if quoted != "" {
 			cell = quoted + cell
 		}
-		if n := len(cell); n > 0 && (cell[0]-'!' > '~'-'!' || cell[n-1]-'!' > '~'-'!') {
-			cell = strings.TrimSpace(cell)
-		}
+		cell = trim(cell)
 		if last := len(r.cells) - 1; t.separator == ' ' && last >= 0 && continuesCell(r.cells[last], cell) {
 			r.cells[last] += " " + cell
 		} else if r.cells = append(r.cells, cell); len(r.cells) > maxCells {
@@ -153,6 +182,13 @@ func (t *textRows) next(r *row) error {
 		}
 	}
 	return nil
+}
+
+func trim(cell string) string {
+	if cell == "" || cell[0]-'!' < 94 && cell[len(cell)-1]-'!' < 94 {
+		return cell
+	}
+	return strings.TrimSpace(cell)
 }
 
 // closingBracket returns the end of the list that starts the line, or 0.

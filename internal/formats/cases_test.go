@@ -1,0 +1,242 @@
+package formats
+
+import (
+	"bytes"
+	"compress/gzip"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/spf13/pflag"
+	"github.com/xuri/excelize/v2"
+	"golang.org/x/text/encoding/unicode"
+)
+
+// brief renders what was read, a line for each sweep or frame.
+func (c contents) brief() string {
+	var lines []string
+	for _, s := range c.sweeps {
+		line := s.GetDevice() + "|" + s.GetLabel() + "|"
+		if s.Time != nil {
+			line += s.Time.AsTime().Format("01-02 15:04:05")
+		}
+		if k := s.KeyPoints; k != nil {
+			line += fmt.Sprint(" key ", k.Isc, k.Voc, k.Imp, k.Vmp)
+		} else if len(s.Voltage) > 6 {
+			line += fmt.Sprint(" n=", len(s.Voltage))
+		} else {
+			line += fmt.Sprintf(" %.6g %.6g", s.Voltage, s.Current)
+		}
+		if s.Irradiance != nil {
+			line += fmt.Sprint(" G", *s.Irradiance)
+		}
+		if s.Temperature != nil {
+			line += fmt.Sprint(" T", *s.Temperature)
+		}
+		if len(s.Readings) > 0 {
+			line += fmt.Sprint(" ", s.Readings)
+		}
+		lines = append(lines, line)
+	}
+	for _, f := range c.frames {
+		lines = append(lines, fmt.Sprint(f.Time.AsTime().Format("01-02 15:04:05 "), f.Readings))
+	}
+	return strings.Join(lines, "\n")
+}
+
+func repeatRows(n int, format func(k int) string) string {
+	var b strings.Builder
+	for k := range n {
+		b.WriteString(format(k) + "\n")
+	}
+	return b.String()
+}
+
+const points = " [0 30 36] [8 7.5 0]"
+
+// Each case has its file, flags, what must be read, and a part of the message that must be given.
+var cases = []struct{ name, file, flags, want, message string }{
+	{"IV Swinger 2", "Volts, Amps, Watts, Ohms\n0,8,0,0\n30,7.5,225,4\n36,0,0,inf\n", "", "||" + points, ""},
+	{"Solmetric PVA", "Report Date and Time,6/1/2026 9:00 AM\nMeasurement Date,5/14/2026\nMeasurement Time,1:02:03 PM\nArray Location,Inverter1-String2\n" +
+		"Irradiance (W/m^2),900\nTemperature Thermocouple 1 (Deg C),47\nTemperature Thermocouple 2 (Deg C),=NA()\n\n,MEASUREMENTS,MODEL PREDICTIONS\nPmax,225,230\nIsc,8,8.1\nVoc,36,36.2\n" +
+		"\nIV Measurements:\nVOLTS,AMPS,WATTS\n0,8,0\n30,7.5,225\n36,0,0\n", "", "Inverter1-String2||05-14 13:02:03" + points + " G900 T47", ""},
+	{"French", "Date;Heure;Tension (V);Courant (mA);Éclairement (W/m²);Température module (°C);Température ambiante (°C)\n" +
+		"14/05/2026;12:00;0;8 000;900;47,5;20\n14/05/2026;12:00;30;7 500;900;47,5;20\n14/05/2026;12:00;36;0;900;47,5;20\n", "", "||05-14 12:00:00" + points + " G900 T47.5", ""},
+	{"Spanish lists", "Fecha y hora;Módulo;Tensión;Intensidad;Irradiancia;Temperatura [°F]\n14 ene 2026 12:00;á;0 30 36;8 7,5 0;900;116,6\n", "", "á||01-14 12:00:00" + points + " G900 T47", ""},
+	{"underscored units", "ModuleID,voltage_V,current_mA,poa_wm2,t_module_c,battery_v\nm,0,8000,900,47,12\nm,30,7500,900,47,12\nm,36,0,900,47,12\n", "", "m||" + points + " G900 T47", ""},
+	{"aligned by spaces", "# G = 900 W/m2\n# T: 47 °C\n#  U (V)    I (A)\n   0.0    8.0\n  30.0    7.5\n  36.0    0.0\n", "", "||" + points + " G900 T47", ""},
+	{"units below", "U;I\nmV;mA\n0;8000\n30000;7500\n36000;0\n", "", "||" + points, ""},
+	{"summary above", "Isc;Voc;Imp;Vmp;G;Tmod\n8;36;7,5;30;900;47\n\nU/V;I/A\n0;8\n30;7,5\n36;0\n", "", "||" + points + " G900 T47", ""},
+	{"facts below", "V,I\n0,8\n30,7.5\n36,0\n\nIrradiance,900\nTemperature,47\n", "", "||" + points + " G900 T47", ""},
+	{"blocks", "Module;a\nG;900\nU;I\n0;8\n30;7,5\n36;0\nG;800\nU;I\n0;7\n36;0\n", "", "a||" + points + " G900\na|| [0 36] [7 0] G800", ""},
+	{"side by side", "V1,I1,V2,I2\n0,8,0,7\n30,7.5,35,0\n36,0,,\n", "", "|1|" + points + "\n|2| [0 35] [7 0]", ""},
+	{"quantity rows", "Irradiance,900\nCurrent (A),8,7.5,0\nVoltage (V),0,30,36\n", "", "||" + points + " G900", ""},
+	{"pairs", "time,iv\n2026-05-14T12:00:00+02:00,\"[[0, 8], [1, 8], [2, 8], [30, 7.5], [36, 0]]\"\n", "", "||05-14 10:00:00 [0 1 2 30 36] [8 8 8 7.5 0]", "do not say which"},
+	{"pairs, current first", "when;data\n1778760000;I:U 8:0 8:1 8:2 7,5:30 0:36\n", "", "||05-14 12:00:00 [0 1 2 30 36] [8 8 8 7.5 0]", ""},
+	{"no headings", repeatRows(9, func(k int) string { return fmt.Sprint(k, "\t", 9-k) }), "", "|| n=9", "no headings"},
+	{"oscilloscope with units", "Time (s),Channel A (V),Channel B (A)\n-0.001,0,8\n0,30,7.5\n0.001,36,0\n", "", "||" + points, "is read as the voltage"},
+	{"oscilloscope, unnamed", "Model,DSO\nTIME,CH1,CH2\n-1e-3,0,0.08\n0,3,0.075\n1e-3,3.6,0\n", "", "", "--current-scale"},
+	{"oscilloscope, scaled", "Model,DSO\nTIME,CH1,CH2\nSecond,Volt,Volt\n-1e-3,0,0.08\n0,3,0.075\n1e-3,3.6,0\n",
+		"--voltage-column=ch1 --current-column=CH2 --voltage-scale=10 --current-scale=100", "||" + points, ""},
+	{"shunt voltage", "U [V],I [mV]\n0,80\n36,0\n", "", "", "--current-scale"},
+	{"density without area", "V (V),J (mA/cm²)\n0,30\n0.6,0\n", "", "", "--area-cm2"},
+	{"interleaved devices", "device,sweep,voltage,current\na,1,0,8\nb,1,0,7\na,1,30,7.5\nb,1,36,0\nc,1,1,1\na,1,36,0\n", "", "a|1|" + points + "\nb|1| [0 36] [7 0]\nc|1| [1] [1]", ""},
+	{"named on the first row only", "device,time,voltage,current\na,2026-05-14 12:00,0,8\n,,30,7.5\n,,36,0\nb,2026-05-14 12:00,0,7\n,,36,0\n", "",
+		"a||05-14 12:00:00" + points + "\nb||05-14 12:00:00 [0 36] [7 0]", ""},
+	{"a time for each point", "time,voltage,current\n" + repeatRows(40, func(k int) string { return fmt.Sprintf("2026-05-14 12:0%d:00.%03d,%d,1", k/20, k%20*10, k%20) }), "",
+		"||05-14 12:00:00 n=20\n||05-14 12:01:00 n=20", ""},
+	{"sweeps end to end", "V,I\n" + repeatRows(40, func(k int) string { return fmt.Sprint(k%20, ",1") }), "", "|| n=20\n|| n=20", "starts over"},
+	{"several irradiances", "V,I,POA 1,POA 2\n0,8,900,910\n30,7.5,900,910\n36,0,900,910\n", "", "||" + points, `"POA 1", "POA 2"`},
+	{"irradiance chosen", "V,I,POA 1,POA 2\n0,8,900,910\n30,7.5,900,910\n36,0,900,910\n", "--irradiance-column=poa2", "||" + points + " G910", ""},
+	{"no such column", "V,I\n0,8\n", "--irradiance-column=x", "", `no column "x"`},
+	{"sensor in a sweep file", "V,I,aux\n0,8,3\n30,7.5,3\n36,0,3\n", "--column=wind=aux", "||" + points + " map[wind:3]", ""},
+	{"device and time given", "V,I\n0,8\n30,7.5\n36,0\n", "--device=d --time=2026-05-14T12:00:00 --timezone=Europe/Madrid", "d||05-14 10:00:00" + points, ""},
+	{"several devices keep their names", "device,V,I\na,0,8\nb,0,7\n", "--device=d", "a|| [0] [8]\nb|| [0] [7]", "several devices"},
+	{"NaN point", "V,I\n0,8\nNaN,8\n30,7.5\n33,-9999\n36,0\n", "", "||" + points, `f:3: the voltage is "NaN"`},
+	{"unequal lists", "sweep,voltage,current\n1,0;1;2,8;7\n2,0;30;36,8;7.5;0\n", "", "|2|" + points, "f:2: refused: unequal lengths"},
+	{"unquoted decimal comma", "V,I\n0,8\n30,7,5\n36,0\n", "", "", "line 3 has more values"},
+	{"thousands", "V;I;G\n0,0;8,00;1.000\n30,0;7,50;1.000\n36,0;0,00;1.000\n", "", "||" + points + " G1000", ""},
+	{"ambiguous date", "time,g\n04/05/2026 12:00,1\n", "", "", "--date-order"},
+	{"date order given", "time,g\n04/05/2026 12:00,1\n", "--date-order=mdy", "04-05 12:00:00 map[g:1]", ""},
+	{"date order shown later", "time,g\n04/05/2026 12:00,1\n13/05/2026 12:00,2\n", "", "05-04 12:00:00 map[g:1]\n05-13 12:00:00 map[g:2]", ""},
+	{"impossible date", "time,g\n2026-02-30 12:00,1\n2026-03-01 12:00,2\n", "", "03-01 12:00:00 map[g:2]", "f:2: refused"},
+	{"repeated hour", "time,g\n2026-10-25 02:10,1\n2026-10-25 02:40,2\n2026-10-25 02:10,3\n2026-10-25 03:10,4\n", "--timezone=Europe/Madrid",
+		"10-25 00:10:00 map[g:1]\n10-25 00:40:00 map[g:2]\n10-25 01:10:00 map[g:3]\n10-25 02:10:00 map[g:4]", "summer time"},
+	{"skipped hour", "time,g\n2026-03-29 02:10,1\n", "--timezone=Europe/Madrid", "", "does not exist"},
+	{"logger with a voltage", "time,voltage,current,poa\n2026-05-14 12:00,12,1,900\n2026-05-14 12:01,12,1,901\n", "",
+		"05-14 12:00:00 map[current:1 poa:900 voltage:12]\n05-14 12:01:00 map[current:1 poa:901 voltage:12]", ""},
+	{"sweeps without currents", "device,time,voltage\nm,2026-05-14 12:00,0\nm,2026-05-14 12:00,1\n", "", "", "found no voltage and current"},
+	{"German key points", "Zeit;Ik [A];Uoc [V];Impp [A];Umpp [V]\n14.05.26 12:00;8;36;7,5;30\n", "", "||05-14 12:00:00 key 8 36 7.5 30", ""},
+	{"JSON Lines", `{"device":"a","voltage":[0,30,NaN,36],"current":[8,7.5,1,0],"irradiance":900}` + "\n{broken\n" + `{"device":"b","isc":8,"voc":36,"imp":7.5,"vmp":30}`, "",
+		"a||" + points + " G900\nb|| key 8 36 7.5 30", "f:2: refused: not a valid JSON"},
+	{"JSON array", "[\n {\n  \"sweep\": 1,\n  \"voltage\": [0, 30, 36],\n  \"current\": [8, 7.5, 0]\n }\n]", "", "|1|" + points, ""},
+	{"JSON, empty sweep", `{"device":"a","voltage":[],"current":[]}`, "", "", "empty"},
+	{"JSON, unequal", `{"device":"a","voltage":[1,2],"current":[1]}`, "", "", "unequal lengths"},
+	{"JSON frames", `{"time":"2026-05-14T12:00:00Z","readings":{"g":900,"t":null}}`, "", "05-14 12:00:00 map[g:900]", ""},
+	{"many other columns", strings.ReplaceAll(repeatRows(300, func(k int) string { return fmt.Sprint("aux", k) }), "\n", ",") + "Voltage,Current\n" +
+		repeatRows(9, func(k int) string { return strings.Repeat("1,", 300) + fmt.Sprint(k, ",1") }), "", "|| n=9", ""},
+	{"open quote", "V,I\n0,8\n\"1,2\n3,4\n", "", "", "line 3 opens a quote"},
+}
+
+func TestCases(t *testing.T) {
+	for _, c := range cases {
+		var o Options
+		flags := pflag.NewFlagSet("", pflag.ContinueOnError)
+		o.AddFlags(flags)
+		if err := flags.Parse(strings.Fields(c.flags)); err != nil {
+			t.Fatal(err)
+		}
+		var packed bytes.Buffer
+		z := gzip.NewWriter(&packed)
+		_, _ = z.Write([]byte(c.file))
+		_ = z.Close()
+		utf16, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.ReplaceAll(c.file, "\n", "\r\n"))
+		for _, file := range []string{c.file, packed.String(), utf16, "\ufeff" + strings.ReplaceAll(c.file, "\n", "\r")} {
+			got := readText(file, o)
+			if got.brief() != c.want || !strings.Contains(got.messages, c.message) || c.message == "" && got.messages != "" {
+				t.Errorf("%s: got\n%s\n%s\nwant\n%s\n%s", c.name, got.brief(), got.messages, c.want, c.message)
+				break
+			}
+		}
+	}
+}
+
+func TestRowOrderDoesNotChangeTheSweeps(t *testing.T) {
+	rows := strings.SplitAfter(repeatRows(30000, func(k int) string { return fmt.Sprintf("m%d,%d,%d,%d", k/100%3, k/300, k%100, k/100) }), "\n")
+	rng := rand.New(rand.NewPCG(1, 2))
+	for _, shuffled := range []int{0, 150, len(rows)} {
+		rng.Shuffle(shuffled, func(a, b int) { rows[a], rows[b] = rows[b], rows[a] })
+		got := readText("device,sweep,voltage,current\n"+strings.Join(rows[100:], "")+strings.Join(rows[:100], ""), Options{})
+		if len(got.sweeps) != 300 {
+			t.Fatalf("%d sweeps, want 300; %s", len(got.sweeps), got.messages)
+		}
+		for _, s := range got.sweeps {
+			if len(s.Current) != 100 || s.Current[0] != s.Current[99] {
+				t.Fatalf("sweep %s of %s has the currents %v", s.Label, s.Device, s.Current)
+			}
+		}
+	}
+}
+
+func workbook(t testing.TB) []byte {
+	f := excelize.NewFile()
+	at := time.Date(2026, 5, 14, 12, 0, 1, 0, time.UTC)
+	for _, sheet := range []struct {
+		name string
+		rows [][]any
+	}{
+		{"Sheet1", [][]any{{"Notes about the test"}}},
+		{"rows", [][]any{{}, {nil, "Tensión (V)", 0, 30, 36}, {nil, "Corriente (A)", 8, 7.5, 0}}},
+		{"points", [][]any{{"time", "U", "I"}, {at, 0, 8}, {at, 30, 7.5}, {at, 36, 0}}},
+	} {
+		if _, err := f.NewSheet(sheet.name); err != nil {
+			t.Fatal(err)
+		}
+		for k, cells := range sheet.rows {
+			if err := f.SetSheetRow(sheet.name, "A"+strconv.Itoa(k+1), &cells); err != nil {
+				t.Fatal(err)
+			}
+		}
+	}
+	data, err := f.WriteToBuffer()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return data.Bytes()
+}
+
+func TestWorkbook(t *testing.T) {
+	got := readText(string(workbook(t)), Options{})
+	if want := "|rows|" + points + "\n||05-14 12:00:01" + points; got.brief() != want || !strings.Contains(got.messages, "f[Sheet1]") {
+		t.Errorf("got\n%s\n%s", got.brief(), got.messages)
+	}
+}
+
+func TestLimits(t *testing.T) {
+	var bomb bytes.Buffer
+	z := gzip.NewWriter(&bomb)
+	_, _ = z.Write([]byte("sweep,V,I\n" + strings.Repeat("1,1,1,"+strings.Repeat(" ", 4000)+"\n", 20000)))
+	_ = z.Close()
+	for file, want := range map[string]string{
+		bomb.String(): "unpacks to more than the limit",
+		"V,I\n" + strings.Repeat("1,1\n", 1_000_001):  "more points than the limit",
+		"V,I\n" + strings.Repeat("1", MaxLineBytes+9): "longer than the limit",
+	} {
+		if got := readText(file, Options{}); len(got.sweeps) > 0 || !strings.Contains(got.messages, want) {
+			t.Errorf("got %q, want %q", got.messages, want)
+		}
+	}
+}
+
+func TestFoldersMappingsAndTables(t *testing.T) {
+	dir := t.TempDir()
+	for name, text := range map[string]string{
+		"a.csv": "Calibrations\n\nName;Value;U (mV)\nlab 1;92,025;1,8\n\nTotal;92;1\n", ".hidden": "", "m.yaml": "columns: {name: '1'}\n",
+	} {
+		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	files, err := Expand([]string{dir})
+	var o Options
+	if err != nil || len(files) != 1 || o.loadMapping(filepath.Join(dir, "m.yaml")) != nil {
+		t.Fatal(files, err)
+	}
+	var got string
+	err = ReadTable(files[0], []Field{{Name: "name"}, {Name: "value"}, {Name: "u"}}, o, func(r Row) error {
+		value, err := r.Number("value")
+		got += fmt.Sprint(r.Text("name"), "=", value, " ", r.Heading("u"))
+		return err
+	})
+	if err != nil || got != "lab 1=92.025 U (mV)" {
+		t.Errorf("got %q, %v", got, err)
+	}
+	if err := ReadTable(files[0], []Field{{Name: "value"}, {Name: "k"}}, o, nil); err == nil || !strings.Contains(err.Error(), "no column k") {
+		t.Errorf("got %v", err)
+	}
+}
