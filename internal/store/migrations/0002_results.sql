@@ -58,7 +58,19 @@
     pmax_nameplate Nullable(Float64) COMMENT 'Nameplate power of the whole device, W',
     certificates Array(LowCardinality(String)) COMMENT 'Numbers of the certificates in force at the sweep''s time',
     registry_version UInt64 COMMENT 'The site''s registry version that the result was computed under',
-    cause LowCardinality(String) COMMENT 'What brought this revision about; empty for the first'
+    cause LowCardinality(String) COMMENT 'What brought this revision about; empty for the first',
+    pmax_stc_module Nullable(Float64) COMMENT 'pmax_stc over the number of modules, W',
+    isc_stc_module Nullable(Float64) COMMENT 'isc_stc over the number of strings, A',
+    voc_stc_module Nullable(Float64) COMMENT 'voc_stc over the number of modules in series, V',
+    u_pmax_stc_random Nullable(Float64) COMMENT 'The part of u_pmax_stc that is drawn anew for each sweep, W',
+    dof_pmax_stc Nullable(Float64) COMMENT 'Effective degrees of freedom of u_pmax_stc; NULL means infinite',
+    irradiance_from_isc Nullable(Float64) COMMENT 'Irradiance that the Isc of the reference, or else of the device, implies, W/m²',
+    temperature_from_voc Nullable(Float64) COMMENT 'Cell temperature that the Voc of the reference, or else of the device, implies, °C',
+    hysteresis Nullable(Float64) COMMENT 'Backward minus forward Pmax of a two-way sweep, as a fraction',
+    missing_modules Nullable(UInt32) COMMENT 'Modules whose absence would explain a low Voc',
+    bypassed_substrings Nullable(UInt32) COMMENT 'Bypassed substrings that would explain a low Voc',
+    diode_method LowCardinality(String) COMMENT 'How the diode parameters were sought',
+    diode_reason LowCardinality(String) COMMENT 'Code that says why there are no diode parameters'
 {{- end}}
 
 CREATE TABLE IF NOT EXISTS ivstream.result_rows ({{template "result"}},

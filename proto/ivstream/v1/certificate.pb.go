@@ -22,11 +22,34 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Certificate is a calibration certificate in a site's ledger.
+// Certificate is a calibration certificate in a site's ledger. It is never
+// edited: it is superseded by another, or withdrawn.
 type Certificate struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Number        string                 `protobuf:"bytes,1,opt,name=number,proto3" json:"number,omitempty"`
-	ValidFrom     *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=valid_from,json=validFrom,proto3" json:"valid_from,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Unique within the site.
+	Number    string                 `protobuf:"bytes,1,opt,name=number,proto3" json:"number,omitempty"`
+	ValidFrom *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=valid_from,json=validFrom,proto3" json:"valid_from,omitempty"`
+	// Absent if it does not expire. An expired certificate stays in force, with a warning, until the next begins.
+	ValidUntil *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=valid_until,json=validUntil,proto3" json:"valid_until,omitempty"`
+	Laboratory string                 `protobuf:"bytes,4,opt,name=laboratory,proto3" json:"laboratory,omitempty"`
+	// What was calibrated: at most one of sensor, device and instrument. With none
+	// it is of a standard kept elsewhere, which serves as a parent.
+	Sensor     string `protobuf:"bytes,5,opt,name=sensor,proto3" json:"sensor,omitempty"`
+	Device     string `protobuf:"bytes,6,opt,name=device,proto3" json:"device,omitempty"`
+	Instrument string `protobuf:"bytes,7,opt,name=instrument,proto3" json:"instrument,omitempty"`
+	// The instrument's channel: voltage or current.
+	Channel string            `protobuf:"bytes,8,opt,name=channel,proto3" json:"channel,omitempty"`
+	Values  []*CertifiedValue `protobuf:"bytes,9,rep,name=values,proto3" json:"values,omitempty"`
+	// The name of the site file's uncertainty component that it replaces; "calibration" if empty.
+	Component string `protobuf:"bytes,10,opt,name=component,proto3" json:"component,omitempty"`
+	// The number of the certificate of the standard that it was calibrated against.
+	Parent string `protobuf:"bytes,11,opt,name=parent,proto3" json:"parent,omitempty"`
+	// The number of the certificate that this one takes over from, at valid_from.
+	Supersedes string `protobuf:"bytes,12,opt,name=supersedes,proto3" json:"supersedes,omitempty"`
+	// Who entered it, when and why. The server sets who and when.
+	Recorded *Signature `protobuf:"bytes,13,opt,name=recorded,proto3" json:"recorded,omitempty"`
+	// Set once it is withdrawn; it then counts as if it had never been entered.
+	Withdrawn     *Signature `protobuf:"bytes,14,opt,name=withdrawn,proto3" json:"withdrawn,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -75,15 +98,253 @@ func (x *Certificate) GetValidFrom() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *Certificate) GetValidUntil() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ValidUntil
+	}
+	return nil
+}
+
+func (x *Certificate) GetLaboratory() string {
+	if x != nil {
+		return x.Laboratory
+	}
+	return ""
+}
+
+func (x *Certificate) GetSensor() string {
+	if x != nil {
+		return x.Sensor
+	}
+	return ""
+}
+
+func (x *Certificate) GetDevice() string {
+	if x != nil {
+		return x.Device
+	}
+	return ""
+}
+
+func (x *Certificate) GetInstrument() string {
+	if x != nil {
+		return x.Instrument
+	}
+	return ""
+}
+
+func (x *Certificate) GetChannel() string {
+	if x != nil {
+		return x.Channel
+	}
+	return ""
+}
+
+func (x *Certificate) GetValues() []*CertifiedValue {
+	if x != nil {
+		return x.Values
+	}
+	return nil
+}
+
+func (x *Certificate) GetComponent() string {
+	if x != nil {
+		return x.Component
+	}
+	return ""
+}
+
+func (x *Certificate) GetParent() string {
+	if x != nil {
+		return x.Parent
+	}
+	return ""
+}
+
+func (x *Certificate) GetSupersedes() string {
+	if x != nil {
+		return x.Supersedes
+	}
+	return ""
+}
+
+func (x *Certificate) GetRecorded() *Signature {
+	if x != nil {
+		return x.Recorded
+	}
+	return nil
+}
+
+func (x *Certificate) GetWithdrawn() *Signature {
+	if x != nil {
+		return x.Withdrawn
+	}
+	return nil
+}
+
+// CertifiedValue is one result of a calibration.
+type CertifiedValue struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// For an irradiance sensor, factor (multiplies its readings) or sensitivity (mV at 1000 W/m²).
+	// For a temperature sensor, offset (K, added to its readings). For an instrument, factor.
+	// For a device, per module at STC: isc (A), voc (V), pmax (W), alpha and beta (%/K).
+	Quantity string  `protobuf:"bytes,1,opt,name=quantity,proto3" json:"quantity,omitempty"`
+	Value    float64 `protobuf:"fixed64,2,opt,name=value,proto3" json:"value,omitempty"`
+	// Standard uncertainty in the same unit, including the parent's.
+	U             float64 `protobuf:"fixed64,3,opt,name=u,proto3" json:"u,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CertifiedValue) Reset() {
+	*x = CertifiedValue{}
+	mi := &file_ivstream_v1_certificate_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CertifiedValue) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CertifiedValue) ProtoMessage() {}
+
+func (x *CertifiedValue) ProtoReflect() protoreflect.Message {
+	mi := &file_ivstream_v1_certificate_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CertifiedValue.ProtoReflect.Descriptor instead.
+func (*CertifiedValue) Descriptor() ([]byte, []int) {
+	return file_ivstream_v1_certificate_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *CertifiedValue) GetQuantity() string {
+	if x != nil {
+		return x.Quantity
+	}
+	return ""
+}
+
+func (x *CertifiedValue) GetValue() float64 {
+	if x != nil {
+		return x.Value
+	}
+	return 0
+}
+
+func (x *CertifiedValue) GetU() float64 {
+	if x != nil {
+		return x.U
+	}
+	return 0
+}
+
+// Signature says who did something, when and why.
+type Signature struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Author        string                 `protobuf:"bytes,1,opt,name=author,proto3" json:"author,omitempty"`
+	Time          *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=time,proto3" json:"time,omitempty"`
+	Reason        string                 `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Signature) Reset() {
+	*x = Signature{}
+	mi := &file_ivstream_v1_certificate_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Signature) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Signature) ProtoMessage() {}
+
+func (x *Signature) ProtoReflect() protoreflect.Message {
+	mi := &file_ivstream_v1_certificate_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Signature.ProtoReflect.Descriptor instead.
+func (*Signature) Descriptor() ([]byte, []int) {
+	return file_ivstream_v1_certificate_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Signature) GetAuthor() string {
+	if x != nil {
+		return x.Author
+	}
+	return ""
+}
+
+func (x *Signature) GetTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+func (x *Signature) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
 var File_ivstream_v1_certificate_proto protoreflect.FileDescriptor
 
 const file_ivstream_v1_certificate_proto_rawDesc = "" +
 	"\n" +
-	"\x1divstream/v1/certificate.proto\x12\vivstream.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"`\n" +
+	"\x1divstream/v1/certificate.proto\x12\vivstream.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x9c\x04\n" +
 	"\vCertificate\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\tR\x06number\x129\n" +
 	"\n" +
-	"valid_from\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\tvalidFromB;Z9github.com/ivstream/ivstream/proto/ivstream/v1;ivstreamv1b\x06proto3"
+	"valid_from\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\tvalidFrom\x12;\n" +
+	"\vvalid_until\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"validUntil\x12\x1e\n" +
+	"\n" +
+	"laboratory\x18\x04 \x01(\tR\n" +
+	"laboratory\x12\x16\n" +
+	"\x06sensor\x18\x05 \x01(\tR\x06sensor\x12\x16\n" +
+	"\x06device\x18\x06 \x01(\tR\x06device\x12\x1e\n" +
+	"\n" +
+	"instrument\x18\a \x01(\tR\n" +
+	"instrument\x12\x18\n" +
+	"\achannel\x18\b \x01(\tR\achannel\x123\n" +
+	"\x06values\x18\t \x03(\v2\x1b.ivstream.v1.CertifiedValueR\x06values\x12\x1c\n" +
+	"\tcomponent\x18\n" +
+	" \x01(\tR\tcomponent\x12\x16\n" +
+	"\x06parent\x18\v \x01(\tR\x06parent\x12\x1e\n" +
+	"\n" +
+	"supersedes\x18\f \x01(\tR\n" +
+	"supersedes\x122\n" +
+	"\brecorded\x18\r \x01(\v2\x16.ivstream.v1.SignatureR\brecorded\x124\n" +
+	"\twithdrawn\x18\x0e \x01(\v2\x16.ivstream.v1.SignatureR\twithdrawn\"P\n" +
+	"\x0eCertifiedValue\x12\x1a\n" +
+	"\bquantity\x18\x01 \x01(\tR\bquantity\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value\x12\f\n" +
+	"\x01u\x18\x03 \x01(\x01R\x01u\"k\n" +
+	"\tSignature\x12\x16\n" +
+	"\x06author\x18\x01 \x01(\tR\x06author\x12.\n" +
+	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x16\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reasonB;Z9github.com/ivstream/ivstream/proto/ivstream/v1;ivstreamv1b\x06proto3"
 
 var (
 	file_ivstream_v1_certificate_proto_rawDescOnce sync.Once
@@ -97,18 +358,25 @@ func file_ivstream_v1_certificate_proto_rawDescGZIP() []byte {
 	return file_ivstream_v1_certificate_proto_rawDescData
 }
 
-var file_ivstream_v1_certificate_proto_msgTypes = make([]protoimpl.MessageInfo, 1)
+var file_ivstream_v1_certificate_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
 var file_ivstream_v1_certificate_proto_goTypes = []any{
 	(*Certificate)(nil),           // 0: ivstream.v1.Certificate
-	(*timestamppb.Timestamp)(nil), // 1: google.protobuf.Timestamp
+	(*CertifiedValue)(nil),        // 1: ivstream.v1.CertifiedValue
+	(*Signature)(nil),             // 2: ivstream.v1.Signature
+	(*timestamppb.Timestamp)(nil), // 3: google.protobuf.Timestamp
 }
 var file_ivstream_v1_certificate_proto_depIdxs = []int32{
-	1, // 0: ivstream.v1.Certificate.valid_from:type_name -> google.protobuf.Timestamp
-	1, // [1:1] is the sub-list for method output_type
-	1, // [1:1] is the sub-list for method input_type
-	1, // [1:1] is the sub-list for extension type_name
-	1, // [1:1] is the sub-list for extension extendee
-	0, // [0:1] is the sub-list for field type_name
+	3, // 0: ivstream.v1.Certificate.valid_from:type_name -> google.protobuf.Timestamp
+	3, // 1: ivstream.v1.Certificate.valid_until:type_name -> google.protobuf.Timestamp
+	1, // 2: ivstream.v1.Certificate.values:type_name -> ivstream.v1.CertifiedValue
+	2, // 3: ivstream.v1.Certificate.recorded:type_name -> ivstream.v1.Signature
+	2, // 4: ivstream.v1.Certificate.withdrawn:type_name -> ivstream.v1.Signature
+	3, // 5: ivstream.v1.Signature.time:type_name -> google.protobuf.Timestamp
+	6, // [6:6] is the sub-list for method output_type
+	6, // [6:6] is the sub-list for method input_type
+	6, // [6:6] is the sub-list for extension type_name
+	6, // [6:6] is the sub-list for extension extendee
+	0, // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_ivstream_v1_certificate_proto_init() }
@@ -122,7 +390,7 @@ func file_ivstream_v1_certificate_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ivstream_v1_certificate_proto_rawDesc), len(file_ivstream_v1_certificate_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   1,
+			NumMessages:   3,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -100,7 +100,31 @@ type Result struct {
 	// The site's registry version that the result was computed under; 0 without a server.
 	RegistryVersion uint64 `protobuf:"varint,56,opt,name=registry_version,json=registryVersion,proto3" json:"registry_version,omitempty"`
 	// What brought this revision about; empty for the first.
-	Cause         string `protobuf:"bytes,57,opt,name=cause,proto3" json:"cause,omitempty"`
+	Cause string `protobuf:"bytes,57,opt,name=cause,proto3" json:"cause,omitempty"`
+	// pmax_stc over the number of modules, W.
+	PmaxStcModule *float64 `protobuf:"fixed64,58,opt,name=pmax_stc_module,json=pmaxStcModule,proto3,oneof" json:"pmax_stc_module,omitempty"`
+	// isc_stc over the number of strings, A.
+	IscStcModule *float64 `protobuf:"fixed64,59,opt,name=isc_stc_module,json=iscStcModule,proto3,oneof" json:"isc_stc_module,omitempty"`
+	// voc_stc over the number of modules in series, V.
+	VocStcModule *float64 `protobuf:"fixed64,60,opt,name=voc_stc_module,json=vocStcModule,proto3,oneof" json:"voc_stc_module,omitempty"`
+	// The part of u_pmax_stc that is drawn anew for each sweep, W.
+	UPmaxStcRandom *float64 `protobuf:"fixed64,61,opt,name=u_pmax_stc_random,json=uPmaxStcRandom,proto3,oneof" json:"u_pmax_stc_random,omitempty"`
+	// Effective degrees of freedom of u_pmax_stc; unknown means infinite.
+	DofPmaxStc *float64 `protobuf:"fixed64,62,opt,name=dof_pmax_stc,json=dofPmaxStc,proto3,oneof" json:"dof_pmax_stc,omitempty"`
+	// Irradiance that the Isc of the reference, or else of the device, implies, W/m².
+	IrradianceFromIsc *float64 `protobuf:"fixed64,63,opt,name=irradiance_from_isc,json=irradianceFromIsc,proto3,oneof" json:"irradiance_from_isc,omitempty"`
+	// Cell temperature that the Voc of the reference, or else of the device, implies, °C.
+	TemperatureFromVoc *float64 `protobuf:"fixed64,64,opt,name=temperature_from_voc,json=temperatureFromVoc,proto3,oneof" json:"temperature_from_voc,omitempty"`
+	// Backward minus forward Pmax of a two-way sweep, as a fraction.
+	Hysteresis *float64 `protobuf:"fixed64,65,opt,name=hysteresis,proto3,oneof" json:"hysteresis,omitempty"`
+	// Modules whose absence would explain a low Voc.
+	MissingModules *uint32 `protobuf:"varint,66,opt,name=missing_modules,json=missingModules,proto3,oneof" json:"missing_modules,omitempty"`
+	// Bypassed substrings that would explain a low Voc.
+	BypassedSubstrings *uint32 `protobuf:"varint,67,opt,name=bypassed_substrings,json=bypassedSubstrings,proto3,oneof" json:"bypassed_substrings,omitempty"`
+	// How the diode parameters were sought.
+	DiodeMethod string `protobuf:"bytes,68,opt,name=diode_method,json=diodeMethod,proto3" json:"diode_method,omitempty"`
+	// Code that says why there are no diode parameters.
+	DiodeReason   string `protobuf:"bytes,69,opt,name=diode_reason,json=diodeReason,proto3" json:"diode_reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -534,6 +558,90 @@ func (x *Result) GetCause() string {
 	return ""
 }
 
+func (x *Result) GetPmaxStcModule() float64 {
+	if x != nil && x.PmaxStcModule != nil {
+		return *x.PmaxStcModule
+	}
+	return 0
+}
+
+func (x *Result) GetIscStcModule() float64 {
+	if x != nil && x.IscStcModule != nil {
+		return *x.IscStcModule
+	}
+	return 0
+}
+
+func (x *Result) GetVocStcModule() float64 {
+	if x != nil && x.VocStcModule != nil {
+		return *x.VocStcModule
+	}
+	return 0
+}
+
+func (x *Result) GetUPmaxStcRandom() float64 {
+	if x != nil && x.UPmaxStcRandom != nil {
+		return *x.UPmaxStcRandom
+	}
+	return 0
+}
+
+func (x *Result) GetDofPmaxStc() float64 {
+	if x != nil && x.DofPmaxStc != nil {
+		return *x.DofPmaxStc
+	}
+	return 0
+}
+
+func (x *Result) GetIrradianceFromIsc() float64 {
+	if x != nil && x.IrradianceFromIsc != nil {
+		return *x.IrradianceFromIsc
+	}
+	return 0
+}
+
+func (x *Result) GetTemperatureFromVoc() float64 {
+	if x != nil && x.TemperatureFromVoc != nil {
+		return *x.TemperatureFromVoc
+	}
+	return 0
+}
+
+func (x *Result) GetHysteresis() float64 {
+	if x != nil && x.Hysteresis != nil {
+		return *x.Hysteresis
+	}
+	return 0
+}
+
+func (x *Result) GetMissingModules() uint32 {
+	if x != nil && x.MissingModules != nil {
+		return *x.MissingModules
+	}
+	return 0
+}
+
+func (x *Result) GetBypassedSubstrings() uint32 {
+	if x != nil && x.BypassedSubstrings != nil {
+		return *x.BypassedSubstrings
+	}
+	return 0
+}
+
+func (x *Result) GetDiodeMethod() string {
+	if x != nil {
+		return x.DiodeMethod
+	}
+	return ""
+}
+
+func (x *Result) GetDiodeReason() string {
+	if x != nil {
+		return x.DiodeReason
+	}
+	return ""
+}
+
 // Contribution is one source's part in a standard uncertainty.
 type Contribution struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -658,7 +766,7 @@ var File_ivstream_v1_result_proto protoreflect.FileDescriptor
 
 const file_ivstream_v1_result_proto_rawDesc = "" +
 	"\n" +
-	"\x18ivstream/v1/result.proto\x12\vivstream.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xbf\x11\n" +
+	"\x18ivstream/v1/result.proto\x12\vivstream.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xa1\x17\n" +
 	"\x06Result\x12\x19\n" +
 	"\bsweep_id\x18\x01 \x01(\tR\asweepId\x12\x14\n" +
 	"\x05sweep\x18\x02 \x01(\tR\x05sweep\x12\x12\n" +
@@ -723,7 +831,22 @@ const file_ivstream_v1_result_proto_rawDesc = "" +
 	"\x0epmax_nameplate\x186 \x01(\x01H#R\rpmaxNameplate\x88\x01\x01\x12\"\n" +
 	"\fcertificates\x187 \x03(\tR\fcertificates\x12)\n" +
 	"\x10registry_version\x188 \x01(\x04R\x0fregistryVersion\x12\x14\n" +
-	"\x05cause\x189 \x01(\tR\x05causeB\r\n" +
+	"\x05cause\x189 \x01(\tR\x05cause\x12+\n" +
+	"\x0fpmax_stc_module\x18: \x01(\x01H$R\rpmaxStcModule\x88\x01\x01\x12)\n" +
+	"\x0eisc_stc_module\x18; \x01(\x01H%R\fiscStcModule\x88\x01\x01\x12)\n" +
+	"\x0evoc_stc_module\x18< \x01(\x01H&R\fvocStcModule\x88\x01\x01\x12.\n" +
+	"\x11u_pmax_stc_random\x18= \x01(\x01H'R\x0euPmaxStcRandom\x88\x01\x01\x12%\n" +
+	"\fdof_pmax_stc\x18> \x01(\x01H(R\n" +
+	"dofPmaxStc\x88\x01\x01\x123\n" +
+	"\x13irradiance_from_isc\x18? \x01(\x01H)R\x11irradianceFromIsc\x88\x01\x01\x125\n" +
+	"\x14temperature_from_voc\x18@ \x01(\x01H*R\x12temperatureFromVoc\x88\x01\x01\x12#\n" +
+	"\n" +
+	"hysteresis\x18A \x01(\x01H+R\n" +
+	"hysteresis\x88\x01\x01\x12,\n" +
+	"\x0fmissing_modules\x18B \x01(\rH,R\x0emissingModules\x88\x01\x01\x124\n" +
+	"\x13bypassed_substrings\x18C \x01(\rH-R\x12bypassedSubstrings\x88\x01\x01\x12!\n" +
+	"\fdiode_method\x18D \x01(\tR\vdiodeMethod\x12!\n" +
+	"\fdiode_reason\x18E \x01(\tR\vdiodeReasonB\r\n" +
 	"\v_irradianceB\x13\n" +
 	"\x11_cell_temperatureB\x06\n" +
 	"\x04_iscB\x06\n" +
@@ -769,7 +892,17 @@ const file_ivstream_v1_result_proto_rawDesc = "" +
 	"\n" +
 	"\b_diode_aB\r\n" +
 	"\v_diode_rmseB\x11\n" +
-	"\x0f_pmax_nameplate\"T\n" +
+	"\x0f_pmax_nameplateB\x12\n" +
+	"\x10_pmax_stc_moduleB\x11\n" +
+	"\x0f_isc_stc_moduleB\x11\n" +
+	"\x0f_voc_stc_moduleB\x14\n" +
+	"\x12_u_pmax_stc_randomB\x0f\n" +
+	"\r_dof_pmax_stcB\x16\n" +
+	"\x14_irradiance_from_iscB\x17\n" +
+	"\x15_temperature_from_vocB\r\n" +
+	"\v_hysteresisB\x12\n" +
+	"\x10_missing_modulesB\x16\n" +
+	"\x14_bypassed_substrings\"T\n" +
 	"\fContribution\x12\x16\n" +
 	"\x06source\x18\x01 \x01(\tR\x06source\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value\x12\x16\n" +

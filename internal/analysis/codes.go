@@ -1,0 +1,156 @@
+package analysis
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/ivstream/ivstream/pv/diagnose"
+)
+
+// The reasons why a sweep is rejected. Some also serve as warnings where no gate is set.
+const (
+	TooFewPoints          = "too_few_points"
+	InvalidPoints         = "invalid_points"
+	InvalidKeyPoints      = "invalid_key_points"
+	TooDark               = "too_dark"
+	NoPower               = "no_power"
+	IncompleteCurve       = "incomplete_curve"
+	WrongDevice           = "wrong_device"
+	LowIrradiance         = "low_irradiance"
+	HighIrradiance        = "high_irradiance"
+	TemperatureRange      = "temperature_out_of_range"
+	UnstableIrradiance    = "unstable_irradiance"
+	UnstableTemperature   = "unstable_temperature"
+	TemperatureSpread     = "temperature_spread"
+	DeadTemperatureSensor = "dead_temperature_sensor"
+	DiffuseLight          = "diffuse_light"
+	HighWind              = "high_wind"
+	SparseKnee            = "sparse_knee"
+	SweepTooFast          = "sweep_too_fast"
+	SweepTooSlow          = "sweep_too_slow"
+	Capacitance           = "capacitance"
+	SteppedCurve          = "stepped_curve"
+	NoReferenceDevice     = "no_reference_device"
+	ReferenceUnusable     = "reference_unusable"
+	ImplausibleConditions = "implausible_conditions"
+	NoCurve               = "no_curve"
+	TranslationFailed     = "translation_failed"
+)
+
+// The reasons why a sweep is waiting.
+const (
+	NoSite            = "no_site"
+	UnknownDevice     = "unknown_device"
+	NoIrradiance      = "no_irradiance"
+	NoTemperature     = "no_temperature"
+	NoNeighbour       = "no_neighbouring_reading"
+	NoWeather         = "no_weather_reading"
+	NoReferenceSweep  = "no_reference_sweep"
+	NoBaseSweep       = "no_base_sweep"
+	NoCompanionSweeps = "no_companion_sweeps"
+	RegistryChanged   = "registry_changed"
+)
+
+// The warnings.
+const (
+	IscExtrapolated      = "isc_extrapolated"
+	VocExtrapolated      = "voc_extrapolated"
+	StabilityUnchecked   = "stability_unchecked"
+	SweepTimeUnchecked   = "sweep_time_unchecked"
+	WeatherUnchecked     = "weather_unchecked"
+	DeadChannel          = "dead_channel"
+	HighIncidence        = "high_incidence"
+	IrradianceDisagrees  = "irradiance_disagrees"
+	TemperatureDisagrees = "temperature_disagrees"
+	NameplateAsReference = "nameplate_as_reference"
+	DerivedCoefficients  = "derived_coefficients"
+	RsFromModuleType     = "rs_from_module_type"
+	FarFromTarget        = "far_from_target"
+	DefaultUncertainty   = "default_uncertainty"
+	CertificateExpired   = "certificate_expired"
+)
+
+// The reasons, besides some of the above, why there are no diode parameters.
+const (
+	Unphysical = "unphysical"
+	PoorFit    = "poor_fit"
+)
+
+var explanations = map[string]string{
+	TooFewPoints:          "The sweep has fewer than 8 distinct points.",
+	InvalidPoints:         "The voltages and currents differ in number or are not finite.",
+	InvalidKeyPoints:      "The key points contradict each other: Imp must lie below Isc and Vmp below Voc, all above zero.",
+	TooDark:               "Too dark to measure. This is no fault of the device.",
+	NoPower:               "The points show no curve although there is light. Likely causes: an open string, a blown fuse, a loose lead, or current in the wrong unit.",
+	IncompleteCurve:       "The sweep misses the maximum power point, or an end of the curve that the method needs. Widen its range.",
+	WrongDevice:           "Voc is about twice or Isc three times the device's rating. Check the units, the device id, and series and parallel.",
+	LowIrradiance:         "The irradiance is below the gate min_irradiance.",
+	HighIrradiance:        "The irradiance is above the gate max_irradiance.",
+	TemperatureRange:      "The cell temperature is outside the gates min_temperature and max_temperature.",
+	UnstableIrradiance:    "The irradiance changed around the sweep, as under passing clouds.",
+	UnstableTemperature:   "The temperature changed around the sweep by more than the gate max_temperature_change.",
+	TemperatureSpread:     "The temperature sensors differ by more than the gate max_temperature_spread.",
+	DeadTemperatureSensor: "Every temperature sensor reads outside -60 to 120 °C. Check their wires and units.",
+	DiffuseLight:          "The diffuse share of the light is above the gate max_diffuse_fraction.",
+	HighWind:              "The wind is above the gate max_wind_speed.",
+	SparseKnee:            "Few points lie near the maximum power point. Take more, or sweep more slowly.",
+	SweepTooFast:          "The sweep took less than the gate min_sweep_time, so the cells' capacitance may distort it.",
+	SweepTooSlow:          "The sweep took more than the gate max_sweep_time, so the light may have changed during it.",
+	Capacitance:           "The forward and backward sweeps differ, which betrays the cells' capacitance. Sweep more slowly or in steps.",
+	SteppedCurve:          "The curve has steps, which neither the translation nor the diode model describes well.",
+	NoReferenceDevice:     "The method or source of conditions needs a reference device, and the site file names none.",
+	ReferenceUnusable:     "The reference device's sweep is dark, incomplete, stepped or outside its gates.",
+	ImplausibleConditions: "No irradiance and temperature explain the sweep. Check the ratings and sensors.",
+	NoCurve:               "This needs a curve, and the sweep has none.",
+	TranslationFailed:     "The translated curve has no physical maximum. Check the coefficients, or measure closer to the target.",
+
+	NoSite:            "Values at STC need a site file: give one with --site.",
+	UnknownDevice:     "The site file does not have this device. Add it, or name the device with --device.",
+	NoIrradiance:      "There is no irradiance reading close enough in time. Import the sensor's frames, and check their time zone.",
+	NoTemperature:     "There is no temperature reading close enough in time. Import the sensor's frames, and check their time zone.",
+	NoNeighbour:       "The stability gate needs the sensor's readings both before and after the sweep.",
+	NoWeather:         "A gate needs a reading of diffuse irradiance or wind close enough in time.",
+	NoReferenceSweep:  "There is no sweep of the reference device close enough in time.",
+	NoBaseSweep:       "The base module needs a sweep within 2 K of this one, and a calibrated power or a sweep at 25 °C.",
+	NoCompanionSweeps: "Procedure 3 needs other sweeps of the device whose conditions reach the target without far extrapolation.",
+	RegistryChanged:   "The device changed in the registry while the sweep was analysed; it is analysed again.",
+
+	IscExtrapolated:      "The sweep starts above 5 % of Voc, so Isc is extrapolated; above 50 % it is left unknown.",
+	VocExtrapolated:      "The measured or translated curve ends above 5 % of Isc, so Voc is extrapolated; a sweep that ends above 50 % leaves it unknown.",
+	StabilityUnchecked:   "There was only one irradiance reading, so its stability could not be checked.",
+	SweepTimeUnchecked:   "The sweep does not say how long it took, so that gate could not be applied.",
+	WeatherUnchecked:     "The device has no sensor of diffuse irradiance or wind, so that gate could not be applied.",
+	DeadChannel:          "A temperature sensor is missing or implausible, and was left out of the mean.",
+	HighIncidence:        "The angle of incidence is above 50°, where sensor and module respond differently.",
+	IrradianceDisagrees:  "The measured irradiance and the one that Isc implies disagree. Likely causes: soiling, shade, a misaligned or drifting sensor.",
+	TemperatureDisagrees: "The measured temperature and the one that Voc implies disagree. Likely causes: a loose sensor, a missing module, a shorted bypass diode.",
+	NameplateAsReference: "The conditions rest on a nameplate's Isc or Voc, not on a calibration, so a loss in them goes unseen.",
+	DerivedCoefficients:  "Some coefficients are derived from the datasheet, with a wider uncertainty. 'ivstream fit' finds better ones.",
+	RsFromModuleType:     "The curve gave no series resistance, so procedure 4 used the module type's.",
+	FarFromTarget:        "The irradiance is below 40 % of the target's, where every method is less sure.",
+	DefaultUncertainty:   "A sensor, meter or reference has no stated uncertainty, so a conservative default is used.",
+	CertificateExpired:   "A certificate behind this result had expired at the time of the sweep.",
+
+	Unphysical: "No physical single-diode parameters describe the curve.",
+	PoorFit:    "The single-diode model misses the curve by more than 3 % of Isc.",
+
+	diagnose.Steps:             "The curve has steps or notches. Likely causes: partial shade, uneven soiling or snow, a cracked or masked cell, unlike modules in one string.",
+	diagnose.LowCurrent:        "Isc is lower than expected. Likely causes: even soiling, a shadow along all modules, degradation, an open string in an array, a misaligned irradiance sensor.",
+	diagnose.LowVoltage:        "Voc is lower than expected. Likely causes: missing modules, shorted bypass diodes, potential-induced degradation, cells hotter than measured.",
+	diagnose.RounderKnee:       "The knee is rounder than expected. Likely causes: aged cells, slight mismatch between cells.",
+	diagnose.LowVoltageRatio:   "Vmp/Voc is lower than expected: too much series resistance. Likely causes: corroded connectors, broken solder bonds, a long or thin cable.",
+	diagnose.LowCurrentRatio:   "Imp/Isc is lower than expected: current leaks on the flat side. Likely causes: shunted cells, potential-induced degradation, tapered shade or soiling.",
+	diagnose.MissingModules:    "Voc is short by whole modules. Likely causes: modules left out or bridged, all bypass diodes of a module shorted, a wrong count in the site file.",
+	diagnose.BypassedSubstring: "Voc is short by whole substrings. Likely causes: a shorted bypass diode, an open cell connection, a fully covered cell.",
+}
+
+// Explain returns a reason, warning or finding in plain words; an unknown code is returned as it is.
+func Explain(code string) string {
+	if text, known := explanations[code]; known {
+		return text
+	}
+	return code
+}
+
+// Codes returns every reason, warning and finding, sorted.
+func Codes() []string { return slices.Sorted(maps.Keys(explanations)) }
