@@ -5,6 +5,7 @@
 package analysis
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -30,11 +31,34 @@ type Engine struct {
 	ledger *ledger.Ledger
 	// unknown stands in for a device that the site does not have.
 	unknown *site.Instrument
+	// companions are the devices whose sweeps others are measured against.
+	companions map[string]bool
 }
 
 // New returns an engine. With a nil site it gives measured key points, steps and diode parameters only.
 func New(s *site.Site, certificates ...*pb.Certificate) *Engine {
-	return &Engine{site: s, ledger: ledger.New(certificates), unknown: site.DefaultInstrument()}
+	e := &Engine{site: s, ledger: ledger.New(certificates), unknown: site.DefaultInstrument(), companions: map[string]bool{}}
+	if s == nil {
+		return e
+	}
+	for _, d := range s.Devices {
+		if d.Method == site.Procedure3 {
+			e.companions[d.ID] = true
+		}
+		if d.Reference != nil {
+			e.companions[d.Reference.Device.ID] = true
+		}
+	}
+	return e
+}
+
+// IsCompanion reports whether, with the site file's choices, a device's sweeps can change the result of another sweep.
+func (e *Engine) IsCompanion(device string) bool { return e.companions[device] }
+
+// SelfContained reports whether a sweep's result is the same in every [Context].
+func (e *Engine) SelfContained(s *pb.Sweep, o Options) bool {
+	d := e.device(s.GetDevice())
+	return d == nil || d.Reference == nil && cmp.Or(o.Method, d.Method) != site.Procedure3 && len(e.NeedsWith(nil, s, o)) == 0
 }
 
 // Site returns the engine's site, which may be nil.
@@ -125,7 +149,7 @@ func (e *Engine) NeedsWith(dst []Need, s *pb.Sweep, o Options) []Need {
 		}
 	}
 	var slack time.Duration
-	if o.Method == site.Procedure3 || o.Method == "" && d.Method == site.Procedure3 {
+	if cmp.Or(o.Method, d.Method) == site.Procedure3 {
 		slack = d.Window
 		dst = append(dst, Need{Device: d.ID, From: t.Add(-slack), Until: t.Add(slack)})
 		sensors(d, slack, nil)
