@@ -41,7 +41,7 @@ func (b *Bus) purgeDone(ctx context.Context, name Stream) error {
 }
 
 func (b *Bus) consumerInfo(ctx context.Context, c Consumer) (*jetstream.ConsumerInfo, error) {
-	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
+	ctx, cancel := context.WithTimeout(ctx, b.timeout)
 	defer cancel()
 	consumer, err := b.js.Consumer(ctx, string(c.Stream), c.Service)
 	if err != nil {

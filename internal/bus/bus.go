@@ -33,8 +33,8 @@ type Config struct {
 	Replicas int
 	// BacklogBytes caps the unprocessed raw data. The other streams' caps follow from it.
 	BacklogBytes int64
-	// Domain is the JetStream domain to address, if not the server's own.
-	Domain string
+	// Edge, if set, is the id of this edge: its server is a leaf of the hub, and keeps raw data only until Forward has passed it on.
+	Edge string
 }
 
 // AddFlags adds the --nats-* flags.
@@ -52,6 +52,8 @@ type Bus struct {
 	conn   *nats.Conn
 	js     jetstream.JetStream
 	log    *slog.Logger
+	// timeout bounds the wait for one answer of JetStream.
+	timeout time.Duration
 }
 
 // Connect starts connecting, and returns without waiting for a server. Call Setup next.
@@ -83,12 +85,8 @@ func Connect(config Config, log *slog.Logger, extra ...nats.Option) (*Bus, error
 	if err != nil {
 		return nil, fmt.Errorf("connect to NATS: %w", err)
 	}
-	b := &Bus{config: config, conn: conn, log: log}
-	if config.Domain != "" {
-		b.js, err = jetstream.NewWithDomain(conn, config.Domain)
-	} else {
-		b.js, err = jetstream.New(conn)
-	}
+	b := &Bus{config: config, conn: conn, log: log, timeout: 5 * time.Second}
+	b.js, err = jetstream.New(conn)
 	return b, err
 }
 

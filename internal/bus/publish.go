@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -19,12 +18,8 @@ import (
 // it stays under NATS's default limit of 1 MiB.
 const BatchBytes = 900 << 10
 
-const (
-	// objectHeader names the object that holds the body of a message too large for NATS.
-	objectHeader = "Ivstream-Object"
-	// attemptTimeout bounds the wait for one answer of JetStream.
-	attemptTimeout = 5 * time.Second
-)
+// objectHeader names the object that holds the body of a message too large for NATS.
+const objectHeader = "Ivstream-Object"
 
 // ErrFull says that a stream has reached its cap, and takes more once its consumers have caught up.
 var ErrFull = errors.New("the backlog is full")
@@ -44,7 +39,7 @@ func (b *Bus) PublishBytes(ctx context.Context, subject string, data []byte, opt
 	if err := b.Check(ctx); err != nil {
 		return err
 	}
-	msg := &nats.Msg{Subject: subject, Data: data, Header: nats.Header{}}
+	msg := &nats.Msg{Subject: b.local(subject), Data: data, Header: nats.Header{}}
 	carrier := propagation.MapCarrier{}
 	otel.GetTextMapPropagator().Inject(ctx, carrier)
 	for key, value := range carrier {
@@ -58,7 +53,7 @@ func (b *Bus) PublishBytes(ctx context.Context, subject string, data []byte, opt
 		msg.Data = nil
 		msg.Header.Set(objectHeader, name)
 	}
-	attempt, cancel := context.WithTimeout(ctx, attemptTimeout)
+	attempt, cancel := context.WithTimeout(ctx, b.timeout)
 	defer cancel()
 	_, err := b.js.PublishMsg(attempt, msg, options...)
 	if errors.As(err, new(*jetstream.APIError)) {
@@ -78,9 +73,9 @@ func publishError(subject string, err error) error {
 }
 
 func (b *Bus) putLarge(ctx context.Context, data []byte) (string, error) {
-	ctx, cancel := context.WithTimeout(ctx, 2*time.Minute)
+	ctx, cancel := context.WithTimeout(ctx, 20*b.timeout)
 	defer cancel()
-	store, err := b.js.ObjectStore(ctx, largeBucket)
+	store, err := b.js.ObjectStore(ctx, b.largeBucket())
 	if err != nil {
 		return "", err
 	}
@@ -95,9 +90,9 @@ func (b *Bus) Body(ctx context.Context, header nats.Header, data []byte) ([]byte
 	if name == "" {
 		return data, nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, 2*time.Minute)
+	ctx, cancel := context.WithTimeout(ctx, 20*b.timeout)
 	defer cancel()
-	store, err := b.js.ObjectStore(ctx, largeBucket)
+	store, err := b.js.ObjectStore(ctx, b.largeBucket())
 	if err != nil {
 		return nil, err
 	}
@@ -110,7 +105,7 @@ func (b *Bus) dropLarge(ctx context.Context, header nats.Header) {
 	if name == "" {
 		return
 	}
-	store, err := b.js.ObjectStore(ctx, largeBucket)
+	store, err := b.js.ObjectStore(ctx, b.largeBucket())
 	if err == nil {
 		err = store.Delete(ctx, name)
 	}

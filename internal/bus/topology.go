@@ -37,11 +37,16 @@ const (
 	EventsSubject     = "ivstream.events"       // Event
 	KnownSubject      = "ivstream.known"        // request and reply, in no stream: KnownSweeps
 	deadSubject       = "ivstream.dead"
-	largeBucket       = "IVSTREAM_LARGE"
 )
 
 // Token encodes a user's name, which may hold dots and spaces, as one token of a subject.
 func Token(name string) string { return base64.RawURLEncoding.EncodeToString([]byte(name)) }
+
+// Name undoes Token.
+func Name(token string) (string, error) {
+	name, err := base64.RawURLEncoding.DecodeString(token)
+	return string(name), err
+}
 
 // Consumer is a durable consumer, which all replicas of a service share.
 type Consumer struct {
@@ -87,11 +92,12 @@ func (b *Bus) Setup(ctx context.Context) error {
 
 func (b *Bus) setup(ctx context.Context) error {
 	backlog := b.config.BacklogBytes
-	for _, s := range []struct {
+	type stream struct {
 		name     Stream
 		subject  string
 		maxBytes int64
-	}{
+	}
+	streams := []stream{
 		{Raw, RawSubject, backlog},
 		{Translated, TranslatedSubject, backlog / 4},
 		{Results, ResultsSubject, backlog / 8},
@@ -99,7 +105,14 @@ func (b *Bus) setup(ctx context.Context) error {
 		{Registry, RegistryPrefix + "*.*", -1},
 		{Events, EventsSubject, 64 << 20},
 		{Dead, deadSubject, backlog / 4},
-	} {
+	}
+	if b.config.Edge != "" {
+		streams = []stream{{b.edgeStream(), b.local(RawSubject), backlog}}
+		if err := b.mirrorRegistry(ctx); err != nil {
+			return err
+		}
+	}
+	for _, s := range streams {
 		_, err := b.js.CreateOrUpdateStream(ctx, jetstream.StreamConfig{
 			Name: string(s.name), Subjects: []string{s.subject}, Replicas: b.config.Replicas,
 			Storage: jetstream.FileStorage, Retention: jetstream.LimitsPolicy, Discard: jetstream.DiscardNew,
@@ -109,7 +122,7 @@ func (b *Bus) setup(ctx context.Context) error {
 			return fmt.Errorf("stream %s: %w", s.name, err)
 		}
 	}
-	for _, c := range Consumers {
+	for _, c := range b.consumers() {
 		config := jetstream.ConsumerConfig{
 			Durable: c.Service, AckPolicy: jetstream.AckExplicitPolicy, AckWait: ackWait, MaxDeliver: -1, MaxAckPending: maxUnacked,
 		}
@@ -120,9 +133,9 @@ func (b *Bus) setup(ctx context.Context) error {
 			return fmt.Errorf("consumer %s of %s: %w", c.Service, c.Stream, err)
 		}
 	}
-	_, err := b.js.CreateOrUpdateObjectStore(ctx, jetstream.ObjectStoreConfig{Bucket: largeBucket, Replicas: b.config.Replicas, MaxBytes: backlog})
+	_, err := b.js.CreateOrUpdateObjectStore(ctx, jetstream.ObjectStoreConfig{Bucket: b.largeBucket(), Replicas: b.config.Replicas, MaxBytes: backlog})
 	if err != nil {
-		return fmt.Errorf("object store %s: %w", largeBucket, err)
+		return fmt.Errorf("object store %s: %w", b.largeBucket(), err)
 	}
 	return nil
 }

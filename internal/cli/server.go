@@ -34,6 +34,8 @@ type Endpoints struct {
 	CA string `json:"ca,omitempty"`
 	// NATS is the URL of NATS, with its credentials.
 	NATS string `json:"nats"`
+	// Leaf is the URL by which edges join, if they can.
+	Leaf string `json:"leaf,omitempty"`
 	// ClickHouse is the services' own URL, with the right to write.
 	ClickHouse string `json:"clickhouse"`
 	// Analyst is the URL of the read-only user over the native protocol.

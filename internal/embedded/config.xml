@@ -9,4 +9,15 @@
   <background_merges_mutations_concurrency_ratio>8</background_merges_mutations_concurrency_ratio>
   <background_schedule_pool_size>16</background_schedule_pool_size>
   <database_atomic_delay_before_drop_table_sec>0</database_atomic_delay_before_drop_table_sec>
+  <!-- A web page cannot send these headers to loopback, so it cannot query as the passwordless default user. -->
+  <http_handlers>
+    <rule>
+      <headers><Host>regex:(127\.0\.0\.1|localhost)(:\d+)?</Host><Authorization>regex:.+</Authorization></headers>
+      <handler><type>dynamic_query_handler</type></handler>
+    </rule>
+    <rule>
+      <headers><Host>regex:(127\.0\.0\.1|localhost)(:\d+)?</Host><X-ClickHouse-Key>regex:.+</X-ClickHouse-Key></headers>
+      <handler><type>dynamic_query_handler</type></handler>
+    </rule>
+  </http_handlers>
 </clickhouse>

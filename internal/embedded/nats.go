@@ -21,6 +21,8 @@ type NATSConfig struct {
 	Port int
 	// Domain is the JetStream domain, by which leaf nodes address this server.
 	Domain string
+	// Name must differ from that of every server linked to this one.
+	Name string
 	// Leaf makes the server a hub for edges, or an edge of a hub.
 	Leaf server.LeafNodeOpts
 	Log  *slog.Logger
@@ -36,7 +38,7 @@ type NATS struct {
 // StartNATS starts the server in this process.
 func StartNATS(config NATSConfig) (*NATS, error) {
 	options := &server.Options{
-		Host: "127.0.0.1", Port: config.Port, NoSigs: true,
+		Host: "127.0.0.1", Port: config.Port, NoSigs: true, ServerName: config.Name,
 		Username: "ivstream", Password: rand.Text(),
 		JetStream: true, StoreDir: config.Dir, SyncAlways: true, JetStreamDomain: config.Domain,
 		// Each stream has its own cap. Without this the caps would have to fit the disk's free space at every start.

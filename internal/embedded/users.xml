@@ -1,7 +1,6 @@
 <clickhouse>
   <profiles>
     <default><log_queries>0</log_queries></default>
-    <analyst><readonly>2</readonly></analyst>
   </profiles>
   <quotas><default/></quotas>
   <users>
@@ -26,7 +25,7 @@
     <analyst>
       <password_sha256_hex>ANALYST_HASH</password_sha256_hex>
       <networks><ip>127.0.0.1</ip></networks>
-      <profile>analyst</profile>
+      <profile>default</profile>
       <grants><query>GRANT SELECT ON ivstream.*</query></grants>
     </analyst>
   </users>

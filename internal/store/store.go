@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"log/slog"
 	"net/url"
-	"slices"
 	"strings"
 	"time"
 
@@ -66,7 +65,6 @@ func Open(config Config, log *slog.Logger) (*DB, error) {
 	options.Settings["max_partitions_per_insert_block"] = 0
 	// Look-ups list thousands of ids.
 	options.Settings["max_query_size"] = 64 << 20
-	options.Settings["max_ast_elements"] = 1_000_000
 	// The time is in every sorting key, so versions of a row share a partition.
 	options.Settings["do_not_merge_across_partitions_select_final"] = 1
 	if config.Cluster != "" {
@@ -132,31 +130,3 @@ func (db *DB) Each(ctx context.Context, query string, args []any, scan func(driv
 	}
 	return nil
 }
-
-// Where is a list of SQL conditions that must all hold, with their arguments.
-// It is a value: each method returns a new one.
-type Where struct {
-	conditions []string
-	args       []any
-}
-
-// And adds a condition, with an argument for each ? in it. Bind a list as "column IN ?".
-func (w Where) And(condition string, args ...any) Where {
-	return Where{append(slices.Clip(w.conditions), "("+condition+")"), append(slices.Clip(w.args), args...)}
-}
-
-// Between adds that the column "time" lies from one time to another, both included, in µs since 1970.
-func (w Where) Between(fromMicros, untilMicros int64) Where {
-	return w.And("time BETWEEN fromUnixTimestamp64Micro(?, 'UTC') AND fromUnixTimestamp64Micro(?, 'UTC')", fromMicros, untilMicros)
-}
-
-// SQL returns the conditions as one.
-func (w Where) SQL() string {
-	if len(w.conditions) == 0 {
-		return "1"
-	}
-	return strings.Join(w.conditions, " AND ")
-}
-
-// Args returns the arguments, in order.
-func (w Where) Args() []any { return slices.Clip(w.args) }

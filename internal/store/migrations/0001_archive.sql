@@ -5,7 +5,7 @@
        reinterpret(if({{.}}_width = 8, {{.}}_packed, ''), 'Array(Float64)'),
        if({{.}}_scale = 0,
           CAST(reinterpret(if({{.}}_width = 4, {{.}}_packed, ''), 'Array(Float32)'), 'Array(Float64)'),
-          arrayMap(code -> code * {{.}}_scale / {{.}}_divisor, arrayCumSum(arrayConcat(
+          arrayMap(code -> (code + {{.}}_first) * {{.}}_scale / {{.}}_divisor, arrayCumSum(arrayConcat(
               CAST(reinterpret(if({{.}}_width = 2, {{.}}_packed, ''), 'Array(Int16)'), 'Array(Int32)'),
               reinterpret(if({{.}}_width = 4, {{.}}_packed, ''), 'Array(Int32)'))))))
 {{end}}
@@ -19,10 +19,12 @@ CREATE TABLE IF NOT EXISTS ivstream.sweep_rows (
     points UInt32,
     voltage_packed String CODEC(ZSTD(1)),
     voltage_width UInt8,
+    voltage_first Int32,
     voltage_scale Float64,
     voltage_divisor Float64,
     current_packed String CODEC(ZSTD(1)),
     current_width UInt8,
+    current_first Int32,
     current_scale Float64,
     current_divisor Float64,
     irradiance Nullable(Float64),

@@ -1,0 +1,174 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"strconv"
+	"time"
+
+	"github.com/spf13/cobra"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/ivstream/ivstream/internal/cli"
+	"github.com/ivstream/ivstream/internal/formats"
+	"github.com/ivstream/ivstream/internal/importer"
+	"github.com/ivstream/ivstream/internal/progress"
+	"github.com/ivstream/ivstream/internal/retry"
+	"github.com/ivstream/ivstream/internal/sender"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+func init() { register(newImportCommand) }
+
+// repeatsShown is how often the same message is printed for one file.
+const repeatsShown = 5
+
+type importCommand struct {
+	*cobra.Command
+	server       cli.Server
+	format       cli.Format
+	importer     importer.Importer
+	wait, dryRun bool
+
+	bar     progress.Bar
+	repeats map[string]int
+	failed  bool
+}
+
+func newImportCommand() *cobra.Command {
+	c := &importCommand{}
+	c.Command = &cobra.Command{
+		Use:   "import FILE|FOLDER...",
+		Short: "Send files of sweeps, key points or sensor frames to a server",
+		Args:  cobra.MinimumNArgs(1),
+		RunE:  func(_ *cobra.Command, args []string) error { return c.run(args) },
+	}
+	c.server.AddFlags(c.Flags())
+	c.format.AddFlag(c.Flags())
+	c.importer.Options.AddFlags(c.Flags())
+	cli.AddSiteFlag(c.Command, &c.importer.Site)
+	c.Flags().BoolVar(&c.wait, "wait", false, "return when the results can be queried")
+	c.Flags().BoolVar(&c.dryRun, "dry-run", false, "send nothing; show how each file is understood")
+	return c.Command
+}
+
+func (c *importCommand) run(args []string) error {
+	files, err := formats.Expand(args)
+	if err != nil {
+		return err
+	}
+	conn, err := c.server.Dial(c.Context())
+	if err == nil {
+		defer conn.Close()
+		c.importer.Sites, err = importer.FetchSites(c.Context(), conn, c.importer.Site)
+	} else if c.dryRun {
+		c.PrintErrln("With no server in reach, the files are read without a site's time zone and sensors.")
+		err = nil
+	}
+	if err != nil {
+		return err
+	}
+	send := sender.New(conn)
+	defer send.Close()
+	send.Held = func(err error) { c.report("server", cli.Describe(err), false) }
+	c.importer.Submit, c.importer.Report = send.Send, c.report
+
+	out := cli.NewPrinter(c.OutOrStdout(), c.format)
+	for _, file := range files {
+		if err := c.file(file, out); err != nil {
+			c.PrintErrln("ivstream:", cli.Describe(err))
+			c.failed = true
+			if _, remote := status.FromError(err); remote || c.Context().Err() != nil {
+				return errors.Join(out.Flush(), cli.ErrReported)
+			}
+		}
+	}
+	if c.wait && !c.dryRun {
+		c.bar = progress.New(c.ErrOrStderr(), -1, "waiting for the results")
+		err = settle(c.Context(), conn)
+		c.bar.Close()
+	}
+	if err = errors.Join(err, out.Flush()); err == nil && c.failed {
+		err = cli.ErrReported
+	}
+	return err
+}
+
+func (c *importCommand) file(path string, out *cli.Printer) error {
+	size := int64(-1)
+	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() {
+		size = info.Size()
+	}
+	c.bar, c.repeats = progress.Bytes(c.ErrOrStderr(), size, path), map[string]int{}
+	c.importer.Options.Progress = c.bar.Set
+	defer func() {
+		c.bar.Close()
+		for message, n := range c.repeats {
+			if n > repeatsShown {
+				c.PrintErrf("%s: %d more times: %s\n", path, n-repeatsShown, message)
+			}
+		}
+	}()
+	if c.dryRun {
+		return c.describe(path, out)
+	}
+	s, err := c.importer.Import(c.Context(), path, func(o formats.Options, yield func(formats.Record) error) (formats.Layout, error) {
+		return formats.Read(path, o, yield)
+	})
+	name, _ := json.Marshal(s.File)
+	count := func(n int) json.RawMessage { return strconv.AppendInt(nil, int64(n), 10) }
+	out.Record([]string{"file", "new", "duplicate", "frames", "refused"}, []json.RawMessage{name, count(s.New), count(s.Duplicate), count(s.Frames), count(s.Refused)})
+	return err
+}
+
+func (c *importCommand) describe(path string, out *cli.Printer) error {
+	layout, err := formats.Read(path, c.importer.ReaderOptions(), func(r formats.Record) error {
+		if r.Err != nil {
+			c.report(r.Place, r.Err.Error(), true)
+		} else if r.Notice != "" {
+			c.report(r.Place, r.Notice, false)
+		}
+		return c.Context().Err()
+	})
+	c.bar.Clear()
+	if err != nil {
+		return err
+	}
+	if !out.ForPeople() {
+		return json.NewEncoder(c.OutOrStdout()).Encode(layout)
+	}
+	_, err = fmt.Fprintln(c.OutOrStdout(), layout)
+	return err
+}
+
+func (c *importCommand) report(place, message string, refused bool) {
+	if refused {
+		c.failed, message = true, "refused: "+message
+	}
+	// The counts are bounded: once there are many different messages, new ones are just printed.
+	if c.repeats[message] > 0 || len(c.repeats) < 1000 {
+		c.repeats[message]++
+	}
+	if c.repeats[message] <= repeatsShown {
+		c.bar.Clear()
+		c.PrintErrf("%s: %s\n", place, message)
+	}
+}
+
+// settle waits until all that the server has confirmed can be queried.
+func settle(ctx context.Context, conn grpc.ClientConnInterface) error {
+	for outages := 0; ; outages++ {
+		_, err := pb.NewReportingServiceClient(conn).Settle(ctx, &pb.SettleRequest{})
+		if err == nil {
+			return nil
+		}
+		if status.Code(err) != codes.Unavailable || outages == 30 || !retry.Sleep(ctx, time.Second) {
+			return fmt.Errorf("the data is stored, but waiting for its results failed: %w", err)
+		}
+	}
+}

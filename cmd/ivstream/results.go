@@ -1,0 +1,121 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/ivstream/ivstream/internal/cli"
+	"github.com/ivstream/ivstream/metrology/gum"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+func init() { register(newResultsCommand) }
+
+// resultFilterFlags adds the flags that select stored results, and returns a function that gives the filter.
+func resultFilterFlags(flags *pflag.FlagSet) func() *pb.ResultFilter {
+	var from, until cli.Instant
+	filter := &pb.ResultFilter{}
+	flags.StringArrayVar(&filter.Devices, "device", nil, "only this device; repeat it for several")
+	flags.Var(&from, "from", "only from this time on; UTC unless it has an offset")
+	flags.Var(&until, "until", "only before this time")
+	flags.StringVar(&filter.Status, "status", "", "only ok, rejected or waiting")
+	flags.StringVar(&filter.Code, "code", "", "only with this reason, warning or finding")
+	flags.StringVar(&filter.Campaign, "campaign", "", "only this campaign")
+	minIrradiance := flags.Float64("min-irradiance", 0, "only at this many W/m² or more")
+	return func() *pb.ResultFilter {
+		filter.From, filter.Until = from.Timestamp, until.Timestamp
+		if flags.Changed("min-irradiance") {
+			filter.MinIrradiance = minIrradiance
+		}
+		return filter
+	}
+}
+
+func newResultsCommand() *cobra.Command {
+	var (
+		filter              func() *pb.ResultFilter
+		limit               uint32
+		newestFirst, follow bool
+	)
+	cmd := cli.Client(&cobra.Command{
+		Use:   "results [SWEEP]",
+		Short: "List stored results, or every revision of one sweep",
+		Args:  cobra.MaximumNArgs(1),
+	}, func(c *cli.Call) error {
+		client := pb.NewReportingServiceClient(c.Conn)
+		if len(c.Args) == 1 {
+			response, err := client.GetResult(c.Context(), &pb.GetResultRequest{Site: c.Site, SweepId: c.Args[0], WithRevisions: true})
+			printStored(c.Out, response.GetRevisions())
+			return err
+		}
+		if follow {
+			return followResults(c, client, filter())
+		}
+		request := &pb.ListResultsRequest{Site: c.Site, Filter: filter(), PageSize: 5000, NewestFirst: newestFirst}
+		for shown := uint32(0); ; {
+			if limit > 0 {
+				request.PageSize = limit - shown
+			}
+			page, err := client.ListResults(c.Context(), request)
+			printStored(c.Out, page.GetResults())
+			shown += uint32(len(page.GetResults()))
+			if request.PageToken = page.GetNextPageToken(); request.GetPageToken() == "" || shown == limit {
+				if err == nil && shown == 0 {
+					c.PrintErrln("No result matches.")
+				}
+				return err
+			}
+		}
+	})
+	filter = resultFilterFlags(cmd.Flags())
+	cmd.Flags().Uint32Var(&limit, "limit", 0, "at most this many; 0 for all")
+	cmd.Flags().BoolVar(&newestFirst, "newest-first", false, "start with the latest")
+	cmd.Flags().BoolVar(&follow, "follow", false, "print the headline fields of new results as they are stored")
+	for _, other := range []string{"from", "until", "status", "code", "campaign", "min-irradiance", "limit"} {
+		cmd.MarkFlagsMutuallyExclusive("follow", other)
+	}
+	return cmd
+}
+
+func followResults(c *cli.Call, client pb.ReportingServiceClient, filter *pb.ResultFilter) error {
+	stream, err := client.WatchResults(c.Context(), &pb.WatchResultsRequest{Site: c.Site, Devices: filter.GetDevices()})
+	for err == nil {
+		var response *pb.WatchResultsResponse
+		if response, err = stream.Recv(); err == nil {
+			printStored(c.Out, response.GetResults())
+			err = c.Out.Flush()
+		}
+	}
+	if c.Context().Err() != nil {
+		return nil
+	}
+	return err
+}
+
+func printStored(out *cli.Printer, results []*pb.Result) {
+	number := func(x *float64, format string) string {
+		if x == nil {
+			return "-"
+		}
+		return fmt.Sprintf(format, *x)
+	}
+	for _, r := range results {
+		if !out.ForPeople() {
+			out.Message(r)
+			continue
+		}
+		power := "-"
+		if r.PmaxStc != nil && r.UPmaxStc != nil {
+			power = gum.Format(r.GetPmaxStc(), r.GetUPmaxStc(), "W")
+		}
+		notes := strings.Join(slices.Concat(r.GetReasons(), r.GetFindings(), r.GetWarnings()), " ")
+		out.Header("sweep id", "rev", "device", "time", "W/m²", "°C", "status", "Pmax at STC", "notes")
+		out.Cells(r.GetSweepId(), fmt.Sprint(r.GetRevision()), r.GetDevice(), r.GetTime().AsTime().Format(time.RFC3339),
+			number(r.Irradiance, "%.0f"), number(r.CellTemperature, "%.1f"), r.GetStatus(), power, strings.TrimSpace(notes+" "+r.GetCause()))
+	}
+}

@@ -1,0 +1,43 @@
+// Package e2e tests the built binary from outside, over real NATS, ClickHouse and sockets.
+package e2e
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+
+	"github.com/ivstream/ivstream/internal/embedded"
+)
+
+// binary is the installed ivstream that the tests run.
+var binary string
+
+func TestMain(m *testing.M) {
+	embedded.RunEngineIfAsked()
+	os.Exit(runTests(m))
+}
+
+func runTests(m *testing.M) int {
+	dir, err := os.MkdirTemp("", "ivstream-e2e-")
+	if err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		return 1
+	}
+	defer os.RemoveAll(dir)
+	binary = filepath.Join(dir, "ivstream")
+	// With -trimpath the binary does not know where the checkout is, so it cannot lean on it.
+	install := exec.Command("go", "install", "-trimpath", "./cmd/ivstream")
+	install.Dir, install.Env = "..", append(os.Environ(), "GOWORK=off", "CGO_ENABLED=0", "GOBIN="+dir)
+	if output, err := install.CombinedOutput(); err != nil {
+		fmt.Fprintf(os.Stderr, "go install: %v\n%s", err, output)
+		return 1
+	}
+	if _, err := embedded.Library(context.Background(), os.Stderr); err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		return 1
+	}
+	return m.Run()
+}

@@ -1,0 +1,93 @@
+package archive
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"slices"
+
+	"github.com/ivstream/ivstream/internal/analysis"
+	"github.com/ivstream/ivstream/internal/store"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+// maxSpans is the most spans of time in one query. More are joined across their shortest gaps.
+const maxSpans = 200
+
+// Context loads the readings and companion sweeps that an engine needs for these sweeps of one site.
+func Context(ctx context.Context, db *store.DB, engine *analysis.Engine, sweeps []*pb.Sweep) (*analysis.Context, error) {
+	sensors, devices := demand{ids: map[string]bool{}}, demand{ids: map[string]bool{}}
+	var needs []analysis.Need
+	for _, s := range sweeps {
+		needs = engine.Needs(needs[:0], s)
+		for _, n := range needs {
+			if n.Sensor != "" {
+				sensors.add(n.Sensor, n)
+			} else {
+				devices.add(n.Device, n)
+			}
+		}
+	}
+	loaded := analysis.NewContext()
+	if len(sensors.ids) > 0 {
+		if err := EachReading(ctx, db, sensors.where(sweeps[0].GetSite(), "sensor"), loaded.AddReading); err != nil {
+			return nil, err
+		}
+	}
+	if len(devices.ids) > 0 {
+		err := EachSweep(ctx, db, devices.where(sweeps[0].GetSite(), "device"), func(s *pb.Sweep) error {
+			loaded.AddSweep(s)
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	loaded.Seal()
+	return loaded, nil
+}
+
+// demand is the sensors or devices, and the times, of which data is needed.
+type demand struct {
+	ids   map[string]bool
+	spans []store.Span
+}
+
+func (d *demand) add(id string, n analysis.Need) {
+	d.ids[id] = true
+	span := store.Span{From: n.From.UnixMicro(), Until: n.Until.UnixMicro()}
+	if len(d.spans) == 0 || d.spans[len(d.spans)-1] != span {
+		d.spans = append(d.spans, span)
+	}
+}
+
+func (d *demand) where(site, column string) store.Where {
+	return store.Where{}.And("site = ?", site).In(column, slices.Collect(maps.Keys(d.ids))).Within(Coalesce(d.spans, maxSpans))
+}
+
+// Coalesce returns at most limit spans, in order, that cover all the given ones. It reuses their memory.
+func Coalesce(spans []store.Span, limit int) []store.Span {
+	slices.SortFunc(spans, func(a, b store.Span) int { return cmp.Compare(a.From, b.From) })
+	if spans = join(spans, 0); len(spans) <= limit {
+		return spans
+	}
+	gaps := make([]int64, len(spans)-1)
+	for k := range gaps {
+		gaps[k] = spans[k+1].From - spans[k].Until
+	}
+	slices.Sort(gaps)
+	return join(spans, gaps[len(spans)-limit-1])
+}
+
+// join merges sorted spans that are no further apart than gap.
+func join(spans []store.Span, gap int64) []store.Span {
+	joined := spans[:0]
+	for _, s := range spans {
+		if last := len(joined) - 1; last >= 0 && s.From-joined[last].Until <= gap {
+			joined[last].Until = max(joined[last].Until, s.Until)
+		} else {
+			joined = append(joined, s)
+		}
+	}
+	return joined
+}

@@ -1,0 +1,133 @@
+// Package archive stores and reads raw sweeps and sensor readings. Only the translator writes.
+package archive
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/ivstream/ivstream/internal/store"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+var sweepColumns = []string{
+	"site", "device", "time", "sweep_id", "sweep", "points", "irradiance", "temperature", "rest",
+	"voltage_packed", "voltage_width", "voltage_first", "voltage_scale", "voltage_divisor",
+	"current_packed", "current_width", "current_first", "current_scale", "current_divisor",
+}
+
+// InsertSweeps archives sweeps that have their site, id and time. It does not change them.
+func InsertSweeps(ctx context.Context, db *store.DB, sweeps []*pb.Sweep) error {
+	if len(sweeps) == 0 {
+		return nil
+	}
+	return db.Insert(ctx, "sweep_rows", sweepColumns, func(batch driver.Batch) error {
+		var buf []byte
+		for _, s := range sweeps {
+			var v, i packed
+			v, buf = pack(buf[:0], s.GetVoltage())
+			i, buf = pack(buf, s.GetCurrent())
+			rest, err := proto.Marshal(withoutColumns(s))
+			if err == nil {
+				err = batch.Append(s.GetSite(), s.GetDevice(), s.GetTime().AsTime(), s.GetId(), s.GetLabel(), uint32(len(s.GetVoltage())),
+					s.Irradiance, s.Temperature, rest,
+					v.data, v.width, v.first, v.scale, v.divisor, i.data, i.width, i.first, i.scale, i.divisor)
+			}
+			if err != nil {
+				return fmt.Errorf("sweep %s: %w", s.GetId(), err)
+			}
+		}
+		return nil
+	})
+}
+
+// withoutColumns returns the fields of s that have no column of their own.
+func withoutColumns(s *pb.Sweep) *pb.Sweep {
+	rest := &pb.Sweep{
+		KeyPoints: s.GetKeyPoints(), IrradianceAfter: s.IrradianceAfter, TemperatureAfter: s.TemperatureAfter,
+		Duration: s.Duration, Readings: s.GetReadings(), Campaign: s.GetCampaign(),
+	}
+	rest.ProtoReflect().SetUnknown(s.ProtoReflect().GetUnknown())
+	return rest
+}
+
+// EachSweep calls visit once for each archived sweep that matches, in no particular order.
+// The conditions can use the columns site, device, time, sweep_id, sweep and points.
+func EachSweep(ctx context.Context, db *store.DB, where store.Where, visit func(*pb.Sweep) error) error {
+	const query = `SELECT site, device, time, sweep_id, sweep, irradiance, temperature, rest,
+		voltage_packed, voltage_width, voltage_first, voltage_scale, voltage_divisor,
+		current_packed, current_width, current_first, current_scale, current_divisor
+		FROM ivstream.sweep_rows FINAL WHERE `
+	return db.Each(ctx, query+where.SQL()+" SETTINGS max_block_size = 2048", where.Args(), func(rows driver.Rows) error {
+		var (
+			s    pb.Sweep
+			at   time.Time
+			rest []byte
+			v, i packed
+		)
+		err := rows.Scan(&s.Site, &s.Device, &at, &s.Id, &s.Label, &s.Irradiance, &s.Temperature, &rest,
+			&v.data, &v.width, &v.first, &v.scale, &v.divisor, &i.data, &i.width, &i.first, &i.scale, &i.divisor)
+		if err != nil {
+			return err
+		}
+		s.Time = timestamppb.New(at)
+		var errV, errI error
+		s.Voltage, errV = v.unpack()
+		s.Current, errI = i.unpack()
+		if err := errors.Join(errV, errI, proto.UnmarshalOptions{Merge: true}.Unmarshal(rest, &s)); err != nil {
+			return fmt.Errorf("archived sweep %s: %w", s.GetId(), err)
+		}
+		return visit(&s)
+	})
+}
+
+// Sweeps returns the archived sweeps that match. See EachSweep.
+func Sweeps(ctx context.Context, db *store.DB, where store.Where) (sweeps []*pb.Sweep, err error) {
+	err = EachSweep(ctx, db, where, func(s *pb.Sweep) error {
+		sweeps = append(sweeps, s)
+		return nil
+	})
+	return sweeps, err
+}
+
+// Key is what a sweep's rows are sorted by. Sweeps and results both have one.
+type Key interface {
+	GetSite() string
+	GetDevice() string
+	GetTime() *timestamppb.Timestamp
+}
+
+// Among returns the condition that selects the rows of these sweeps, by the tables' index.
+func Among[K Key](keys []K, id func(K) string) store.Where {
+	if len(keys) == 0 {
+		return store.Where{}.And("0")
+	}
+	sites, devices, ids := map[string]bool{}, map[string]bool{}, make([]string, len(keys))
+	from, until := int64(math.MaxInt64), int64(0)
+	for k, key := range keys {
+		at := key.GetTime().AsTime().UnixMicro()
+		sites[key.GetSite()], devices[key.GetDevice()], ids[k] = true, true, id(key)
+		from, until = min(from, at), max(until, at)
+	}
+	return store.Where{}.In("site", slices.Collect(maps.Keys(sites))).In("device", slices.Collect(maps.Keys(devices))).
+		Between(from, until).In("sweep_id", ids)
+}
+
+// Known returns those of the sweeps that are archived, with only their id, irradiance and temperature.
+func Known(ctx context.Context, db *store.DB, sweeps []*pb.Sweep) (known []*pb.Sweep, err error) {
+	where := Among(sweeps, (*pb.Sweep).GetId)
+	err = db.Each(ctx, "SELECT sweep_id, irradiance, temperature FROM ivstream.sweep_rows FINAL WHERE "+where.SQL(), where.Args(), func(rows driver.Rows) error {
+		s := &pb.Sweep{}
+		known = append(known, s)
+		return rows.Scan(&s.Id, &s.Irradiance, &s.Temperature)
+	})
+	return known, err
+}

@@ -1,0 +1,129 @@
+package redo
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/ivstream/ivstream/internal/archive"
+	"github.com/ivstream/ivstream/internal/registry"
+	"github.com/ivstream/ivstream/internal/results"
+	"github.com/ivstream/ivstream/internal/store"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+// A page is bounded by rows and by points, which bounds the memory of a replay.
+const (
+	pageRows   = 10_000
+	pagePoints = 2_500_000
+)
+
+// Revision is a stored result beside its recomputation.
+type Revision struct {
+	// Old has the stored result's key, revision, status, pmax_stc, registry version and cause.
+	Old results.Row
+	// New is the recomputed result, or nil if the raw sweep is past its retention.
+	New *pb.Result
+	// Changed says whether New says anything else than Old.
+	Changed bool
+	// Next is what to store in Old's place, or nil if Old can stay.
+	Next *pb.Translated
+
+	fingerprint uint64
+}
+
+// InScope returns the condition that selects the results of a site that lie in any of the scopes.
+func InScope(site string, scopes []registry.Scope) store.Where {
+	terms, args := []string{"0"}, []any{}
+	for _, s := range scopes {
+		span := store.Span{Until: math.MaxInt64}
+		if !s.From.IsZero() {
+			span.From = s.From.UnixMicro()
+		}
+		if !s.Until.IsZero() {
+			span.Until = s.Until.UnixMicro()
+		}
+		term := store.Where{}.In("device", s.Devices).Between(span.From, span.Until)
+		terms, args = append(terms, term.SQL()), append(args, term.Args()...)
+	}
+	return store.Where{}.And("site = ?", site).And(strings.Join(terms[min(1, len(scopes)):], " OR "), args...)
+}
+
+// Page recomputes under v the next stored results of one site that match, after
+// a position or, for nil, from the start. It returns the position to go on
+// from, which is nil after the last page.
+func Page(ctx context.Context, db *store.DB, v *registry.Version, where store.Where, after *pb.Position) ([]*Revision, *pb.Position, error) {
+	page, more, err := stored(ctx, db, where, after)
+	if err != nil || len(page) == 0 {
+		return nil, nil, err
+	}
+	byID, keys := make(map[string]*Revision, len(page)), make([]*pb.Result, len(page))
+	for k, r := range page {
+		byID[r.Old.GetSweepId()], keys[k] = r, r.Old.Result
+	}
+	sweeps, err := archive.Sweeps(ctx, db, archive.Among(keys, (*pb.Result).GetSweepId))
+	if err != nil {
+		return nil, nil, err
+	}
+	fresh, err := Translate(ctx, db, v, sweeps)
+	if err == nil {
+		err = Parallel(len(sweeps), func(k int) {
+			byID[sweeps[k].GetId()].compare(fresh[k], v.Engine.Budget(proto.CloneOf(fresh[k].GetTranslation())))
+		})
+	}
+	if err != nil || !more {
+		return page, nil, err
+	}
+	last := keys[len(keys)-1]
+	return page, &pb.Position{Device: last.GetDevice(), Time: last.GetTime().AsTime().UnixMicro(), SweepId: last.GetSweepId()}, nil
+}
+
+func (r *Revision) compare(fresh *pb.Translated, result *pb.Result) {
+	r.New, r.Changed = result, results.Fingerprint(result) != r.fingerprint
+	old, next := r.Old.Lineage, fresh.GetLineage()
+	if !r.Changed && slices.Equal(old.GetDependsOn(), next.GetDependsOn()) &&
+		old.GetDependsFrom() <= next.GetDependsFrom() && old.GetDependsUntil() >= next.GetDependsUntil() {
+		return
+	}
+	// Finishing a waiting result makes no new revision, so revisions do not show what arrived first.
+	next.Generation, next.Supersedes = old.GetGeneration()+1, r.Changed && r.Old.GetStatus() != "waiting"
+	fresh.Translation.Result.Revision, fresh.Translation.Result.Cause = r.Old.GetRevision(), r.Old.GetCause()
+	if next.GetSupersedes() {
+		fresh.Translation.Result.Revision++
+	}
+	r.Next = fresh
+}
+
+func stored(ctx context.Context, db *store.DB, where store.Where, after *pb.Position) (page []*Revision, more bool, err error) {
+	if after != nil {
+		at := store.Micros(after.GetTime())
+		// The terms on single columns are the ones that the index can use.
+		where = where.And(fmt.Sprintf("toDate(time) > toDate(%s) OR toDate(time) = toDate(%[1]s) AND device >= ? AND (device, time, sweep_id) > (?, %[1]s, ?)", at),
+			after.GetDevice(), after.GetDevice(), after.GetSweepId())
+	}
+	query := fmt.Sprintf(`SELECT site, device, time, sweep_id, revision, status, pmax_stc, registry_version, cause, points,
+		generation, depends_on, depends_from, depends_until, fingerprint
+		FROM ivstream.result_rows FINAL WHERE %s ORDER BY site, toDate(time), device, time, sweep_id LIMIT %d`, where.SQL(), pageRows+1)
+	points := 0
+	err = db.Each(ctx, query, where.Args(), func(rows driver.Rows) error {
+		if more = more || len(page) == pageRows || points >= pagePoints; more {
+			return nil
+		}
+		var at time.Time
+		r, l := &pb.Result{}, &pb.Lineage{}
+		revision := &Revision{Old: results.Row{Result: r, Lineage: l}}
+		err := rows.Scan(&r.Site, &r.Device, &at, &r.SweepId, &r.Revision, &r.Status, &r.PmaxStc, &r.RegistryVersion, &r.Cause, &r.Points,
+			&l.Generation, &l.DependsOn, &l.DependsFrom, &l.DependsUntil, &revision.fingerprint)
+		r.Time = timestamppb.New(at)
+		page, points = append(page, revision), points+int(r.GetPoints())
+		return err
+	})
+	return page, more, err
+}

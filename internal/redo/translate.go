@@ -1,0 +1,73 @@
+// Package redo translates archived sweeps, for the first time or again, and
+// tells whether a stored result is still right.
+package redo
+
+import (
+	"context"
+	"runtime"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/ivstream/ivstream/internal/analysis"
+	"github.com/ivstream/ivstream/internal/archive"
+	"github.com/ivstream/ivstream/internal/bus"
+	"github.com/ivstream/ivstream/internal/registry"
+	"github.com/ivstream/ivstream/internal/store"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+// SensorSource names a sensor in a Lineage or an Arrival.
+func SensorSource(id string) string { return "sensor/" + id }
+
+// DeviceSource names a device in a Lineage or an Arrival.
+func DeviceSource(id string) string { return "device/" + id }
+
+// Translate returns the first revision of each of a site's sweeps, from what the archive holds now.
+func Translate(ctx context.Context, db *store.DB, v *registry.Version, sweeps []*pb.Sweep) ([]*pb.Translated, error) {
+	inputsAt, err := db.NowMicros(ctx)
+	if err != nil {
+		return nil, err
+	}
+	inputs, err := archive.Context(ctx, db, v.Engine, sweeps)
+	if err != nil {
+		return nil, err
+	}
+	out := make([]*pb.Translated, len(sweeps))
+	return out, Parallel(len(sweeps), func(k int) {
+		translation, depends := v.Engine.Translate(sweeps[k], inputs, analysis.Options{})
+		translation.Result.Revision, translation.Result.RegistryVersion = 1, v.Number()
+		out[k] = &pb.Translated{Translation: translation, Lineage: lineage(depends, inputsAt)}
+	})
+}
+
+func lineage(d analysis.Dependence, inputsAt int64) *pb.Lineage {
+	l := &pb.Lineage{Generation: 1, InputsAt: inputsAt}
+	for _, id := range d.Sensors {
+		l.DependsOn = append(l.DependsOn, SensorSource(id))
+	}
+	for _, id := range d.Devices {
+		l.DependsOn = append(l.DependsOn, DeviceSource(id))
+	}
+	if len(l.DependsOn) > 0 {
+		l.DependsFrom, l.DependsUntil = d.From.UnixMicro(), d.Until.UnixMicro()
+	}
+	return l
+}
+
+// Parallel calls do for 0 to n−1 on all cores. It fails, permanently, only if do panics.
+func Parallel(n int, do func(k int)) error {
+	var next atomic.Int64
+	var workers errgroup.Group
+	for range min(runtime.GOMAXPROCS(0), n) {
+		workers.Go(func() error {
+			return bus.Contain(func() error {
+				for k := int(next.Add(1)) - 1; k < n; k = int(next.Add(1)) - 1 {
+					do(k)
+				}
+				return nil
+			})
+		})
+	}
+	return workers.Wait()
+}

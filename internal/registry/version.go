@@ -1,0 +1,66 @@
+// Package registry keeps each site's versions in JetStream, and lets every service follow them.
+package registry
+
+import (
+	"fmt"
+
+	"github.com/klauspost/compress/zstd"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/ivstream/ivstream/internal/analysis"
+	"github.com/ivstream/ivstream/internal/site"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+// Version is one version of a site's registry, ready for use. It is never changed.
+type Version struct {
+	Registry *pb.Registry
+	Site     *site.Site
+	Engine   *analysis.Engine
+}
+
+// Number returns the version's number, which is 0 for a site that was never applied.
+func (v *Version) Number() uint64 { return v.Registry.GetVersion() }
+
+// Compile checks a registry and makes it ready for use. Errors call the site file by name.
+func Compile(name string, r *pb.Registry) (*Version, error) {
+	s := &site.Site{ID: r.GetSite()}
+	if r.GetVersion() > 0 {
+		var err error
+		if s, err = site.Parse(name, []byte(r.GetText())); err != nil {
+			return nil, err
+		}
+	}
+	return &Version{Registry: r, Site: s, Engine: analysis.New(s, r.GetCertificates()...)}, nil
+}
+
+func encode(r *pb.Registry) ([]byte, error) {
+	plain, err := proto.Marshal(r)
+	if err != nil {
+		return nil, err
+	}
+	encoder, err := zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1))
+	if err != nil {
+		return nil, err
+	}
+	defer encoder.Close()
+	return encoder.EncodeAll(plain, nil), nil
+}
+
+// Decode reads a message of the REGISTRY stream.
+func Decode(data []byte) (*pb.Registry, error) {
+	decoder, err := zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxMemory(256<<20))
+	if err != nil {
+		return nil, err
+	}
+	defer decoder.Close()
+	r := &pb.Registry{}
+	plain, err := decoder.DecodeAll(data, nil)
+	if err == nil {
+		err = proto.Unmarshal(plain, r)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("decode a registry: %w", err)
+	}
+	return r, nil
+}

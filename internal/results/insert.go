@@ -1,0 +1,66 @@
+package results
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+
+	"github.com/ivstream/ivstream/internal/archive"
+	"github.com/ivstream/ivstream/internal/store"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+// Row is a result with what it rests on.
+type Row struct {
+	*pb.Result
+	Lineage *pb.Lineage
+}
+
+var rowColumns = append(slices.Clone(resultColumns), "generation", "depends_on", "depends_from", "depends_until", "inputs_at", "fingerprint")
+
+// Insert stores rows, after copying the revisions that they replace. It is safe to repeat.
+func Insert(ctx context.Context, db *store.DB, rows []Row) error {
+	if len(rows) == 0 {
+		return nil
+	}
+	if err := keepSuperseded(ctx, db, rows); err != nil {
+		return err
+	}
+	return db.Insert(ctx, "result_rows", rowColumns, func(batch driver.Batch) error {
+		var values []any
+		for _, row := range rows {
+			l := row.Lineage
+			values = append(appendValues(values[:0], row.Result),
+				l.GetGeneration(), l.GetDependsOn(), l.GetDependsFrom(), l.GetDependsUntil(), l.GetInputsAt(), Fingerprint(row.Result))
+			if err := batch.Append(values...); err != nil {
+				return fmt.Errorf("result of sweep %s: %w", row.GetSweepId(), err)
+			}
+		}
+		return nil
+	})
+}
+
+func keepSuperseded(ctx context.Context, db *store.DB, rows []Row) error {
+	var replacing []Row
+	var replaced []string
+	for _, row := range rows {
+		if row.Lineage.GetSupersedes() {
+			replacing = append(replacing, row)
+			replaced = append(replaced, row.GetSweepId()+strconv.Itoa(int(row.GetRevision())-1))
+		}
+	}
+	if len(replacing) == 0 {
+		return nil
+	}
+	where := archive.Among(replacing, Row.GetSweepId).In("concat(sweep_id, toString(revision))", replaced)
+	columns := strings.Join(resultColumns, ", ")
+	err := db.Exec(ctx, fmt.Sprintf("INSERT INTO ivstream.superseded_rows (%s) SELECT %[1]s FROM ivstream.result_rows FINAL WHERE %s", columns, where.SQL()), where.Args()...)
+	if err != nil {
+		return fmt.Errorf("keep the superseded revisions: %w", err)
+	}
+	return nil
+}

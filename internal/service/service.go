@@ -1,0 +1,47 @@
+// Package service says what a service is given and what it must do.
+package service
+
+import (
+	"context"
+	"log/slog"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/ivstream/ivstream/internal/bus"
+	"github.com/ivstream/ivstream/internal/host"
+	"github.com/ivstream/ivstream/internal/registry"
+	"github.com/ivstream/ivstream/internal/site"
+	"github.com/ivstream/ivstream/internal/store"
+)
+
+// Deps are a service's dependencies. A constructor only registers on Host; the others work once Run is called.
+type Deps struct {
+	Bus *bus.Bus
+	// DB is nil for acquisition, which runs with NATS alone.
+	DB       *store.DB
+	Registry *registry.Follower
+	Host     *host.Host
+	Log      *slog.Logger
+	// CheckSections checks the parts of a site file that single services own.
+	CheckSections func(*site.Site) error
+}
+
+// Service is one of the five services.
+type Service interface {
+	// Run works until ctx ends, finishes what it has in hand, and returns nil.
+	Run(ctx context.Context) error
+}
+
+// Together runs the tasks until ctx ends or one fails, and waits for all of them.
+func Together(ctx context.Context, tasks ...func(context.Context) error) error {
+	group, ctx := errgroup.WithContext(ctx)
+	for _, task := range tasks {
+		group.Go(func() error { return task(ctx) })
+	}
+	return group.Wait()
+}
+
+// Consumer returns the task that feeds a consumer's messages to handle.
+func (d Deps) Consumer(c bus.Consumer, handle bus.Handler) func(context.Context) error {
+	return func(ctx context.Context) error { return d.Bus.Consume(ctx, c, handle) }
+}

@@ -1,0 +1,156 @@
+package acquisition
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"slices"
+
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/metric"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/ivstream/ivstream/internal/auth"
+	"github.com/ivstream/ivstream/internal/bus"
+	"github.com/ivstream/ivstream/internal/intake"
+	"github.com/ivstream/ivstream/internal/registry"
+	"github.com/ivstream/ivstream/internal/service"
+	"github.com/ivstream/ivstream/internal/telemetry"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+// maxItems is the most sweeps and frames in one request.
+const maxItems = 100_000
+
+// ingest is the one way in, whatever the protocol.
+type ingest struct {
+	registry  *registry.Follower
+	publisher *publisher
+	known     *known
+	received  metric.Int64Counter
+}
+
+func newIngest(deps service.Deps) *ingest {
+	return &ingest{
+		registry: deps.Registry, publisher: &publisher{bus: deps.Bus}, known: &known{bus: deps.Bus},
+		received: telemetry.Counter("ivstream.ingested", "Sweeps and frames received, by kind and outcome"),
+	}
+}
+
+// submit checks a request for the caller of ctx, and returns once all that it
+// does not refuse is on disk. Its errors are fit for gRPC. It fills in the sweeps' site and id.
+func (in *ingest) submit(ctx context.Context, request *pb.SubmitRequest) (*pb.SubmitResponse, error) {
+	if n := len(request.GetSweeps()) + len(request.GetFrames()); n > maxItems {
+		return nil, status.Errorf(codes.InvalidArgument, "%d sweeps and frames are more than the limit of %d in one request", n, maxItems)
+	}
+	ctx, span := telemetry.Tracer().Start(ctx, "acquisition submit")
+	defer span.End()
+	homes, err := in.homes(ctx, request)
+	if err != nil {
+		return nil, err
+	}
+	response := &pb.SubmitResponse{SweepIds: make([]string, len(request.GetSweeps()))}
+	var batch pb.RawBatch
+	for k, f := range request.GetFrames() {
+		if err := admitFrame(f, homes); err != nil {
+			response.RefusedFrames = append(response.RefusedFrames, &pb.Refusal{Index: uint32(k), Reason: err.Error()})
+		} else {
+			batch.Frames = append(batch.Frames, f)
+		}
+	}
+	verdicts := make([]error, len(request.GetSweeps()))
+	for k, s := range request.GetSweeps() {
+		verdicts[k] = admitSweep(s, homes)
+	}
+	if request.GetCountDuplicates() {
+		response.DuplicateSweeps = in.known.sift(ctx, request.GetSweeps(), verdicts)
+	}
+	for k, s := range request.GetSweeps() {
+		if verdicts[k] != nil {
+			response.RefusedSweeps = append(response.RefusedSweeps, &pb.Refusal{Index: uint32(k), Reason: verdicts[k].Error()})
+		} else {
+			// A duplicate is published too. That changes nothing, unless the first copy was lost to a restore.
+			batch.Sweeps, response.SweepIds[k] = append(batch.Sweeps, s), s.GetId()
+		}
+	}
+	telemetry.NoteSweeps(span, batch.GetSweeps(), (*pb.Sweep).GetId)
+
+	if err := in.publisher.publish(ctx, &batch); errors.Is(err, bus.ErrFull) {
+		return nil, status.Error(codes.ResourceExhausted, "the backlog is full, so this was not confirmed: send it again later; 'ivstream status' says what is slow")
+	} else if err != nil {
+		return nil, status.Errorf(codes.Unavailable, "this was not confirmed, so send it again: %v", err)
+	}
+	if request.GetCountDuplicates() {
+		in.known.remember(batch.GetSweeps())
+	}
+	response.NewSweeps, response.Frames = uint32(len(batch.GetSweeps()))-response.GetDuplicateSweeps(), uint32(len(batch.GetFrames()))
+	in.count(ctx, "sweep", len(batch.GetSweeps()), len(response.GetRefusedSweeps()))
+	in.count(ctx, "frame", len(batch.GetFrames()), len(response.GetRefusedFrames()))
+	return response, nil
+}
+
+func (in *ingest) count(ctx context.Context, kind string, stored, refused int) {
+	in.received.Add(ctx, int64(stored), metric.WithAttributes(attribute.String("kind", kind), attribute.String("outcome", "stored")))
+	in.received.Add(ctx, int64(refused), metric.WithAttributes(attribute.String("kind", kind), attribute.String("outcome", "refused")))
+}
+
+// homes gives the request's site to its items and checks the caller's access. If
+// some are left without a site, it returns the sites that they could belong to.
+func (in *ingest) homes(ctx context.Context, request *pb.SubmitRequest) (registry.Snapshot, error) {
+	named := map[string]bool{}
+	for _, s := range request.GetSweeps() {
+		s.Site = cmp.Or(s.GetSite(), request.GetSite())
+		named[s.GetSite()] = true
+	}
+	for _, f := range request.GetFrames() {
+		f.Site = cmp.Or(f.GetSite(), request.GetSite())
+		named[f.GetSite()] = true
+	}
+	for site := range named {
+		if err := auth.CheckSite(ctx, site); err != nil && site != "" {
+			return nil, err
+		}
+	}
+	if !named[""] {
+		return nil, nil
+	}
+	sites, err := in.registry.Visible(ctx)
+	if err != nil {
+		return nil, status.Error(codes.Unavailable, err.Error())
+	}
+	return sites, nil
+}
+
+func admitSweep(s *pb.Sweep, homes registry.Snapshot) error {
+	if err := intake.CheckSweep(s); err != nil {
+		return err
+	}
+	if s.GetDevice() == "" {
+		return errors.New("the sweep names no device: add a device column or pass --device")
+	}
+	if s.GetTime() == nil {
+		return errors.New("the sweep has no time: add a time column or pass --time")
+	}
+	if s.GetSite() == "" {
+		home, err := homes.Home(s.GetDevice())
+		if err != nil {
+			return err
+		}
+		s.Site = home.Registry.GetSite()
+	}
+	intake.Identify(s)
+	return nil
+}
+
+func admitFrame(f *pb.Frame, homes registry.Snapshot) error {
+	if err := intake.CheckFrame(f); err != nil || f.GetSite() != "" {
+		return err
+	}
+	home, err := homes.Home(slices.Collect(maps.Keys(f.GetReadings()))...)
+	if err == nil {
+		f.Site = home.Registry.GetSite()
+	}
+	return err
+}

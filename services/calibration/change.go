@@ -1,0 +1,71 @@
+package calibration
+
+import (
+	"context"
+	"errors"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/ivstream/ivstream/internal/auth"
+	"github.com/ivstream/ivstream/internal/redo"
+	"github.com/ivstream/ivstream/internal/registry"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+// edit is one change of a site's registry.
+type edit struct {
+	site string
+	// fileName is what messages call the site file.
+	fileName string
+	dryRun   bool
+	// apply changes next, a copy of the current version, and says what it did in next.Change.
+	apply func(current *registry.Version, next *pb.Registry) error
+}
+
+// change stores the edit as a new version, unless it changes nothing. Its errors are fit for gRPC.
+func (s *Service) change(ctx context.Context, e edit) (*pb.Change, error) {
+	if err := auth.CheckSite(ctx, e.site); err != nil {
+		return nil, err
+	}
+	for {
+		sites, err := s.Registry.Snapshot(ctx)
+		if err != nil {
+			return nil, err
+		}
+		current := sites.Of(e.site)
+		next := proto.CloneOf(current.Registry)
+		if err := e.apply(current, next); err != nil {
+			return nil, invalid(err)
+		}
+		if sameContent(current.Registry, next) {
+			return &pb.Change{Site: e.site, Version: current.Number()}, nil
+		}
+		next.Version, next.Time, next.Author = current.Number()+1, timestamppb.Now(), auth.Caller(ctx).Name
+		version, err := registry.Compile(e.fileName, next)
+		if err != nil {
+			return nil, invalid(err)
+		}
+		change := &pb.Change{Site: e.site, Version: next.GetVersion(), Changed: true}
+		if e.dryRun {
+			change.Impact, err = redo.Impact(ctx, s.DB, current, version)
+			return change, err
+		}
+		if err := s.Registry.Store(ctx, version); !errors.Is(err, registry.ErrConflict) {
+			return change, err
+		}
+	}
+}
+
+func sameContent(a, b *pb.Registry) bool {
+	return a.GetText() == b.GetText() && proto.Equal(&pb.Registry{Certificates: a.GetCertificates()}, &pb.Registry{Certificates: b.GetCertificates()})
+}
+
+func invalid(err error) error {
+	if _, isStatus := status.FromError(err); isStatus {
+		return err
+	}
+	return status.Error(codes.InvalidArgument, err.Error())
+}

@@ -1,0 +1,28 @@
+// Package calibration owns each site's registry, and orders the replays that follow a change.
+package calibration
+
+import (
+	"context"
+
+	"github.com/ivstream/ivstream/internal/bus"
+	"github.com/ivstream/ivstream/internal/service"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+// Service is the calibration service.
+type Service struct {
+	pb.UnimplementedCalibrationServiceServer
+	service.Deps
+}
+
+// New registers the service on its host.
+func New(deps service.Deps) *Service {
+	s := &Service{Deps: deps}
+	pb.RegisterCalibrationServiceServer(deps.Host.GRPC, s)
+	return s
+}
+
+// Run implements service.Service.
+func (s *Service) Run(ctx context.Context) error {
+	return service.Together(ctx, s.Consumer(bus.RegistryToCalibration, s.consume))
+}

@@ -1,0 +1,135 @@
+package reporting
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"reflect"
+	"strings"
+	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/structpb"
+
+	"github.com/ivstream/ivstream/internal/auth"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+const (
+	maxQueryBytes   = 256 << 10
+	maxQuerySeconds = 600
+	// responseBytes is where a response of rows is sent off.
+	responseBytes = 512 << 10
+)
+
+// Query implements pb.ReportingServiceServer.
+func (s *Service) Query(r *pb.QueryRequest, stream grpc.ServerStreamingServer[pb.QueryResponse]) error {
+	if err := auth.CheckAllSites(stream.Context()); err != nil {
+		return err
+	}
+	if strings.TrimSpace(r.GetSql()) == "" || len(r.GetSql()) > maxQueryBytes {
+		return status.Errorf(codes.InvalidArgument, "the SQL must have from 1 to %d bytes", maxQueryBytes)
+	}
+	// With readonly = 1 a query can neither write, nor change settings, nor reach files or other servers.
+	ctx := clickhouse.Context(stream.Context(), clickhouse.WithSettings(clickhouse.Settings{"readonly": 1, "max_execution_time": maxQuerySeconds}))
+	rows, err := s.analyst.Query(ctx, r.GetSql())
+	if errors.Is(err, io.EOF) {
+		return nil // a statement that answers nothing
+	}
+	if err != nil {
+		return queryError(err)
+	}
+	defer rows.Close()
+	response, size := &pb.QueryResponse{Columns: rows.Columns()}, 0
+	types := rows.ColumnTypes()
+	targets := make([]any, len(types))
+	for rows.Next() {
+		for k, t := range types {
+			targets[k] = new(any)
+			if t.ScanType() != nil {
+				targets[k] = reflect.New(t.ScanType()).Interface()
+			}
+		}
+		if err := rows.Scan(targets...); err != nil {
+			return queryError(err)
+		}
+		row := &structpb.ListValue{}
+		for k, target := range targets {
+			row.Values = append(row.Values, toValue(reflect.ValueOf(target), isDate(types[k].DatabaseTypeName())))
+		}
+		response.Rows = append(response.Rows, row)
+		if size += proto.Size(row); size >= responseBytes {
+			if err := stream.Send(response); err != nil {
+				return err
+			}
+			response, size = &pb.QueryResponse{}, 0
+		}
+	}
+	if err := rows.Err(); err != nil {
+		return queryError(err)
+	}
+	return stream.Send(response)
+}
+
+func queryError(err error) error {
+	var refusal *clickhouse.Exception
+	if errors.As(err, &refusal) {
+		return status.Error(codes.InvalidArgument, "ClickHouse refuses the query: "+strings.ToValidUTF8(refusal.Message, "?"))
+	}
+	return status.Errorf(codes.Unavailable, "the query failed: %v", err)
+}
+
+func isDate(columnType string) bool {
+	return strings.Contains(columnType, "Date") && !strings.Contains(columnType, "DateTime")
+}
+
+// toValue converts what the driver scanned from a column of any type.
+func toValue(v reflect.Value, date bool) *structpb.Value {
+	const exactInteger = 1 << 53
+	if !v.IsValid() || (v.Kind() == reflect.Pointer || v.Kind() == reflect.Interface) && v.IsNil() {
+		return structpb.NewNullValue()
+	}
+	switch x := v.Interface().(type) {
+	case *time.Time:
+		return toValue(v.Elem(), date)
+	case time.Time:
+		if date {
+			return structpb.NewStringValue(x.Format(time.DateOnly))
+		}
+		return structpb.NewStringValue(x.Format(time.RFC3339Nano))
+	case fmt.Stringer:
+		return structpb.NewStringValue(x.String())
+	}
+	switch {
+	case v.Kind() == reflect.Pointer, v.Kind() == reflect.Interface:
+		return toValue(v.Elem(), date)
+	case v.Kind() == reflect.Bool:
+		return structpb.NewBoolValue(v.Bool())
+	case v.CanFloat() && !(math.Abs(v.Float()) <= math.MaxFloat64):
+		return structpb.NewNullValue()
+	case v.CanFloat():
+		return structpb.NewNumberValue(v.Float())
+	case v.CanInt() && v.Int() <= exactInteger && v.Int() >= -exactInteger:
+		return structpb.NewNumberValue(float64(v.Int()))
+	case v.CanUint() && v.Uint() <= exactInteger:
+		return structpb.NewNumberValue(float64(v.Uint()))
+	case v.Kind() == reflect.Slice, v.Kind() == reflect.Array:
+		list := &structpb.ListValue{}
+		for k := range v.Len() {
+			list.Values = append(list.Values, toValue(v.Index(k), date))
+		}
+		return structpb.NewListValue(list)
+	case v.Kind() == reflect.Map:
+		object := &structpb.Struct{Fields: map[string]*structpb.Value{}}
+		for key, value := range v.Seq2() {
+			object.Fields[strings.ToValidUTF8(fmt.Sprint(key), "\uFFFD")] = toValue(value, date)
+		}
+		return structpb.NewStructValue(object)
+	}
+	return structpb.NewStringValue(strings.ToValidUTF8(fmt.Sprint(v), "\uFFFD"))
+}

@@ -1,0 +1,144 @@
+package translator
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/nats-io/nats.go/jetstream"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/ivstream/ivstream/internal/archive"
+	"github.com/ivstream/ivstream/internal/bus"
+	"github.com/ivstream/ivstream/internal/redo"
+	"github.com/ivstream/ivstream/internal/retry"
+	"github.com/ivstream/ivstream/internal/store"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+// arrivalsAtOnce is the most queued arrivals that are worked in together.
+const arrivalsAtOnce = 1000
+
+// arrivals gathers, for each site, the sources and times of new data.
+type arrivals map[string]*arrived
+
+type arrived struct {
+	sources    map[string]bool
+	spans      []store.Span
+	archivedAt int64
+}
+
+func (a arrivals) add(site string, span store.Span, archivedAt int64, sources ...string) {
+	if a[site] == nil {
+		a[site] = &arrived{sources: map[string]bool{}}
+	}
+	for _, source := range sources {
+		a[site].sources[source] = true
+	}
+	a[site].spans, a[site].archivedAt = append(a[site].spans, span), max(a[site].archivedAt, archivedAt)
+}
+
+// archiveInputs archives what other sweeps can depend on, and announces it.
+func (s *Service) archiveInputs(ctx context.Context, frames []*pb.Frame, companions []*pb.Sweep) error {
+	if len(frames)+len(companions) == 0 {
+		return nil
+	}
+	if err := archive.InsertFrames(ctx, s.DB, frames); err != nil {
+		return err
+	}
+	if err := archive.InsertSweeps(ctx, s.DB, companions); err != nil {
+		return err
+	}
+	now, err := s.DB.NowMicros(ctx)
+	if err != nil {
+		return err
+	}
+	news := arrivals{}
+	var sources []string
+	for _, f := range frames {
+		at := f.GetTime().AsTime().UnixMicro()
+		sources = sources[:0]
+		for sensor := range f.GetReadings() {
+			sources = append(sources, redo.SensorSource(sensor))
+		}
+		news.add(f.GetSite(), store.Span{From: at, Until: at}, now, sources...)
+	}
+	for _, c := range companions {
+		at := c.GetTime().AsTime().UnixMicro()
+		news.add(c.GetSite(), store.Span{From: at, Until: at}, now, redo.DeviceSource(c.GetDevice()))
+	}
+	for site, a := range news {
+		// Two spans keep live data apart from a backfill that came in the same batch.
+		for _, span := range archive.Coalesce(a.spans, 2) {
+			arrival := &pb.Arrival{Site: site, Sources: slices.Collect(maps.Keys(a.sources)), From: span.From, Until: span.Until, ArchivedAt: now}
+			if err := retry.Do(ctx, s.Log, "announce new readings", func() error { return s.Bus.Publish(ctx, bus.ArrivalSubject, arrival) }); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// redoArrivals recomputes the results that were made without the data of this arrival, or of those queued behind it.
+func (s *Service) redoArrivals(ctx context.Context, m *bus.Message) error {
+	news, last := arrivals{}, m.Sequence
+	note := func(a *pb.Arrival) {
+		news.add(a.GetSite(), store.Span{From: a.GetFrom(), Until: a.GetUntil()}, a.GetArchivedAt(), a.GetSources()...)
+	}
+	var arrival pb.Arrival
+	if err := m.Decode(&arrival); err != nil {
+		return err
+	}
+	note(&arrival)
+	err := s.Bus.Peek(ctx, bus.Redo, bus.ArrivalSubject, last, arrivalsAtOnce, func(queued *jetstream.RawStreamMsg) error {
+		body, err := s.Bus.Body(ctx, queued.Header, queued.Data)
+		if err == nil && proto.Unmarshal(body, &arrival) == nil {
+			note(&arrival)
+		}
+		last = queued.Sequence
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	sites, err := s.settle(ctx)
+	if err != nil {
+		return err
+	}
+	for site, a := range news {
+		where, due, err := s.dependents(ctx, site, a)
+		v := sites.Of(site)
+		cause := fmt.Sprintf("sensor or reference data came late (registry version %d)", v.Number())
+		for position := (*pb.Position)(nil); due && err == nil; due = position != nil {
+			_, position, err = s.revise(ctx, v, where, position, cause)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if last == m.Sequence {
+		return nil
+	}
+	return s.Bus.Discard(ctx, bus.Redo, bus.ArrivalSubject, last)
+}
+
+// dependents returns the condition that selects the results which the new data
+// can change, and whether there may be any. Mostly there are none, and the index on depends_until shows that cheaply.
+func (s *Service) dependents(ctx context.Context, site string, a *arrived) (store.Where, bool, error) {
+	var overlaps []string
+	for _, span := range archive.Coalesce(a.spans, 8) {
+		overlaps = append(overlaps, fmt.Sprintf("depends_until >= %d AND depends_from <= %d", span.From, span.Until))
+	}
+	where := store.Where{}.And("site = ? AND inputs_at <= ?", site, a.archivedAt).And(strings.Join(overlaps, " OR ")).
+		And("arrayExists(source -> source IN splitByChar('\\n', ?), depends_on)", strings.Join(slices.Sorted(maps.Keys(a.sources)), "\n"))
+	var count uint64
+	var from, until int64
+	err := s.DB.QueryRow(ctx, "SELECT count(), toUnixTimestamp64Micro(min(time)), toUnixTimestamp64Micro(max(time)) FROM ivstream.result_rows WHERE "+where.SQL(), where.Args()...).
+		Scan(&count, &from, &until)
+	if err != nil {
+		return where, false, fmt.Errorf("find the results that wait for new data: %w", err)
+	}
+	return where.Between(from, until), count > 0, nil
+}

@@ -1,0 +1,104 @@
+package translator
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/ivstream/ivstream/internal/archive"
+	"github.com/ivstream/ivstream/internal/bus"
+	"github.com/ivstream/ivstream/internal/intake"
+	"github.com/ivstream/ivstream/internal/redo"
+	"github.com/ivstream/ivstream/internal/registry"
+	"github.com/ivstream/ivstream/internal/retry"
+	"github.com/ivstream/ivstream/internal/telemetry"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+// consume archives a batch of raw messages and publishes their translations.
+func (s *Service) consume(ctx context.Context, batch []*bus.Message) error {
+	raw := make([]pb.RawBatch, len(batch))
+	var sweeps []*pb.Sweep
+	var frames []*pb.Frame
+	for k, m := range batch {
+		if err := decodeRaw(m, &raw[k]); err != nil {
+			return err
+		}
+		sweeps, frames = append(sweeps, raw[k].GetSweeps()...), append(frames, raw[k].GetFrames()...)
+	}
+	sites, err := s.Registry.Snapshot(ctx)
+	if err != nil {
+		return err
+	}
+
+	// What other sweeps depend on is archived before anything is translated. The rest is archived meanwhile.
+	bySite := map[string][]*pb.Sweep{}
+	var companions, others []*pb.Sweep
+	for _, sweep := range sweeps {
+		bySite[sweep.GetSite()] = append(bySite[sweep.GetSite()], sweep)
+		if v := sites[sweep.GetSite()]; v != nil && v.Engine.IsCompanion(sweep.GetDevice()) {
+			companions = append(companions, sweep)
+		} else {
+			others = append(others, sweep)
+		}
+	}
+	var archiving errgroup.Group
+	archiving.Go(func() error { return bus.Contain(func() error { return archive.InsertSweeps(ctx, s.DB, others) }) })
+	var translated map[*pb.Sweep]*pb.Translated
+	if err = s.archiveInputs(ctx, frames, companions); err == nil {
+		translated, err = s.translate(ctx, sites, bySite)
+	}
+	if err := errors.Join(err, archiving.Wait()); err != nil {
+		return err
+	}
+
+	out := s.Bus.Outbox(bus.TranslatedSubject)
+	for k, m := range batch {
+		traced := m.Context(ctx)
+		for _, sweep := range raw[k].GetSweeps() {
+			if err := out.Add(traced, translated[sweep]); err != nil {
+				return err
+			}
+		}
+	}
+	return out.Flush(ctx)
+}
+
+// decodeRaw checks a message again, since anyone with access to NATS can publish one.
+func decodeRaw(m *bus.Message, raw *pb.RawBatch) error {
+	if err := m.Decode(raw); err != nil {
+		return err
+	}
+	telemetry.NoteSweeps(m.Span, raw.GetSweeps(), (*pb.Sweep).GetId)
+	for k, sweep := range raw.GetSweeps() {
+		err := intake.CheckSweep(sweep)
+		if sweep.GetId() == "" || sweep.GetSite() == "" || sweep.GetTime() == nil {
+			err = errors.New("it lacks its id, site or time")
+		}
+		if err != nil {
+			return retry.Permanent(fmt.Errorf("sweep %d of message %d: %w", k+1, m.Sequence, err))
+		}
+	}
+	for k, frame := range raw.GetFrames() {
+		if err := intake.CheckFrame(frame); err != nil {
+			return retry.Permanent(fmt.Errorf("frame %d of message %d: %w", k+1, m.Sequence, err))
+		}
+	}
+	return nil
+}
+
+func (s *Service) translate(ctx context.Context, sites registry.Snapshot, bySite map[string][]*pb.Sweep) (map[*pb.Sweep]*pb.Translated, error) {
+	all := map[*pb.Sweep]*pb.Translated{}
+	for site, sweeps := range bySite {
+		translated, err := redo.Translate(ctx, s.DB, sites.Of(site), sweeps)
+		if err != nil {
+			return nil, err
+		}
+		for k, sweep := range sweeps {
+			all[sweep] = translated[k]
+		}
+	}
+	return all, nil
+}

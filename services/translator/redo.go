@@ -1,0 +1,116 @@
+package translator
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/ivstream/ivstream/internal/bus"
+	"github.com/ivstream/ivstream/internal/redo"
+	"github.com/ivstream/ivstream/internal/registry"
+	"github.com/ivstream/ivstream/internal/store"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+// redo handles the REDO stream. JetStream gives out one of its messages at a
+// time among all replicas, so only one of them ever revises results.
+func (s *Service) redo(ctx context.Context, batch []*bus.Message) error {
+	m := batch[0]
+	if m.Subject == bus.ArrivalSubject {
+		return s.redoArrivals(m.Context(ctx), m)
+	}
+	var step pb.ReplayStep
+	if err := m.Decode(&step); err != nil {
+		return err
+	}
+	return s.replay(m.Context(ctx), &step, m.Sequence)
+}
+
+// settle waits until every result that is under way is stored, and returns the
+// registry. A result begun later has seen the data and the registry that called
+// for the redo, so those in the table are all that can be out of date.
+func (s *Service) settle(ctx context.Context) (registry.Snapshot, error) {
+	if err := s.Bus.AwaitDelivered(ctx, bus.RawToTranslator); err != nil {
+		return nil, err
+	}
+	if err := s.Bus.AwaitStored(ctx, bus.TranslatedToUncertainty); err != nil {
+		return nil, err
+	}
+	return s.Registry.Snapshot(ctx)
+}
+
+// revise recomputes one page of results and publishes those that must be replaced.
+func (s *Service) revise(ctx context.Context, v *registry.Version, where store.Where, after *pb.Position, cause string) ([]*redo.Revision, *pb.Position, error) {
+	page, next, err := redo.Page(ctx, s.DB, v, where, after)
+	if err != nil {
+		return nil, nil, err
+	}
+	out := s.Bus.Outbox(bus.TranslatedSubject)
+	expired := 0
+	for _, r := range page {
+		if r.New == nil {
+			expired++
+		}
+		if r.Next == nil {
+			continue
+		}
+		if r.Next.GetLineage().GetSupersedes() {
+			r.Next.Translation.Result.Cause = cause
+		}
+		if err := out.Add(ctx, r.Next); err != nil {
+			return nil, nil, err
+		}
+	}
+	if expired > 0 {
+		s.Log.Warn("results stay as they are because their raw sweeps are past retention", "site", v.Registry.GetSite(), "results", expired)
+	}
+	return page, next, out.Flush(ctx)
+}
+
+// replay does one page of a replay and queues the next behind all other work.
+// So a replay survives a restart, and late frames never wait for its end.
+func (s *Service) replay(ctx context.Context, step *pb.ReplayStep, sequence uint64) error {
+	before, err := s.Registry.At(ctx, step.GetSite(), max(step.GetVersion(), 1)-1)
+	if err != nil {
+		return err
+	}
+	after, err := s.Registry.At(ctx, step.GetSite(), step.GetVersion())
+	if err != nil {
+		return err
+	}
+	sites, err := s.settle(ctx)
+	if err != nil {
+		return err
+	}
+	where := redo.InScope(step.GetSite(), registry.Affected(before, after))
+	if step.GetAfter() == nil {
+		if err := s.DB.QueryRow(ctx, "SELECT count() FROM ivstream.results WHERE "+where.SQL(), where.Args()...).Scan(&step.Total); err != nil {
+			return fmt.Errorf("count the results to replay: %w", err)
+		}
+	}
+	current, cause := sites.Of(step.GetSite()), step.GetCause()
+	if current.Number() > step.GetVersion() {
+		cause += fmt.Sprintf(" (with the changes up to version %d)", current.Number())
+	}
+	page, next, err := s.revise(ctx, current, where, step.GetAfter(), cause)
+	if err != nil {
+		return err
+	}
+	for _, r := range page {
+		if step.Examined++; r.Changed {
+			step.Changed++
+		}
+	}
+	if step.After = next; next != nil {
+		err = s.Bus.Publish(ctx, bus.ReplaySubject, step, jetstream.WithMsgID(fmt.Sprint("after ", sequence)))
+	} else {
+		// "Finished" promises that the new revisions can be queried.
+		err = s.Bus.AwaitStored(ctx, bus.TranslatedToUncertainty)
+	}
+	if err != nil {
+		return err
+	}
+	return s.DB.Exec(ctx, "INSERT INTO ivstream.replay_rows (site, version, cause, total, examined, changed, finished) VALUES (?, ?, ?, ?, ?, ?, ?)",
+		step.GetSite(), step.GetVersion(), step.GetCause(), max(step.GetTotal(), step.GetExamined()), step.GetExamined(), step.GetChanged(), next == nil)
+}

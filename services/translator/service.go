@@ -1,0 +1,40 @@
+// Package translator archives raw data, joins sweeps with their sensors' frames
+// and translates them, again whenever late data or the registry calls for it.
+package translator
+
+import (
+	"context"
+
+	"github.com/spf13/pflag"
+
+	"github.com/ivstream/ivstream/internal/bus"
+	"github.com/ivstream/ivstream/internal/service"
+)
+
+// Config configures the service.
+type Config struct {
+	// KeepRawMonths is how many whole months of raw data are kept before the current one; 0 keeps all.
+	KeepRawMonths uint
+}
+
+// AddFlags adds the service's flags.
+func (c *Config) AddFlags(flags *pflag.FlagSet) {
+	flags.UintVar(&c.KeepRawMonths, "keep-raw-months", 0, "delete raw sweeps and readings older than this many whole months, after which their results cannot be recomputed; 0 keeps all")
+}
+
+// Service is the translator service.
+type Service struct {
+	service.Deps
+	config Config
+}
+
+// New registers the service on its host.
+func New(config Config, deps service.Deps) *Service {
+	return &Service{Deps: deps, config: config}
+}
+
+// Run implements service.Service.
+func (s *Service) Run(ctx context.Context) error {
+	return service.Together(ctx, s.Consumer(bus.RawToTranslator, s.consume), s.Consumer(bus.RedoToTranslator, s.redo), s.answerKnown,
+		s.Expire(s.config.KeepRawMonths, "sweep_rows", "reading_rows"))
+}

@@ -1,0 +1,39 @@
+// Package uncertainty gives each translation its budget and stores the result.
+package uncertainty
+
+import (
+	"context"
+
+	"github.com/spf13/pflag"
+
+	"github.com/ivstream/ivstream/internal/bus"
+	"github.com/ivstream/ivstream/internal/service"
+)
+
+// Config configures the service.
+type Config struct {
+	// KeepResultsMonths is how many whole months of results are kept before the current one; 0 keeps all.
+	KeepResultsMonths uint
+}
+
+// AddFlags adds the service's flags.
+func (c *Config) AddFlags(flags *pflag.FlagSet) {
+	flags.UintVar(&c.KeepResultsMonths, "keep-results-months", 0, "delete results and their revisions older than this many whole months; 0 keeps all")
+}
+
+// Service is the uncertainty service.
+type Service struct {
+	service.Deps
+	config Config
+}
+
+// New registers the service on its host.
+func New(config Config, deps service.Deps) *Service {
+	return &Service{Deps: deps, config: config}
+}
+
+// Run implements service.Service.
+func (s *Service) Run(ctx context.Context) error {
+	return service.Together(ctx, s.Consumer(bus.TranslatedToUncertainty, newWriter(s.Deps).consume),
+		s.Expire(s.config.KeepResultsMonths, "result_rows", "superseded_rows"))
+}
