@@ -120,13 +120,14 @@ func TestCorrectionFromTwoSeries(t *testing.T) {
 	for _, temperature := range []float64{35, 45, 55, 65} {
 		obs = append(obs, observe(1000, temperature))
 	}
+	// The 2009 edition is looser, since it scales β by the measured Voc and not by that at STC.
 	for _, procedure := range []Procedure{Procedure2, Procedure1, Edition2009} {
 		if c, err = FitCorrection(obs, CorrectionOptions{Procedure: procedure, Start: start, MinIrradiance: 500}); err != nil {
 			t.Fatal(err)
 		}
 		start = c.Coefficients
 		for _, p := range c.Pmax {
-			near(t, fmt.Sprint("Pmax by procedure ", procedure), p/obs[4].Pmax, 1, 0.002)
+			near(t, fmt.Sprint("Pmax by procedure ", procedure), p/obs[4].Pmax, 1, [...]float64{0.002, 0.002, 0.006}[procedure])
 		}
 	}
 	if _, err := FitCorrection([]Observation{obs[4], obs[4], obs[4]}, CorrectionOptions{Start: start}); err == nil {

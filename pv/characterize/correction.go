@@ -252,9 +252,11 @@ func FitCorrection(obs []Observation, o CorrectionOptions) (Correction, error) {
 		out.Outliers, obs = out.Outliers+len(obs)-len(kept), kept
 	}
 	floor := classical
-	out.jackknife(obs, solve)
-	for p := range parameters {
-		out.Covariance[p][p] = max(out.Covariance[p][p], floor[p])
+	if refits := out.jackknife(obs, solve); refits < blocks {
+		// Few refits can agree by chance, so the residuals' own estimate is a floor.
+		for p := range parameters {
+			out.Covariance[p][p] = max(out.Covariance[p][p], floor[p])
+		}
 	}
 
 	out.Used = subset(stages[2], obs)
@@ -311,12 +313,14 @@ func Outliers(residuals []float64, floor float64) []bool {
 	return far
 }
 
-func (c *Correction) jackknife(obs []Observation, solve func([]Observation, *translate.Coefficients) bool) {
-	blocks := min(20, len(obs))
+const blocks = 20
+
+// jackknife sets the covariance, and returns the number of refits that it rests on.
+func (c *Correction) jackknife(obs []Observation, solve func([]Observation, *translate.Coefficients) bool) int {
 	var refits [parameters][]float64
 	for b := range blocks {
-		refit := c.Coefficients
-		if solve(slices.Concat(obs[:b*len(obs)/blocks], obs[(b+1)*len(obs)/blocks:]), &refit) {
+		refit, from, to := c.Coefficients, b*len(obs)/blocks, (b+1)*len(obs)/blocks
+		if to > from && solve(slices.Concat(obs[:from], obs[to:]), &refit) {
 			for p := range parameters {
 				refits[p] = append(refits[p], *p.In(&refit))
 			}
@@ -330,4 +334,5 @@ func (c *Correction) jackknife(obs []Observation, solve func([]Observation, *tra
 			}
 		}
 	}
+	return len(refits[0])
 }
