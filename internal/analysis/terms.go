@@ -387,6 +387,8 @@ func (b *budgeter) resultTerms() {
 	dg, dt := math.Log(b.target.G/out.at.G), b.target.T-out.at.T
 	b.add(source{id: e.irradiance}, finalVoc, e.vocG*dg)
 	b.add(source{id: e.temperature}, finalVoc, e.vocT*dt)
+	// Shifting the voltage slides Isc along the shunt's slope.
+	b.add(source{id: e.temperature}, finalIsc, 4e-5*dt)
 	if b.stepped != 0 {
 		// No method holds where bypass diodes conduct.
 		b.add(source{id: "method/steps"}, finalPmax, math.Hypot(0.02*dg, 5e-4*dt))

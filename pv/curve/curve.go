@@ -61,7 +61,9 @@ func (c *Curve) Load(v, i []float64) error {
 	if !c.orient() {
 		return ErrNoPower
 	}
-	c.crop()
+	if c.crop(); len(c.Points) < MinPoints && len(v) >= 2*MinPoints {
+		return ErrNoPower
+	}
 	if len(c.Points) > maxUnbinned {
 		c.bin()
 	}
@@ -73,7 +75,10 @@ func (c *Curve) Load(v, i []float64) error {
 	if max(c.NoiseFlat, c.NoiseSteep) > maxNoise {
 		return ErrNoPower
 	}
-	c.dropSpikes()
+	// Sorting lends pure noise some order, but not that of a falling curve.
+	if before := len(c.Points); c.dropSpikes() > 2+before/10 {
+		return ErrNoPower
+	}
 	c.dropInrush()
 	c.dropClampedTail()
 	if len(c.Points) < MinPoints {
@@ -199,9 +204,9 @@ func (c *Curve) measureNoise() {
 	c.NoiseSteep = madToSigma * math.Sqrt(lsq.Median(c.work[steep:]))
 }
 
-// dropSpikes drops each point that no falling curve could join to most of its neighbours.
-func (c *Curve) dropSpikes() {
-	margin := 0.005 + 5*max(c.NoiseFlat, c.NoiseSteep)
+// dropSpikes drops each point that no falling curve could join to most of its neighbours, and returns how many.
+func (c *Curve) dropSpikes() int {
+	margin := min(0.005+5*max(c.NoiseFlat, c.NoiseSteep), 0.06)
 	dv, di := margin*c.ScaleV, margin*c.ScaleI
 	clash := func(a, b Point) bool {
 		// Of two points on a falling curve, neither has both more voltage and more current.
@@ -224,6 +229,7 @@ func (c *Curve) dropSpikes() {
 		}
 	}
 	c.Dropped += len(all) - len(c.Points)
+	return len(all) - len(c.Points)
 }
 
 // dropInrush drops points near 0 V that leave the line through the next ones:

@@ -64,7 +64,7 @@ func (c *Curve) fitIsc(f *Fit) {
 	}
 	f.IscGap = max(0, lowest/c.ScaleV)
 	for _, width := range [...]float64{0.2, 0.1, 0.05} {
-		line, ok := c.lineBelow(max(lowest, 0)+width*c.ScaleV, c.Points[2].V)
+		line, ok := c.lineBelow(min(f.IscGap+width, max(f.IscGap+0.05, 0.55))*c.ScaleV, c.Points[2].V)
 		if !ok {
 			break
 		}
@@ -75,7 +75,7 @@ func (c *Curve) fitIsc(f *Fit) {
 		f.Isc = (1 + line.Coef[0]) * c.ScaleI
 		f.SlopeIsc = line.Coef[1] * c.ScaleI / c.ScaleV
 		// A step may hide in the part that was not swept.
-		f.UIsc = c.ScaleI * math.Hypot(noise*line.Leverage(&lsq.Vector{1}), 0.02*f.IscGap*f.IscGap)
+		f.UIsc = c.ScaleI * math.Hypot(noise*line.Leverage(&lsq.Vector{1}), 0.03*f.IscGap*f.IscGap)
 		if line.Sigma <= 0.001+2*c.NoiseFlat {
 			return // Otherwise a knee lies in the window.
 		}

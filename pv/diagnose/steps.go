@@ -18,6 +18,10 @@ type node struct{ v, i, count float64 }
 // stretch is the length along the curve, which is two units long, over which points are averaged.
 const stretch = 0.02
 
+// leastSoftness is below the a/Voc of any solar cell. That much of the diode's
+// own bend is taken out of the steep side, where it would hide a shallow notch.
+const leastSoftness = 0.03
+
 // Steps returns the number of notches in a curve. A healthy curve is concave, so
 // a notch is a place where the curve sags below its concave hull by more than
 // the threshold and the noise. Distances are taken across the curve, which finds
@@ -27,7 +31,8 @@ func (s *Counter) Steps(c *curve.Curve, t Thresholds) int {
 	begin := math.Inf(-1)
 	for _, p := range c.Points {
 		v, i := p.V/c.ScaleV, p.I/c.ScaleI
-		if v < 0 || i < -0.02 {
+		// Tracers with a fixed grid put their last point on the axis, up to a step past Voc.
+		if v < 0 || i < 0.006 {
 			continue
 		}
 		if v-i > begin+stretch {
@@ -38,6 +43,12 @@ func (s *Counter) Steps(c *curve.Curve, t Thresholds) int {
 		n.count++
 		n.v += (v - n.v) / n.count
 		n.i += (i - n.i) / n.count
+	}
+	for k := range s.points {
+		n := &s.points[k]
+		if n.i < 0.9 {
+			n.v -= leastSoftness * math.Log(10*(1-n.i))
+		}
 	}
 	return s.count(s.points, c, t.orDefaults())
 }

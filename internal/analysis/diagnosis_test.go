@@ -1,0 +1,143 @@
+package analysis_test
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/ivstream/ivstream/internal/analysis"
+	"github.com/ivstream/ivstream/internal/simulate"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+	"github.com/ivstream/ivstream/pv/diagnose"
+)
+
+func uniform(rng *rand.Rand, low, high float64) float64 { return low + (high-low)*rng.Float64() }
+
+// fieldSweep draws conditions, 100 to 300 points, noise of up to 0.1 %, and sensor errors of 1 % and 1 K.
+func fieldSweep(d simulate.Device, rng *rand.Rand) *pb.Sweep {
+	g, t := uniform(rng, 650, 1100), uniform(rng, 20, 65)
+	how := simulate.Sampling{Points: 100 + rng.IntN(200), Noise: uniform(rng, 1e-4, 1e-3), Quantise: true}
+	return sampled(d.At(g, t), g*(1+0.01*rng.NormFloat64()), t+rng.NormFloat64(), how, rng)
+}
+
+func TestFaultsAreFound(t *testing.T) {
+	rng, total := rand.New(rand.NewPCG(1, 2)), 0
+	for _, c := range []struct {
+		kind      simulate.FaultKind
+		series    int
+		low, high float64
+		want      string
+	}{
+		{simulate.MaskedCell, 1, 0.25, 0.95, diagnose.Steps},
+		{simulate.MaskedCell, 10, 0.25, 0.95, diagnose.Steps},
+		{simulate.ShadedModules, 20, 0.2, 0.9, diagnose.Steps},
+		{simulate.BypassedSubstring, 1, 0, 0, diagnose.BypassedSubstring},
+		{simulate.BypassedSubstring, 5, 0, 0, diagnose.BypassedSubstring},
+		{simulate.MissingModule, 10, 0, 0, diagnose.MissingModules},
+		{simulate.MissingModule, 26, 0, 0, diagnose.MissingModules},
+		{simulate.SeriesResistance, 20, 0.07, 0.2, diagnose.LowVoltageRatio},
+		{simulate.Shunt, 20, 4, 12, diagnose.LowCurrentRatio},
+		{simulate.Soiling, 20, 0.1, 0.4, diagnose.LowCurrent},
+	} {
+		const each = 25
+		found := 0
+		for _, m := range modules {
+			d := simulate.Device{Module: m, Series: c.series}
+			e, sheet := engineOf(t, d, ""), m.Datasheet()
+			for range each {
+				d.Fault = simulate.Fault{Kind: c.kind, Size: uniform(rng, c.low, c.high)}
+				if c.kind == simulate.SeriesResistance || c.kind == simulate.Shunt {
+					d.Fault.Size *= sheet.Voc / sheet.Isc
+				}
+				if r := analyse(e, fieldSweep(d, rng), nil, analysis.Options{}); slices.Contains(r.GetFindings(), c.want) {
+					found++
+				}
+			}
+		}
+		t.Logf("%s in %d modules: %d of %d found", c.kind, c.series, found, each*len(modules))
+		// One masked cell in a long string often leaves the curve concave, with no notch to find.
+		least := 95
+		if c.kind == simulate.MaskedCell && c.series > 1 {
+			least = 55
+		}
+		if total += found; found < least {
+			t.Errorf("%s in %d modules: only %d %% found", c.kind, c.series, found)
+		}
+	}
+	if total < 950 {
+		t.Errorf("%d of 1000 faults are found", total)
+	}
+}
+
+func TestHealthyDevicesRaiseFewAlarms(t *testing.T) {
+	rng := rand.New(rand.NewPCG(3, 4))
+	alarms, n := map[string]int{}, 0
+	for _, m := range modules {
+		for _, series := range []int{1, 10, 26} {
+			d := simulate.Device{Module: m, Series: series}
+			e := engineOf(t, d, "")
+			for range 250 {
+				if r := mustOK(t, e, fieldSweep(d, rng), nil, analysis.Options{}); len(r.GetFindings()) > 0 {
+					alarms[fmt.Sprint(r.GetFindings())]++
+					n++
+				}
+			}
+		}
+	}
+	if t.Logf("%d alarms in 3000 sweeps: %v", n, alarms); n > 30 {
+		t.Error("more than 1 % are false alarms")
+	}
+}
+
+// A masked back-contact cell breaks down at a low voltage, so its ledge is narrow.
+func TestNarrowLedge(t *testing.T) {
+	rng := rand.New(rand.NewPCG(5, 6))
+	d := simulate.Device{Module: simulate.BackContact96}
+	d.Module.Breakdown = 0.5 // With the cell's own 0.6 V the ledge is about 1 V wide.
+	e, found, n := analysis.New(nil), 0, 0
+	for level := 0.05; level < 0.755; level += 0.01 {
+		d.Fault = simulate.Fault{Kind: simulate.MaskedCell, Size: 1 - level}
+		c := d.At(950, 40)
+		for _, points := range []int{100, 200, 400} {
+			r := analyse(e, sampled(c, 950, 40, simulate.Sampling{Points: points, Noise: 5e-4}, rng), nil, analysis.Options{})
+			if n++; r.GetSteps() == 1 {
+				found++
+			} else {
+				t.Logf("%d steps at %.0f %% of Isc with %d points", r.GetSteps(), 100*level, points)
+			}
+		}
+	}
+	if t.Logf("%d of %d ledges counted as one step", found, n); found*100 < 95*n {
+		t.Error("fewer than 95 % are found")
+	}
+}
+
+func TestRounderKnee(t *testing.T) {
+	// The same Voc with a diode factor of 1.6.
+	d := mono
+	d.Module.N, d.Module.I0 = 1.6, 2.06e-6
+	r := mustOK(t, engineOf(t, mono, ""), sweepOf(d, 1000, 25), nil, analysis.Options{})
+	if !slices.Contains(r.GetFindings(), diagnose.RounderKnee) || slices.Contains(r.GetFindings(), diagnose.LowVoltage) {
+		t.Errorf("findings %v", r.GetFindings())
+	}
+}
+
+func TestNoiseIsDarknessOrAnOpenStringButNoShapeFault(t *testing.T) {
+	rng := rand.New(rand.NewPCG(7, 8))
+	for range 200 {
+		s := sweepOf(mono, uniform(rng, 0.5, 5), 15)
+		for k := range s.Current {
+			s.Current[k] += 0.03 * rng.NormFloat64()
+		}
+		for _, e := range []*analysis.Engine{analysis.New(nil), engineOf(t, mono, "")} {
+			if r := analyse(e, s, nil, analysis.Options{}); !slices.Contains(r.GetReasons(), analysis.TooDark) || len(r.GetFindings()) > 0 || r.DiodeRs != nil {
+				t.Fatalf("at dawn: %v", r)
+			}
+		}
+		*s.Irradiance = 900
+		if r := analyse(engineOf(t, mono, ""), s, nil, analysis.Options{}); !slices.Equal(r.GetReasons(), []string{analysis.NoPower}) {
+			t.Fatalf("in full sun: %v", r)
+		}
+	}
+}

@@ -1,0 +1,161 @@
+package curve_test
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/ivstream/ivstream/internal/simulate"
+	"github.com/ivstream/ivstream/pv/curve"
+)
+
+// The expected values are those of the simulated module's own model.
+var (
+	module = simulate.Device{Module: simulate.Mono60}.At(900, 45)
+	truth  = module.KeyPoints()
+)
+
+func check(t *testing.T, name string, v, i []float64, tolerance float64) *curve.Curve {
+	t.Helper()
+	var c curve.Curve
+	if err := c.Load(v, i); err != nil {
+		t.Fatalf("%s: %v", name, err)
+	}
+	f, err := c.Fit()
+	if err != nil {
+		t.Fatalf("%s: %v", name, err)
+	}
+	for what, miss := range map[string]float64{"Isc": f.Isc/truth.Isc - 1, "Voc": f.Voc/truth.Voc - 1, "Pmax": f.Pmax/truth.Pmax - 1} {
+		if !(math.Abs(miss) <= tolerance) {
+			t.Errorf("%s: %s is off by %.4f %%", name, what, 100*miss)
+		}
+	}
+	return &c
+}
+
+func TestUntidySweeps(t *testing.T) {
+	for _, c := range []struct {
+		name    string
+		change  func(v, i []float64) ([]float64, []float64)
+		dropped int
+	}{
+		{"clean", func(v, i []float64) ([]float64, []float64) { return v, i }, 0},
+		{"every point twice", func(v, i []float64) ([]float64, []float64) { return slices.Concat(v, v), slices.Concat(i, i) }, 100},
+		{"no point near 0 V", func(v, i []float64) ([]float64, []float64) { return v[10:], i[10:] }, 0},
+		{"ends before Voc", func(v, i []float64) ([]float64, []float64) { return v[:92], i[:92] }, 0},
+		{"runs past Voc", func(v, i []float64) ([]float64, []float64) {
+			d := simulate.Mono60.Diode(900, 45)
+			return append(v, d.Voltage(-1), d.Voltage(-2), d.Voltage(-20)), append(i, -1, -2, -20)
+		}, 1},
+		{"steps on past Voc with no current", func(v, i []float64) ([]float64, []float64) {
+			return append(v, 36, 38, 40), append(i, 0, 0, 0)
+		}, 4},
+		{"starts in reverse bias", func(v, i []float64) ([]float64, []float64) { return append(v, -9, -5), append(i, 12, 8) }, 2},
+		{"opening spike", func(v, i []float64) ([]float64, []float64) { i[0] *= 1.3; i[1] *= 1.05; return v, i }, 2},
+		{"glitches", func(v, i []float64) ([]float64, []float64) { i[30], i[40] = 0, 2*i[40]; return v, i }, 2},
+		{"at rest before the sweep", func(v, i []float64) ([]float64, []float64) { return append(v, 0, 0.01), append(i, 0, 0) }, 2},
+	} {
+		v, i := c.change(module.Sample(simulate.Sampling{Points: 100}, nil))
+		if got := check(t, c.name, v, i, 3e-4); got.Dropped != c.dropped {
+			t.Errorf("%s: %d points dropped, want %d", c.name, got.Dropped, c.dropped)
+		}
+	}
+}
+
+func TestSparseSweeps(t *testing.T) {
+	for points := 12; points < 60; points++ {
+		v, i := module.Sample(simulate.Sampling{Points: points}, nil)
+		check(t, fmt.Sprint(points, " points"), v, i, 1.5e-3)
+	}
+}
+
+func TestPointsThatMakeNoCurve(t *testing.T) {
+	v, i := module.Sample(simulate.Sampling{Points: 100}, nil)
+	for _, c := range []struct {
+		v, i []float64
+		want error
+	}{
+		{v[:5], i[:5], curve.ErrTooFewPoints}, {v, i[:99], curve.ErrInvalid}, {v, make([]float64, 100), curve.ErrNoPower},
+		{v[:30], i[:30], curve.ErrNoMaximum}, {v[80:], i[80:], curve.ErrNoMaximum},
+	} {
+		var points curve.Curve
+		err := points.Load(c.v, c.i)
+		if err == nil {
+			_, err = points.Fit()
+		}
+		if !errors.Is(err, c.want) {
+			t.Errorf("%d points: %v, want %v", len(c.v), err, c.want)
+		}
+	}
+}
+
+// oscilloscope records a capacitor's charge from −5 V: rest, a ringing spike, the
+// sweep, and a tail at Voc of over half the record, on a noisy 8-bit converter.
+func oscilloscope(n int, rng *rand.Rand) (v, i []float64) {
+	voltage, current := -5.0, 0.0
+	for k := range n {
+		since := float64(k)/float64(n) - 0.1
+		if since > 0 && k%(1+n/20_000) == 0 {
+			current = module.Current(max(voltage, 0))
+		}
+		spike := 0.0
+		if since > 0 {
+			voltage += current / truth.Isc * truth.Voc / (0.25 * float64(n))
+			spike = 2 * truth.Isc * math.Exp(-since/0.008) * math.Cos(since*1500)
+		}
+		v = append(v, math.Round((voltage+0.15*rng.NormFloat64())/0.2)*0.2)
+		i = append(i, math.Round((current+spike+0.05*rng.NormFloat64())/0.05)*0.05)
+	}
+	return v, i
+}
+
+func TestOscilloscopeRecords(t *testing.T) {
+	for n, tolerance := range map[int]float64{2500: 2e-3, 100_000: 1e-3, 1_000_000: 1e-3} {
+		rng := rand.New(rand.NewPCG(uint64(n), 1))
+		v, i := oscilloscope(n, rng)
+		c := check(t, fmt.Sprint(n, " samples"), v, i, tolerance)
+		f, _ := c.Fit()
+		var top float64
+		for k := range v {
+			top = max(top, v[k]*i[k])
+		}
+		t.Logf("%d samples: Pmax off by %.3f %%, the best sample by %.1f %%", n, 100*(f.Pmax/truth.Pmax-1), 100*(top/truth.Pmax-1))
+		if _, twoWay := c.Hysteresis(v, i); twoWay {
+			t.Error("a single charge is taken for a two-way sweep")
+		}
+	}
+}
+
+func TestReuseDoesNotAllocate(t *testing.T) {
+	v, i := module.Sample(simulate.Sampling{}, nil)
+	var c curve.Curve
+	if n := testing.AllocsPerRun(5, func() { _ = c.Load(v, i); _, _ = c.Fit() }); n != 0 {
+		t.Errorf("%v allocations", n)
+	}
+}
+
+func BenchmarkLoadAndFit(b *testing.B) {
+	v, i := module.Sample(simulate.Sampling{Noise: 2e-4}, rand.New(rand.NewPCG(1, 1)))
+	var c curve.Curve
+	for b.Loop() {
+		_ = c.Load(v, i)
+		_, _ = c.Fit()
+	}
+}
+
+func Example() {
+	var v, i []float64
+	for x := 0.5; x < 37.5; x += 0.5 {
+		v, i = append(v, x), append(i, -8*(1-math.Exp((x-37.5)/1.8)))
+	}
+	var c curve.Curve
+	if err := c.Load(v, i); err != nil {
+		fmt.Println(err)
+	}
+	f, _ := c.Fit()
+	fmt.Printf("Isc %.2f A, Voc %.1f V, Pmax %.1f W\n", f.Isc, f.Voc, f.Pmax)
+	// Output: Isc 8.00 A, Voc 37.5 V, Pmax 244.0 W
+}
