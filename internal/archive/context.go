@@ -16,10 +16,20 @@ const maxSpans = 200
 
 // Context loads the readings and companion sweeps that an engine needs for these sweeps of one site.
 func Context(ctx context.Context, db *store.DB, engine *analysis.Engine, sweeps []*pb.Sweep) (*analysis.Context, error) {
+	loaded := analysis.NewContext()
+	if err := Fill(ctx, db, loaded, engine, sweeps, analysis.Options{}); err != nil {
+		return nil, err
+	}
+	loaded.Seal()
+	return loaded, nil
+}
+
+// Fill adds to a context what these sweeps need under the given options. It does not seal it.
+func Fill(ctx context.Context, db *store.DB, loaded *analysis.Context, engine *analysis.Engine, sweeps []*pb.Sweep, o analysis.Options) error {
 	sensors, devices := demand{ids: map[string]bool{}}, demand{ids: map[string]bool{}}
 	var needs []analysis.Need
 	for _, s := range sweeps {
-		needs = engine.Needs(needs[:0], s)
+		needs = engine.NeedsWith(needs[:0], s, o)
 		for _, n := range needs {
 			if n.Sensor != "" {
 				sensors.add(n.Sensor, n)
@@ -28,23 +38,18 @@ func Context(ctx context.Context, db *store.DB, engine *analysis.Engine, sweeps 
 			}
 		}
 	}
-	loaded := analysis.NewContext()
 	if len(sensors.ids) > 0 {
 		if err := EachReading(ctx, db, sensors.where(sweeps[0].GetSite(), "sensor"), loaded.AddReading); err != nil {
-			return nil, err
+			return err
 		}
 	}
-	if len(devices.ids) > 0 {
-		err := EachSweep(ctx, db, devices.where(sweeps[0].GetSite(), "device"), func(s *pb.Sweep) error {
-			loaded.AddSweep(s)
-			return nil
-		})
-		if err != nil {
-			return nil, err
-		}
+	if len(devices.ids) == 0 {
+		return nil
 	}
-	loaded.Seal()
-	return loaded, nil
+	return EachSweep(ctx, db, devices.where(sweeps[0].GetSite(), "device"), func(s *pb.Sweep) error {
+		loaded.AddSweep(s)
+		return nil
+	})
 }
 
 // demand is the sensors or devices, and the times, of which data is needed.

@@ -61,11 +61,13 @@ func (c *Curve) Load(v, i []float64) error {
 	if !c.orient() {
 		return ErrNoPower
 	}
-	if c.crop(); len(c.Points) < MinPoints && len(v) >= 2*MinPoints {
-		return ErrNoPower
-	}
 	if len(c.Points) > maxUnbinned {
+		// The edge of a crop biases the bins beside it, so the final crop comes after them.
+		c.crop(-0.08)
 		c.bin()
+	}
+	if c.crop(-0.02); len(c.Points) < MinPoints && len(v) >= 2*MinPoints {
+		return ErrNoPower
 	}
 	c.sort()
 	if len(c.Points) < MinPoints {
@@ -141,12 +143,12 @@ func (c *Curve) keep(wanted func(Point) bool) {
 	c.Points = kept
 }
 
-// crop drops the pre-charge, what lies far past Voc, and samples taken at rest
+// crop drops the pre-charge below a share of Voc, what lies far past Voc, and samples taken at rest
 // near the origin before the switch closed.
-func (c *Curve) crop() {
+func (c *Curve) crop(lowest float64) {
 	v, i := c.ScaleV, c.ScaleI
 	c.keep(func(p Point) bool {
-		return p.V >= -0.02*v && p.V <= 1.2*v && p.I >= -0.3*i && p.I <= 20*i && (p.V > 0.1*v || p.I > 0.3*i)
+		return p.V >= lowest*v && p.V <= 1.2*v && p.I >= -0.3*i && p.I <= 20*i && (p.V > 0.1*v || p.I > 0.3*i)
 	})
 }
 

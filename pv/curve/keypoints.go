@@ -179,7 +179,20 @@ func (c *Curve) fitMaximum(f *Fit) error {
 	}
 	f.KneePoints = hi - lo + 1
 	peak := points[best]
-	if !(f.KneePoints >= 7 && c.fitQuartic(f, points[lo:hi+1], peak)) && !c.interpolateKnee(f, best) {
+	misfit, ok := c.fitQuartic(f, points[lo:hi+1], peak)
+	if ok && misfit > 2e-5+3*c.NoiseFlat {
+		// The knee is too sharp for the window, and the points are good enough for a narrower one.
+		for power(lo) < 0.975 {
+			lo++
+		}
+		for power(hi) < 0.975 {
+			hi--
+		}
+		if _, narrower := c.fitQuartic(f, points[lo:hi+1], peak); !narrower && c.NoiseFlat < 5e-5 {
+			c.interpolateKnee(f, best)
+		}
+	}
+	if !ok && !c.interpolateKnee(f, best) {
 		width := math.Abs(points[best+1].V-points[best-1].V) / 2
 		f.Vmp, f.Pmax, f.UVmp = peak.V, top, width/2
 		f.UPmax = top * math.Hypot(noise, min(width/peak.V, 1)/4)
@@ -191,7 +204,11 @@ func (c *Curve) fitMaximum(f *Fit) error {
 	return nil
 }
 
-func (c *Curve) fitQuartic(f *Fit, window []Point, peak Point) bool {
+// fitQuartic returns the fit's relative residual. It changes f only if it succeeds.
+func (c *Curve) fitQuartic(f *Fit, window []Point, peak Point) (misfit float64, ok bool) {
+	if len(window) < 7 {
+		return 0, false
+	}
 	low, high := peak.V, peak.V
 	for _, p := range window {
 		low, high = min(low, p.V), max(high, p.V)
@@ -204,7 +221,7 @@ func (c *Curve) fitQuartic(f *Fit, window []Point, peak Point) bool {
 		fit.Add(&r, p.V*p.I/top-1)
 	}
 	if !fit.Solve() {
-		return false
+		return 0, false
 	}
 	a := &fit.Coef
 	value := func(x float64) float64 { return a[0] + x*(a[1]+x*(a[2]+x*(a[3]+x*a[4]))) }
@@ -217,19 +234,19 @@ func (c *Curve) fitQuartic(f *Fit, window []Point, peak Point) bool {
 	var bend float64
 	for range 5 {
 		if bend = 2*a[2] + x*(6*a[3]+x*12*a[4]); !(bend < 0) {
-			return false
+			return 0, false
 		}
 		x -= (a[1] + x*(2*a[2]+x*(3*a[3]+x*4*a[4]))) / bend
 	}
 	if !(math.Abs(x) < 1) || value(x) > 0.01 {
-		return false
+		return 0, false
 	}
 	r := row(x)
 	f.Vmp, f.Pmax = mid+x*half, top*(1+value(x))
 	f.Bend = bend * top / (half * half)
 	f.UPmax = top * math.Hypot(fit.Sigma*fit.Leverage(&r), 5e-5)
 	f.UVmp = half * math.Hypot(fit.Sigma*fit.Leverage(&lsq.Vector{0, 1, 2 * x, 3 * x * x, 4 * x * x * x})/bend, 0.005)
-	return true
+	return fit.Sigma, true
 }
 
 // interpolateKnee finds the maximum between sparse points. It draws a parabola

@@ -18,7 +18,7 @@ const (
 )
 
 // bin averages an oscilloscope record in short stretches along the curve. The
-// tail at Voc, however long, becomes a few points, and the mean of a stretch
+// tail at Voc, however long, becomes one point, and the mean of a stretch
 // leaves out samples far from its median, such as those of the opening spike.
 func (c *Curve) bin() {
 	index := func(p Point) int {
@@ -41,11 +41,35 @@ func (c *Curve) bin() {
 		next[k]++
 	}
 	c.Points = c.Points[:0]
-	for k := range bins {
+	tail := tailOf(start[:])
+	start[tail+1] = len(c.spare)
+	for k := range tail + 1 {
 		if samples := c.spare[start[k]:start[k+1]]; len(samples) > 0 {
 			c.Points = append(c.Points, c.clippedMean(samples))
 		}
 	}
+}
+
+// tailOf returns the bin from which on samples are those of a long rest at Voc,
+// given where each bin starts; without such a rest, the last bin. Noise spreads
+// the rest over many bins, as far back along the curve as it does forward.
+func tailOf(start []int) int {
+	const knee, nearVoc = (0 - firstBin) * binsPerUnit, int((0.9 - firstBin) * binsPerUnit)
+	count := func(k int) int { return start[k+1] - start[k] }
+	peak, last := nearVoc, nearVoc
+	for k := nearVoc; k < bins; k++ {
+		if count(k) > count(peak) {
+			peak = k
+		}
+		if count(k) > 0 && k <= max(last, peak)+2 {
+			last = k
+		}
+	}
+	usual := (start[knee+binsPerUnit/2] - start[knee]) / (binsPerUnit / 2)
+	if count(peak) < 10*(usual+1) || last-peak > binsPerUnit/8 {
+		return bins - 1
+	}
+	return peak - (last - peak)
 }
 
 func (c *Curve) clippedMean(samples []Point) Point {
@@ -58,7 +82,8 @@ func (c *Curve) clippedMean(samples []Point) Point {
 	for k, across := range c.work {
 		c.work[k] = math.Abs(across - centre)
 	}
-	limit := 6*lsq.Median(c.work) + 2.0/binsPerUnit
+	// The floor spans a few steps of an 8-bit converter, where the median deviation can be 0.
+	limit := 6*lsq.Median(c.work) + 0.04
 	var sum Point
 	n := 0
 	for _, p := range samples {

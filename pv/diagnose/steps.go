@@ -18,8 +18,8 @@ type node struct{ v, i, count float64 }
 // stretch is the length along the curve, which is two units long, over which points are averaged.
 const stretch = 0.02
 
-// leastSoftness is below the a/Voc of any solar cell. That much of the diode's
-// own bend is taken out of the steep side, where it would hide a shallow notch.
+// leastSoftness is below the a/Voc of any solar cell. A second look takes
+// that much of the diode's own bend out of the steep side, where it hides shallow notches.
 const leastSoftness = 0.03
 
 // Steps returns the number of notches in a curve. A healthy curve is concave, so
@@ -44,13 +44,17 @@ func (s *Counter) Steps(c *curve.Curve, t Thresholds) int {
 		n.v += (v - n.v) / n.count
 		n.i += (i - n.i) / n.count
 	}
+	t = t.orDefaults()
+	if steps := s.count(s.points, c, t); steps > 0 {
+		return steps
+	}
 	for k := range s.points {
 		n := &s.points[k]
 		if n.i < 0.9 {
 			n.v -= leastSoftness * math.Log(10*(1-n.i))
 		}
 	}
-	return s.count(s.points, c, t.orDefaults())
+	return min(1, s.count(s.points, c, t))
 }
 
 // count finds the most significant notch, then searches on either side of it,

@@ -59,7 +59,7 @@ func benchmark(t *testing.T, name string) []benchmarkCurve {
 	var file struct {
 		Curves []struct {
 			Voltages, Currents []string
-			Pmax               string `json:"p_mp"`
+			Pmax               json.Number `json:"p_mp"`
 		} `json:"IV Curves"`
 	}
 	text, err := os.ReadFile(testenv.Shared(t, "data/diode-benchmark/"+name+".json"))
@@ -79,7 +79,7 @@ func benchmark(t *testing.T, name string) []benchmarkCurve {
 	for k, c := range file.Curves {
 		x := numbers(rows[min(k+1, len(rows)-1)]...)
 		truth := diode.Params{IL: x[1], I0: x[2], Rs: x[3], Rsh: x[4], A: x[5] * x[6] * conditions.ThermalVoltage(25)}
-		all = append(all, benchmarkCurve{numbers(c.Voltages...), numbers(c.Currents...), truth, numbers(c.Pmax)[0]})
+		all = append(all, benchmarkCurve{numbers(c.Voltages...), numbers(c.Currents...), truth, numbers(c.Pmax.String())[0]})
 	}
 	return all
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/bus"
 	"github.com/ivstream/ivstream/internal/service"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
 // Config configures the service.
@@ -24,13 +25,16 @@ func (c *Config) AddFlags(flags *pflag.FlagSet) {
 
 // Service is the translator service.
 type Service struct {
+	pb.UnimplementedTranslatorServiceServer
 	service.Deps
 	config Config
 }
 
 // New registers the service on its host.
 func New(config Config, deps service.Deps) *Service {
-	return &Service{Deps: deps, config: config}
+	s := &Service{Deps: deps, config: config}
+	pb.RegisterTranslatorServiceServer(deps.Host.GRPC, s)
+	return s
 }
 
 // Run implements service.Service.

@@ -1,0 +1,234 @@
+package main
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/ivstream/ivstream/internal/analysis"
+	"github.com/ivstream/ivstream/internal/cli"
+	"github.com/ivstream/ivstream/internal/flat"
+	"github.com/ivstream/ivstream/internal/formats"
+	"github.com/ivstream/ivstream/internal/inquiry"
+	"github.com/ivstream/ivstream/internal/site"
+	"github.com/ivstream/ivstream/metrology/gum"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+	"github.com/ivstream/ivstream/pv/translate"
+)
+
+func init() { register(newTranslateCommand) }
+
+// optionalFlag adds a flag that leaves *value nil unless it is given.
+func optionalFlag(flags *pflag.FlagSet, value **float64, name, usage string) {
+	flags.Func(name, usage, func(text string) error {
+		x, err := strconv.ParseFloat(text, 64)
+		*value = &x
+		return err
+	})
+}
+
+// sweepFiles are the flags of the commands that analyse files with no server.
+type sweepFiles struct {
+	site    string
+	sensors []string
+	reading formats.Options
+	choices pb.Choices
+}
+
+func (f *sweepFiles) addFlags(flags *pflag.FlagSet, moreMethods string) {
+	c := &f.choices
+	flags.StringVar(&f.site, "site", "", "site `file` with the devices, sensors and uncertainties")
+	flags.StringArrayVar(&f.sensors, "sensors", nil, "`file` of sensor frames; repeat it for several")
+	flags.StringVar(&c.Method, "method", "", "instead of the site file's: "+strings.Join(site.Methods, ", ")+moreMethods)
+	flags.StringVar(&c.Diode, "diode", "", "how to find diode parameters: "+strings.Join(site.DiodeMethods, ", "))
+	flags.StringVar(&c.IrradianceSource, "irradiance-source", "", "instead of the site file's: "+strings.Join(site.IrradianceSources, ", "))
+	flags.StringVar(&c.TemperatureSource, "temperature-source", "", "instead of the site file's: "+strings.Join(site.TemperatureSources, ", "))
+	optionalFlag(flags, &c.Irradiance, "irradiance", "irradiance of all sweeps, in `W/m²`")
+	optionalFlag(flags, &c.Temperature, "temperature", "cell temperature of all sweeps, in `°C`")
+	optionalFlag(flags, &c.TargetIrradiance, "to-irradiance", "translate to this many `W/m²` instead of 1000")
+	optionalFlag(flags, &c.TargetTemperature, "to-temperature", "translate to this many `°C` instead of 25")
+	f.reading.AddFlags(flags)
+}
+
+// each passes every sweep of the files to visit. It returns cli.ErrReported if something could not be read.
+func (f *sweepFiles) each(cmd *cobra.Command, paths []string, o analysis.Options, visit func(inquiry.Question) error) error {
+	known, err := inquiry.ReadSite(f.site)
+	if err != nil {
+		return err
+	}
+	var failed error
+	files := inquiry.Files{Engine: analysis.New(known), Reading: f.reading, Options: o, Report: func(message string, refused bool) {
+		if cmd.PrintErrln(message); refused {
+			failed = cli.ErrReported
+		}
+	}}
+	sweeps := 0
+	err = files.Each(cmd.Context(), slices.Concat(f.sensors, paths), func(q inquiry.Question) error {
+		sweeps++
+		return visit(q)
+	})
+	if err == nil && failed == nil && sweeps == 0 {
+		return fmt.Errorf("there is no sweep in %s", strings.Join(paths, ", "))
+	}
+	return cmp.Or(err, failed)
+}
+
+func newTranslateCommand() *cobra.Command {
+	var (
+		files  sweepFiles
+		format cli.Format
+		curves bool
+	)
+	cmd := &cobra.Command{
+		Use:   "translate [--site SITE.yaml] FILE...",
+		Short: "Analyse sweeps in files, with no server",
+		Long: `Translate gives each sweep's key points at STC with their uncertainty, its diode
+parameters and a diagnosis: the same numbers as the server. With no site file it
+gives the measured key points, the steps and the diode parameters.`,
+		Args: cobra.MinimumNArgs(1),
+		RunE: func(cmd *cobra.Command, paths []string) error {
+			options, err := inquiry.Options(&files.choices)
+			if err != nil {
+				return cli.Usagef("%v", err)
+			}
+			out := outcomePrinter{Printer: cli.NewPrinter(cmd.OutOrStdout(), format), format: format, target: options[0].Target, curves: curves, hasSite: files.site != ""}
+			statuses, reasons := map[string]int{}, map[string]int{}
+			err = files.each(cmd, paths, inquiry.Widest(options), func(q inquiry.Question) error {
+				for _, o := range options {
+					outcome := q.Translate(o, curves)
+					statuses[outcome.GetResult().GetStatus()]++
+					for _, reason := range outcome.GetResult().GetReasons() {
+						reasons[reason]++
+					}
+					out.print(outcome)
+				}
+				return nil
+			})
+			err = cmp.Or(out.Flush(), err)
+			if len(statuses) > 0 && out.hasSite {
+				cmd.PrintErrf("%d ok, %d rejected, %d waiting\n", statuses[analysis.OK], statuses[analysis.Rejected], statuses[analysis.Waiting])
+			}
+			for _, reason := range slices.Sorted(maps.Keys(reasons)) {
+				cmd.PrintErrf("%6d %s: %s\n", reasons[reason], reason, analysis.Explain(reason))
+			}
+			return err
+		},
+	}
+	files.addFlags(cmd.Flags(), "; or all, side by side")
+	format.AddFlag(cmd.Flags())
+	cmd.Flags().BoolVar(&curves, "curves", false, "also give the cleaned, translated and expected curves; in a table or CSV, a row a point instead")
+	return cmd
+}
+
+// outcomePrinter prints what translate finds.
+type outcomePrinter struct {
+	*cli.Printer
+	format          cli.Format
+	target          *translate.Conditions
+	curves, hasSite bool
+}
+
+func (p outcomePrinter) print(o *pb.Outcome) {
+	switch r := o.GetResult(); {
+	case p.curves && p.format != cli.JSON:
+		p.points(o)
+	case p.ForPeople():
+		p.line(r)
+	case p.curves || p.target != nil:
+		names, values := flat.Fields(r)
+		if p.target != nil {
+			for k := range names {
+				names[k] = strings.Replace(names[k], "_stc", "_target", 1)
+			}
+			names, values = append(names, "target_irradiance", "target_temperature"), append(values, asJSON(p.target.G), asJSON(p.target.T))
+		}
+		if p.curves {
+			names = append(names, "measured", "translated", "expected")
+			values = append(values, flat.AppendJSON(nil, o.GetMeasured()), flat.AppendJSON(nil, o.GetTranslated()), flat.AppendJSON(nil, o.GetExpected()))
+		}
+		p.Record(names, values)
+	default:
+		p.Message(r)
+	}
+}
+
+// asJSON encodes text or a finite number, which cannot fail.
+func asJSON[T string | float64](value T) json.RawMessage {
+	text, _ := json.Marshal(value)
+	return text
+}
+
+func (p outcomePrinter) points(o *pb.Outcome) {
+	r, kinds := o.GetResult(), [...]string{"measured", "translated", "expected"}
+	for n, c := range [...]*pb.Curve{o.GetMeasured(), o.GetTranslated(), o.GetExpected()} {
+		for k, v := range c.GetVoltage() {
+			p.Record([]string{"sweep_id", "device", "sweep", "method", "curve", "voltage", "current"}, []json.RawMessage{
+				asJSON(r.GetSweepId()), asJSON(r.GetDevice()), asJSON(sweepName(r)), asJSON(r.GetMethod()), asJSON(kinds[n]), asJSON(v), asJSON(c.GetCurrent()[k]),
+			})
+		}
+	}
+}
+
+// sweepName returns a sweep's label, or else its time.
+func sweepName(r *pb.Result) string {
+	if r.GetSweep() == "" && r.GetTime() != nil {
+		return r.GetTime().AsTime().Format(time.RFC3339)
+	}
+	return r.GetSweep()
+}
+
+// rounded returns a value cut to the digits that its uncertainty supports.
+func rounded(value, u *float64) string {
+	if value == nil || u == nil {
+		return "-"
+	}
+	text, _ := gum.Round(*value, 2**u)
+	return text
+}
+
+func (p outcomePrinter) line(r *pb.Result) {
+	power := func(value, u *float64, dof float64) string {
+		if value == nil || u == nil {
+			return "-"
+		}
+		return gum.FormatK(*value, *u, gum.CoverageFactor(dof), "W")
+	}
+	name := []string{cmp.Or(r.GetDevice(), "-"), cmp.Or(sweepName(r), "-")}
+	codes := slices.Concat(r.GetReasons(), r.GetFindings(), r.GetWarnings())
+	if !p.hasSite {
+		ohms := func(x *float64) string {
+			if x == nil {
+				return "-"
+			}
+			return strconv.FormatFloat(*x, 'f', max(0, 2-int(math.Floor(math.Log10(max(*x, 1e-4))))), 64)
+		}
+		codes = slices.DeleteFunc(codes, func(code string) bool { return code == analysis.NoSite })
+		p.Header("device", "sweep", "Isc A", "Voc V", "Imp A", "Vmp V", "FF", "Pmax", "Rs Ω", "Rsh Ω", "notes")
+		p.Cells(append(name, rounded(r.Isc, r.UIsc), rounded(r.Voc, r.UVoc), rounded(r.Imp, r.UImp), rounded(r.Vmp, r.UVmp), rounded(r.Ff, r.UFf),
+			power(r.Pmax, r.UPmax, 0), ohms(r.DiodeRs), ohms(r.DiodeRsh), strings.Join(codes, " "))...)
+		return
+	}
+	at := "STC"
+	if p.target != nil {
+		at = fmt.Sprintf("%g W/m², %g °C", p.target.G, p.target.T)
+	}
+	p.Header("device", "sweep", "W/m²", "°C", "measured W", "status", "method", "Pmax at "+at, "Isc A", "Voc V", "FF", "notes")
+	p.Cells(append(name, plain(r.Irradiance, 0), plain(r.CellTemperature, 1), rounded(r.Pmax, r.UPmax), r.GetStatus(), cmp.Or(r.GetMethod(), "-"),
+		power(r.PmaxStc, r.UPmaxStc, r.GetDofPmaxStc()), rounded(r.IscStc, r.UIscStc), rounded(r.VocStc, r.UVocStc), rounded(r.FfStc, r.UFfStc), strings.Join(codes, " "))...)
+}
+
+func plain(x *float64, decimals int) string {
+	if x == nil {
+		return "-"
+	}
+	return strconv.FormatFloat(*x, 'f', decimals, 64)
+}
