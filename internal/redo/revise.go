@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/ivstream/ivstream/internal/analysis"
 	"github.com/ivstream/ivstream/internal/archive"
 	"github.com/ivstream/ivstream/internal/registry"
 	"github.com/ivstream/ivstream/internal/results"
@@ -92,8 +93,11 @@ func (r *Revision) compare(fresh *pb.Translated, result *pb.Result) {
 		old.GetDependsFrom() <= next.GetDependsFrom() && old.GetDependsUntil() >= next.GetDependsUntil() {
 		return
 	}
-	// Finishing a waiting result makes no new revision, so revisions do not show what arrived first.
-	next.Generation, next.Supersedes = old.GetGeneration()+1, r.Changed && r.Old.GetStatus() != "waiting"
+	// Finishing a waiting result makes no new revision, so revisions do not show what arrived
+	// first. Nor does filling in the conditions of a sweep that was rejected without them.
+	unfinished := r.Old.GetStatus() == analysis.Waiting || r.Old.GetStatus() == analysis.Rejected && result.GetStatus() == analysis.Rejected &&
+		r.Old.PmaxStc == nil && r.Old.GetRegistryVersion() == result.GetRegistryVersion()
+	next.Generation, next.Supersedes = old.GetGeneration()+1, r.Changed && !unfinished
 	fresh.Translation.Result.Revision, fresh.Translation.Result.Cause = r.Old.GetRevision(), r.Old.GetCause()
 	if next.GetSupersedes() {
 		fresh.Translation.Result.Revision++

@@ -1,0 +1,146 @@
+package archive
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/ivstream/ivstream/internal/store"
+	"github.com/ivstream/ivstream/internal/teststack"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+// instruments give a ramp's value as different instruments record it, with the bytes that one may take.
+var instruments = []struct {
+	name   string
+	width  uint8
+	record func(x float64) float64
+}{
+	{"three decimals", 2, func(x float64) float64 { return math.Round(x*1e3) / 1e3 }},
+	{"seven decimals", 4, func(x float64) float64 { return math.Round(x*1e7) / 1e7 }},
+	{"16 bits of 64", 2, func(x float64) float64 { return math.Round(x*1024) / 1024 }},
+	{"16 bits of 50.3", 2, func(x float64) float64 { const step = 50.3 / 65535; return math.Round(x/step) * step }},
+	{"float32", 4, func(x float64) float64 { return float64(float32(x)) }},
+	{"float64", 8, func(x float64) float64 { return x }},
+}
+
+func ramp(rng *rand.Rand, record func(float64) float64) []float64 {
+	values := make([]float64, 200)
+	for k := range values {
+		values[k] = record(48 - float64(k)/4 + rng.Float64()/10)
+	}
+	return values
+}
+
+func TestPackIsExactAndSmall(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	for _, instrument := range instruments {
+		for range 200 {
+			values := ramp(rng, instrument.record)
+			p, _ := pack(nil, values)
+			if got, err := p.unpack(); err != nil || !slices.Equal(got, values) || p.width > instrument.width {
+				t.Fatalf("%s: width %d, error %v, equal %v", instrument.name, p.width, err, slices.Equal(got, values))
+			}
+		}
+	}
+}
+
+func FuzzPack(f *testing.F) {
+	f.Add(0.0, 0.0, 0.0)
+	f.Add(1e12, -1e12, 5e-324)
+	f.Add(5e-324, 1e-323, 0.0)
+	f.Add(1073741823.0, -1073741823.0, 1.0)
+	f.Add(0.1, 0.2, 0.30000000000000004)
+	f.Fuzz(func(t *testing.T, a, b, c float64) {
+		values := []float64{a, b, c}
+		if slices.ContainsFunc(values, func(x float64) bool { return !(math.Abs(x) <= 1e12) }) {
+			t.Skip("intake refuses it")
+		}
+		p, _ := pack(nil, values)
+		if got, err := p.unpack(); err != nil || !slices.Equal(got, values) {
+			t.Errorf("got %v, %v", got, err)
+		}
+	})
+}
+
+func TestSweepsComeBackWhole(t *testing.T) {
+	db, err := store.Open(store.Config{URL: teststack.ClickHouse(t).URL}, teststack.Log(t))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer db.Close()
+	if err := db.Migrate(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	full := &pb.Sweep{
+		Id: "full", Site: "Süd", Device: "a'b", Time: timestamppb.New(time.UnixMicro(1_700_000_000_123_456)), Label: "l", Campaign: "c",
+		Voltage: []float64{1}, Current: []float64{2}, KeyPoints: &pb.KeyPoints{Isc: 1}, Readings: map[string]float64{"wind": 2},
+		Irradiance: new(900.0), Temperature: new(0.0), IrradianceAfter: new(901.0), TemperatureAfter: new(1.0), Duration: new(0.1),
+	}
+	for fields, k := full.ProtoReflect().Descriptor().Fields(), 0; k < fields.Len(); k++ {
+		if !full.ProtoReflect().Has(fields.Get(k)) {
+			t.Fatalf("set %s here, to show that the archive keeps it", fields.Get(k).Name())
+		}
+	}
+	want := map[string]*pb.Sweep{"full": full}
+	sweeps, rng := []*pb.Sweep{full}, rand.New(rand.NewPCG(3, 4))
+	for month := range 130 { // more partitions than ClickHouse allows in one insert by default
+		s := &pb.Sweep{
+			Id: fmt.Sprint(month), Site: "Süd", Device: "d", Time: timestamppb.New(time.Date(2010, time.Month(month), 1, 0, 0, 0, 0, time.UTC)),
+			Voltage: ramp(rng, instruments[month%len(instruments)].record), Current: ramp(rng, instruments[month/7%len(instruments)].record),
+		}
+		want[s.GetId()], sweeps = s, append(sweeps, s)
+	}
+	for _, batch := range [][]*pb.Sweep{sweeps, sweeps[:5]} {
+		if err := InsertSweeps(t.Context(), db, batch); err != nil {
+			t.Fatal(err)
+		}
+	}
+	got, err := Sweeps(t.Context(), db, Among(sweeps, (*pb.Sweep).GetId))
+	if err != nil || len(got) != len(want) {
+		t.Fatalf("%d sweeps, %v", len(got), err)
+	}
+	for _, s := range got {
+		if !proto.Equal(s, want[s.GetId()]) {
+			t.Errorf("sweep %s came back changed", s.GetId())
+		}
+	}
+	seen := 0
+	err = db.Each(t.Context(), "SELECT sweep_id, voltage, current FROM ivstream.sweeps", nil, func(rows driver.Rows) error {
+		var id string
+		var v, i []float64
+		err := rows.Scan(&id, &v, &i)
+		if seen++; !slices.Equal(v, want[id].GetVoltage()) || !slices.Equal(i, want[id].GetCurrent()) {
+			t.Errorf("the view shows sweep %s changed", id)
+		}
+		return err
+	})
+	if err != nil || seen != len(want) {
+		t.Errorf("the view has %d rows, %v", seen, err)
+	}
+}
+
+func TestCoalesceCoversEverything(t *testing.T) {
+	rng := rand.New(rand.NewPCG(5, 6))
+	for range 500 {
+		spans := make([]store.Span, 1+rng.IntN(40))
+		for k := range spans {
+			from := rng.Int64N(1000)
+			spans[k] = store.Span{From: from, Until: from + rng.Int64N(20)}
+		}
+		limit := 1 + rng.IntN(10)
+		joined := Coalesce(slices.Clone(spans), limit)
+		for _, s := range spans {
+			if len(joined) > limit || !slices.ContainsFunc(joined, func(j store.Span) bool { return j.From <= s.From && s.Until <= j.Until }) {
+				t.Fatalf("%v within %d spans gives %v", spans, limit, joined)
+			}
+		}
+	}
+}
