@@ -40,7 +40,7 @@ func TestBadInputIsNamedAndStopsNothing(t *testing.T) {
 
 	const header = "device,time,voltage,current,irradiance,temperature\n"
 	good := write(t, "good.csv", header+"string-001,2026-06-02 12:00:00,0,1,900,40\nstring-001,2026-06-02 12:00:00,NaN,1,900,40\n")
-	s.run("import", "--wait", "absent.csv", write(t, "empty.csv", header+"string-001,2026-06-03 12:00:00,,,900,40\n"), good).
+	s.run("import", "--wait", "absent.csv", write(t, "empty.csv", header+"string-001,2026-06-03 12:00:00,,,900,40\nstring-001,2026-06-02 12:00:00,0,1,900,40\n"), good).
 		fails(t, 1, "absent.csv", "empty.csv:2", "good.csv:3", "NaN")
 	s.run("import", write(t, "other.csv", header+"string-001,2026-06-02 12:00:00,0,1,800,40\n")).fails(t, 1, "other.csv:2", "another irradiance")
 	if n := s.number("count() FROM ivstream.results"); n != 3 {
