@@ -65,12 +65,20 @@ func TestSandia(t *testing.T) {
 	}
 	for _, method := range []string{"procedure1", "procedure2_2009", "procedure4", "osterwald", "araujo_green"} {
 		power = power[:0]
+		covered := 0
 		for _, sweep := range sweeps {
 			if r := analyse(e, sweep, nil, analysis.Options{Method: method}); r.GetStatus() == analysis.OK {
 				power = append(power, r.GetPmaxStc())
+				// The sensors' gains are common to all methods, and procedure 2's scatter is the data's own.
+				if math.Abs(r.GetPmaxStc()-118) <= 2*math.Hypot(ownU(r), 0.0045*118) {
+					covered++
+				}
 			}
 		}
-		t.Logf("%s: %d ok, median %.2f W, scatter %.2f %%", method, len(power), median(power), 100*scatter(power))
+		t.Logf("%s: median %.2f W, scatter %.2f %%, %d of %d within the method's own U", method, median(power), 100*scatter(power), covered, len(power))
+		if covered < 9*len(power)/10 {
+			t.Errorf("the uncertainty of %s is too small", method)
+		}
 		near(t, method, median(power), 118.0, 0.025)
 		if method == "osterwald" {
 			near(t, "Osterwald's scatter", scatter(power), 0.0093, 0.05)

@@ -144,6 +144,10 @@ func (b *budgeter) sweepTerms(in *site.Instrument, base int, o *observation) {
 	}
 	channel("current", in.Current, gainI, offsetI)
 	channel("voltage", in.Voltage, gainV, offsetV)
+	if in.Defaulted {
+		// Gains cancel in the fill factor, but unknown meters need not be linear.
+		b.add(source{id: "default/linearity"}, base+fitPmax, 0.002)
+	}
 	b.random("fit/isc", base+fitIsc, o.uIsc)
 	b.random("fit/voc", base+fitVoc, o.uVoc)
 	b.random("fit/pmax", base+fitPmax, o.uPmax)
@@ -369,9 +373,9 @@ var methodErrors = func() map[string]methodError {
 		site.Procedure2Of2009: {pmaxG: 0.005, pmaxT: 3.5e-4, vocG: 0.002, vocT: 3e-4},
 		site.Procedure3:       {pmaxG: 0.005, pmaxT: 1e-4, vocG: 0.005, vocT: 5e-5},
 		site.Procedure4:       {pmaxG: 0.005, pmaxT: 3e-4, vocG: 0.003, vocT: 2e-4},
-		site.Osterwald:        {pmaxG: 0.02, pmaxT: 5e-5},
-		site.AraujoGreen:      {pmaxG: 0.015, pmaxT: 3e-4, vocG: 0.001, vocT: 2e-5},
-		site.BaseModule:       {pmaxG: 0.02, pmaxT: 5e-5},
+		site.Osterwald:        {pmaxG: 0.035, pmaxT: 2e-4},
+		site.AraujoGreen:      {pmaxG: 0.035, pmaxT: 3e-4, vocG: 0.001, vocT: 2e-5},
+		site.BaseModule:       {pmaxG: 0.035, pmaxT: 2e-4},
 	}
 	for name, e := range all {
 		e.irradiance, e.temperature = site.SourceID("method", name, "irradiance"), site.SourceID("method", name, "temperature")

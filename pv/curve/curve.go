@@ -36,6 +36,8 @@ type Curve struct {
 	// and after the knee, as fractions of the scales.
 	NoiseFlat, NoiseSteep float64
 
+	// rests says that the last point is the mean of a long rest at Voc.
+	rests bool
 	work  []float64
 	spare []Point
 }

@@ -22,7 +22,9 @@ const (
 // leaves out samples far from its median, such as those of the opening spike.
 func (c *Curve) bin() {
 	index := func(p Point) int {
-		along, _ := c.Rotate(p)
+		// Near 0 V the voltage alone decides, so that a ringing current averages out.
+		v := p.V / c.ScaleV
+		along := v - 1 + min(max(3*(v-0.15), 0), 1)*(1-p.I/c.ScaleI)
 		return int(math.Floor((along - firstBin) * binsPerUnit))
 	}
 	c.keep(func(p Point) bool { k := index(p); return k >= 0 && k < bins })
@@ -42,7 +44,7 @@ func (c *Curve) bin() {
 	}
 	c.Points = c.Points[:0]
 	tail := tailOf(start[:])
-	start[tail+1] = len(c.spare)
+	start[tail+1], c.rests = len(c.spare), tail < bins-1
 	for k := range tail + 1 {
 		if samples := c.spare[start[k]:start[k+1]]; len(samples) > 0 {
 			c.Points = append(c.Points, c.clippedMean(samples))
