@@ -3,6 +3,9 @@ package registry
 import (
 	"slices"
 	"time"
+
+	"github.com/ivstream/ivstream/internal/ledger"
+	"github.com/ivstream/ivstream/internal/site"
 )
 
 // Scope is a set of sweeps of one site.
@@ -25,9 +28,43 @@ func Affected(before, after *Version) []Scope {
 			devices = append(devices, d.ID)
 		}
 	}
+	scopes := certified(before, after)
 	if len(devices) == 0 {
-		return nil
+		return scopes
 	}
 	slices.Sort(devices)
-	return []Scope{{Devices: devices}}
+	return append(scopes, Scope{Devices: devices})
+}
+
+// certified returns the sweeps for which another certificate is in force.
+func certified(before, after *Version) []Scope {
+	changes := ledger.Changes(before.Engine.Ledger(), after.Engine.Ledger())
+	if len(changes) == 0 {
+		return nil
+	}
+	var scopes []Scope
+	for _, d := range after.Site.Devices {
+		// A companion sweep can lie within the period while the sweep itself does not.
+		var slack time.Duration
+		if d.Reference != nil {
+			slack = d.Reference.MaxDelay
+		}
+		if d.Method == site.Procedure3 {
+			slack += d.Window
+		}
+		for _, subject := range ledger.SubjectsOf(d) {
+			for _, period := range changes[subject] {
+				from, until := period.From.Add(-slack), period.Until
+				if !until.IsZero() {
+					until = until.Add(slack - time.Microsecond)
+				}
+				k := slices.IndexFunc(scopes, func(s Scope) bool { return s.From.Equal(from) && s.Until.Equal(until) })
+				if k < 0 {
+					k, scopes = len(scopes), append(scopes, Scope{From: from, Until: until})
+				}
+				scopes[k].Devices = append(scopes[k].Devices, d.ID)
+			}
+		}
+	}
+	return scopes
 }

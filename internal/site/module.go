@@ -77,8 +77,8 @@ func (t *ModuleType) Derived() bool {
 
 func readModuleType(file Map, node *yaml.Node) (string, *ModuleType) {
 	m := file.Of(node, "module type", "id", "name", "cells_in_series", "bypass_diodes", "area", "stc", "alpha", "beta", "gamma",
-		"correction", "tolerance", "warranty")
-	t := &ModuleType{ID: m.Name("id"), digest: m.digest("name", "area", "tolerance", "warranty")}
+		"correction", "tolerance", "warranty", "efficiency")
+	t := &ModuleType{ID: m.Name("id"), digest: m.digest("name", "area", "tolerance", "warranty", "efficiency")}
 	owner := SourceID("module", t.ID)
 	m.Require("stc")
 	stc := m.Sub("stc", "isc", "voc", "imp", "vmp", "pmax")

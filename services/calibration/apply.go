@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/ivstream/ivstream/internal/ledger"
 	"github.com/ivstream/ivstream/internal/registry"
 	"github.com/ivstream/ivstream/internal/site"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -28,7 +29,7 @@ func (s *Service) Apply(ctx context.Context, r *pb.ApplyRequest) (*pb.ApplyRespo
 		if r.GetNote() != "" {
 			next.Change += ": " + r.GetNote()
 		}
-		return nil
+		return ledger.Check(parsed, next.GetCertificates())
 	}})
 	return &pb.ApplyResponse{Change: change}, err
 }

@@ -19,6 +19,7 @@ type Service struct {
 func New(deps service.Deps) *Service {
 	s := &Service{Deps: deps}
 	pb.RegisterCalibrationServiceServer(deps.Host.GRPC, s)
+	pb.RegisterLedgerServiceServer(deps.Host.GRPC, ledgerServer{service: s})
 	return s
 }
 

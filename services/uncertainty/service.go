@@ -8,6 +8,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/bus"
 	"github.com/ivstream/ivstream/internal/service"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
 // Config configures the service.
@@ -23,13 +24,16 @@ func (c *Config) AddFlags(flags *pflag.FlagSet) {
 
 // Service is the uncertainty service.
 type Service struct {
+	pb.UnimplementedUncertaintyServiceServer
 	service.Deps
 	config Config
 }
 
 // New registers the service on its host.
 func New(config Config, deps service.Deps) *Service {
-	return &Service{Deps: deps, config: config}
+	s := &Service{Deps: deps, config: config}
+	pb.RegisterUncertaintyServiceServer(deps.Host.GRPC, s)
+	return s
 }
 
 // Run implements service.Service.

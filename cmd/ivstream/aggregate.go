@@ -1,0 +1,104 @@
+package main
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/ivstream/ivstream/internal/aggregate"
+	"github.com/ivstream/ivstream/internal/cli"
+	"github.com/ivstream/ivstream/internal/flat"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+func init() { register(newAggregateCommand) }
+
+func newAggregateCommand() *cobra.Command {
+	var (
+		filter      func() *pb.ResultFilter
+		request     pb.AggregateRequest
+		other       pb.ResultFilter
+		from, until cli.Instant
+		allDevices  bool
+	)
+	cmd := cli.Client(&cobra.Command{
+		Use:   "aggregate mean|difference|ratio|degradation",
+		Short: "Mean, difference, ratio or degradation of the stored STC power, with its uncertainty",
+		Long: `Aggregate keeps shared errors correlated: a sensor's calibration stays in a mean,
+and cancels in a ratio until that sensor is recalibrated or replaced.
+
+A difference or ratio compares the selection with a baseline, which is the same
+selection changed by the --baseline flags.`,
+		Example: `  ivstream aggregate mean --device string-07 --from 2026-06-01 --until 2026-07-01
+  ivstream aggregate ratio --device string-07 --baseline-all-devices
+  ivstream aggregate difference --from 2026-06-01 --baseline-until 2026-01-01`,
+		Args: cobra.ExactArgs(1),
+	}, func(c *cli.Call) error {
+		request.Site = c.Site
+		response, err := pb.NewUncertaintyServiceClient(c.Conn).Aggregate(c.Context(), &request)
+		if err == nil {
+			printAggregate(c, response)
+		}
+		return err
+	})
+	remote := cmd.RunE
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		request.Statistic, request.Filter = args[0], filter()
+		baseline := proto.CloneOf(request.GetFilter())
+		if allDevices || len(other.GetDevices()) > 0 {
+			baseline.Devices = other.GetDevices()
+		}
+		if from.Timestamp != nil || until.Timestamp != nil {
+			baseline.From, baseline.Until = from.Timestamp, until.Timestamp
+		}
+		if baseline.Campaign = cmp.Or(other.GetCampaign(), baseline.GetCampaign()); !proto.Equal(baseline, request.GetFilter()) {
+			request.Baseline = baseline
+		}
+		if err := aggregate.CheckRequest(&request); err != nil {
+			return cli.Usagef("%v", err)
+		}
+		return remote(cmd, args)
+	}
+	flags := cmd.Flags()
+	filter = resultFilterFlags(flags)
+	_ = flags.MarkHidden("status")
+	flags.BoolVar(&request.Relative, "relative", false, "in percent of each device's nameplate, to compare devices of unlike size")
+	flags.StringArrayVar(&other.Devices, "baseline-device", nil, "the baseline's device; repeat it for several")
+	flags.BoolVar(&allDevices, "baseline-all-devices", false, "the baseline is every device of the site")
+	flags.Var(&from, "baseline-from", "start of the baseline's period")
+	flags.Var(&until, "baseline-until", "end of the baseline's period")
+	flags.StringVar(&other.Campaign, "baseline-campaign", "", "the baseline's campaign")
+	cmd.MarkFlagsMutuallyExclusive("baseline-device", "baseline-all-devices")
+	return cmd
+}
+
+func printAggregate(c *cli.Call, r *pb.AggregateResponse) {
+	switch e := r.GetEstimate(); formatOf(c.Command) {
+	case cli.JSON:
+		c.Out.Message(r)
+	case cli.CSV:
+		names, values := flat.Fields(e)
+		c.Out.Record(append(names, "statistic", "sweeps", "devices"),
+			append(values, asJSON(r.GetStatistic()), json.RawMessage(fmt.Sprint(r.GetSweeps())), json.RawMessage(fmt.Sprint(r.GetDevices()))))
+		for _, note := range r.GetNotes() {
+			c.PrintErrln(note)
+		}
+	default:
+		c.Out.Cells(r.GetStatistic() + ": " + e.GetText())
+		c.Out.Cells(fmt.Sprintf("sweeps: %d, devices: %d, from %s to %s", r.GetSweeps(), r.GetDevices(),
+			r.GetFirst().AsTime().Format(time.DateOnly), r.GetLast().AsTime().Format(time.DateOnly)))
+		c.Out.Cells()
+		c.Out.Cells("source", "kind", "contribution (k=1)", "share")
+		for _, line := range r.GetLines() {
+			c.Out.Cells(contributionCells(line, e.GetUnit())...)
+		}
+		for _, note := range r.GetNotes() {
+			c.Out.Cells()
+			c.Out.Cells(note)
+		}
+	}
+}

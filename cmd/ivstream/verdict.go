@@ -1,0 +1,117 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"strconv"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/ivstream/ivstream/internal/aggregate"
+	"github.com/ivstream/ivstream/internal/analysis"
+	"github.com/ivstream/ivstream/internal/cli"
+	"github.com/ivstream/ivstream/internal/inquiry"
+	"github.com/ivstream/ivstream/internal/site"
+	"github.com/ivstream/ivstream/metrology/gum"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+func init() { register(newVerdictCommand) }
+
+func newVerdictCommand() *cobra.Command {
+	var (
+		filter       func() *pb.ResultFilter
+		files        sweepFiles
+		options      []analysis.Options
+		request      pb.DecideRequest
+		commissioned cli.Instant
+	)
+	cmd := cli.Client(&cobra.Command{
+		Use:   "verdict [SWEEP | --site SITE.yaml FILE...]",
+		Short: "Judge devices or a batch against the nameplate or the warranty",
+		Long: `Verdict judges the mean STC power of each selected device, of the whole batch, or
+of one stored sweep. Given files instead, it needs no server. A verdict of fail
+is a result: the exit code is still 0.`,
+		Args: cobra.ArbitraryArgs,
+	}, func(c *cli.Call) error {
+		if request.Site = c.Site; len(c.Args) == 1 {
+			request.SweepId = c.Args[0]
+		}
+		if proto.Size(&files.choices) > 0 {
+			return cli.Usagef("stored results keep the site file's method and conditions: other choices need files")
+		}
+		response, err := pb.NewUncertaintyServiceClient(c.Conn).Decide(c.Context(), &request)
+		printVerdicts(c.Out, response.GetVerdicts())
+		return err
+	})
+	orFromFiles(cmd, func() (err error) {
+		request.Filter, request.Commissioned = filter(), commissioned.Timestamp
+		if options, err = inquiry.Options(&files.choices); len(options) > 1 || err == nil && options[0].Target != nil {
+			return errors.New("a verdict is for one method, at STC")
+		}
+		return cmp.Or(err, aggregate.CheckDecision(&request))
+	}, func(paths []string, out *cli.Printer) error {
+		f := request.GetFilter()
+		if files.site == "" || len(f.GetDevices()) > 1 || f.From != nil || f.Until != nil || f.MinIrradiance != nil || f.GetCode()+f.GetCampaign() != "" {
+			return cli.Usagef("with files give --site, and no selection but one --device that names their device")
+		}
+		if len(f.GetDevices()) == 1 {
+			files.reading.Device = f.GetDevices()[0]
+		}
+		var all []*pb.Result
+		var known *site.Site
+		seen := map[string]bool{}
+		err := files.each(cmd, paths, options[0], func(q inquiry.Question) error {
+			if known = q.Engine.Site(); !seen[q.Sweep.GetId()] {
+				seen[q.Sweep.GetId()], all = true, append(all, q.Translate(options[0], false).GetResult())
+			}
+			return nil
+		})
+		if known == nil {
+			return err
+		}
+		verdicts, undecided := aggregate.Of(all).Decide(known, &request)
+		printVerdicts(out, verdicts)
+		return cmp.Or(undecided, err)
+	})
+	flags := cmd.Flags()
+	filter = resultFilterFlags(flags)
+	// The selection has a --device of its own, which the flags for files must not replace.
+	forFiles := pflag.NewFlagSet("", pflag.ContinueOnError)
+	files.addFlags(forFiles, "")
+	flags.AddFlagSet(forFiles)
+	for _, name := range []string{"status", "to-irradiance", "to-temperature", "diode"} {
+		_ = flags.MarkHidden(name)
+	}
+	flags.StringVar(&request.Against, "against", aggregate.Nameplate, "nameplate or warranty")
+	flags.StringVar(&request.Rule, "rule", "four_way", "decision rule: simple, guarded or four_way")
+	flags.BoolVar(&request.Batch, "batch", false, "judge the mean of all the devices instead of each")
+	optionalFlag(flags, &request.Guard, "guard", "guard band as a `multiple` of the expanded uncertainty (default 1)")
+	optionalFlag(flags, &request.Tolerance, "tolerance", "`percent` that the power may lie below the nameplate, instead of the site file's")
+	optionalFlag(flags, &request.FirstYear, "first-year", "warranted loss in the first year in `percent`, instead of the site file's")
+	optionalFlag(flags, &request.PerYear, "per-year", "warranted loss in each later year in `percent`, instead of the site file's")
+	flags.Var(&commissioned, "commissioned", "start of the warranty, instead of the site file's")
+	return cmd
+}
+
+func printVerdicts(out *cli.Printer, verdicts []*pb.Verdict) {
+	for _, v := range verdicts {
+		if !out.ForPeople() {
+			out.Message(v)
+			continue
+		}
+		probability := fmt.Sprintf("%.1f %%", 100*v.GetProbability())
+		if v.GetProbability() > 0.999 {
+			probability = "> 99.9 %"
+		} else if v.GetProbability() < 0.001 {
+			probability = "< 0.1 %"
+		}
+		limit, _ := gum.Round(v.GetLimit(), v.GetUPmaxStc())
+		out.Header("device", "sweeps", "Pmax at STC", v.GetAgainst()+" limit", "rule", "verdict", "probability of conformity")
+		out.Cells(cmp.Or(v.GetDevice(), fmt.Sprintf("mean of %d devices", v.GetDevices())), strconv.FormatUint(v.GetSweeps(), 10),
+			gum.FormatK(v.GetPmaxStc(), v.GetUPmaxStc(), v.GetK(), "W"), limit+" W", v.GetRule(), v.GetVerdict(), probability)
+	}
+}

@@ -1,0 +1,116 @@
+// Package aggregate computes means, differences, ratios, degradation rates and
+// verdicts from many results. Each is linear in the results to first order, so
+// a few sums for each device and source carry its whole budget: a shared error
+// stays in a mean and cancels in a ratio, and a random one shrinks.
+package aggregate
+
+import (
+	"slices"
+	"time"
+
+	"github.com/ivstream/ivstream/internal/site"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+// Sums are the sums over a selection of results.
+type Sums struct {
+	Groups []*Group
+	// Instants and Days count the distinct times and dates.
+	Instants, Days uint64
+	// Relative says that powers are in percent of their nameplates.
+	Relative bool
+	// Doubts counts the results with each of the warnings that bear on an aggregate.
+	Doubts map[string]uint64
+}
+
+// Group sums one device's results that belong to the same selections. y is the
+// power and t the time in years since [origin].
+type Group struct {
+	Device string
+	// Selected and Baseline say which selections the results belong to.
+	Selected, Baseline bool
+	N, Days            uint64
+	First, Last        time.Time
+	Nameplate          float64
+	// MeanT and MeanY are means; Stt, Sty and Syy are sums of products of deviations from them.
+	MeanT, MeanY, Stt, Sty, Syy float64
+	Sources                     []Source
+}
+
+// Source sums one source's contributions c.
+type Source struct {
+	ID     string
+	Random bool
+	// Moments are Σx, Σx·t and Σx·t², where x is c, or c² for a random source.
+	Moments [3]float64
+	N       uint64
+}
+
+// origin is near enough to all data that sums of squared times keep their digits.
+var origin = time.Date(2025, 1, 1, 0, 0, 0, 0, time.UTC)
+
+func years(t time.Time) float64 { return float64(t.Sub(origin)) / float64(site.Year) }
+
+// Time returns the mean time of the group's results.
+func (g *Group) Time() time.Time {
+	return origin.Add(time.Duration(g.MeanT * float64(site.Year))).Round(time.Second)
+}
+
+// Of returns the sums of the results with status ok, for files that no server has stored.
+func Of(results []*pb.Result) *Sums {
+	type deviceDay struct {
+		device string
+		day    int64
+	}
+	s := &Sums{}
+	groups, instants, days, deviceDays := map[string]*Group{}, map[int64]bool{}, map[int64]bool{}, map[deviceDay]bool{}
+	for _, r := range results {
+		if r.PmaxStc == nil {
+			continue
+		}
+		g, at := groups[r.GetDevice()], r.GetTime().AsTime()
+		if g == nil {
+			g = &Group{Device: r.GetDevice(), Selected: true, First: at, Last: at}
+			groups[g.Device], s.Groups = g, append(s.Groups, g)
+		}
+		g.add(r, at)
+		day := deviceDay{g.Device, at.Unix() / 86400}
+		if !deviceDays[day] {
+			g.Days++
+		}
+		if instants[at.UnixMicro()], days[day.day], deviceDays[day] = true, true, true; r.GetTime() == nil {
+			s.Instants++
+		}
+	}
+	s.Instants, s.Days = max(s.Instants, uint64(len(instants))), uint64(len(days))
+	return s
+}
+
+func (g *Group) add(r *pb.Result, at time.Time) {
+	t, y := years(at), r.GetPmaxStc()
+	dt, dy := t-g.MeanT, y-g.MeanY
+	g.N++
+	g.MeanT, g.MeanY = g.MeanT+dt/float64(g.N), g.MeanY+dy/float64(g.N)
+	g.Stt, g.Sty, g.Syy = g.Stt+dt*(t-g.MeanT), g.Sty+dt*(y-g.MeanY), g.Syy+dy*(y-g.MeanY)
+	if g.Nameplate = r.GetPmaxNameplate(); at.Before(g.First) {
+		g.First = at
+	} else if at.After(g.Last) {
+		g.Last = at
+	}
+	for _, c := range r.GetBudget() {
+		k := slices.IndexFunc(g.Sources, func(s Source) bool { return s.ID == c.GetSource() && s.Random == c.GetRandom() })
+		if k < 0 {
+			k, g.Sources = len(g.Sources), append(g.Sources, Source{ID: c.GetSource(), Random: c.GetRandom()})
+		}
+		s, x := &g.Sources[k], c.GetValue()
+		if s.Random {
+			x *= x
+		}
+		s.Moments, s.N = [3]float64{s.Moments[0] + x, s.Moments[1] + x*t, s.Moments[2] + x*t*t}, s.N+1
+	}
+}
+
+// only returns the sums of one of the groups.
+func (s *Sums) only(g *Group) *Sums {
+	return &Sums{Groups: []*Group{g}, Instants: g.N, Days: g.Days, Relative: s.Relative}
+}

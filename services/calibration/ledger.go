@@ -1,0 +1,90 @@
+package calibration
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/ivstream/ivstream/internal/auth"
+	"github.com/ivstream/ivstream/internal/ledger"
+	"github.com/ivstream/ivstream/internal/registry"
+	"github.com/ivstream/ivstream/internal/results"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+// ledgerServer implements pb.LedgerServiceServer.
+type ledgerServer struct {
+	pb.UnimplementedLedgerServiceServer
+	service *Service
+}
+
+// amend stores the ledger that next returns for the current version, signed by the caller.
+func (l ledgerServer) amend(ctx context.Context, site, what, reason string, dryRun bool,
+	next func(*registry.Version, *pb.Signature) ([]*pb.Certificate, error),
+) (*pb.Change, error) {
+	version, err := l.service.Registry.Current(ctx, site)
+	if err != nil {
+		return nil, err
+	}
+	if reason != "" {
+		what += ": " + reason
+	}
+	return l.service.change(ctx, edit{site: version.Site.ID, fileName: "the site file", dryRun: dryRun, apply: func(current *registry.Version, r *pb.Registry) (err error) {
+		r.Change = what
+		r.Certificates, err = next(current, &pb.Signature{Author: auth.Caller(ctx).Name, Time: timestamppb.Now(), Reason: reason})
+		return err
+	}})
+}
+
+func (l ledgerServer) AddCertificate(ctx context.Context, r *pb.AddCertificateRequest) (*pb.AddCertificateResponse, error) {
+	c := r.GetCertificate()
+	what := "added certificate " + c.GetNumber() + " for the " + ledger.SubjectOf(c).String()
+	if c.GetSupersedes() != "" {
+		what += ", superseding " + c.GetSupersedes()
+	}
+	change, err := l.amend(ctx, r.GetSite(), what, r.GetReason(), r.GetDryRun(), func(v *registry.Version, by *pb.Signature) ([]*pb.Certificate, error) {
+		return ledger.Add(v.Site, v.Registry.GetCertificates(), c, by)
+	})
+	return &pb.AddCertificateResponse{Change: change}, err
+}
+
+func (l ledgerServer) WithdrawCertificate(ctx context.Context, r *pb.WithdrawCertificateRequest) (*pb.WithdrawCertificateResponse, error) {
+	change, err := l.amend(ctx, r.GetSite(), "withdrew certificate "+r.GetNumber(), r.GetReason(), r.GetDryRun(),
+		func(v *registry.Version, by *pb.Signature) ([]*pb.Certificate, error) {
+			return ledger.Withdraw(v.Registry.GetCertificates(), r.GetNumber(), by)
+		})
+	return &pb.WithdrawCertificateResponse{Change: change}, err
+}
+
+func (l ledgerServer) ListCertificates(ctx context.Context, r *pb.ListCertificatesRequest) (*pb.ListCertificatesResponse, error) {
+	version, err := l.service.Registry.Current(ctx, r.GetSite())
+	if err != nil {
+		return nil, err
+	}
+	response, index, at := &pb.ListCertificatesResponse{}, version.Engine.Ledger(), time.Now()
+	if r.GetAt() != nil {
+		at = r.GetAt().AsTime()
+	}
+	for _, c := range version.Registry.GetCertificates() {
+		entry := index.Entry(c.GetNumber())
+		if (r.GetSubject() == "" || slices.Contains([]string{c.GetSensor(), c.GetDevice(), c.GetInstrument()}, r.GetSubject())) &&
+			(r.GetAt() == nil || index.InForce(ledger.SubjectOf(c), at) == entry) {
+			response.Certificates = append(response.Certificates, entry.Standing(at))
+		}
+	}
+	return response, nil
+}
+
+func (l ledgerServer) Trace(ctx context.Context, r *pb.TraceRequest) (*pb.TraceResponse, error) {
+	result, err := results.Get(ctx, l.service.DB, r.GetSite(), r.GetSweepId())
+	if err != nil {
+		return nil, err
+	}
+	version, err := l.service.Registry.At(ctx, result.GetSite(), result.GetRegistryVersion())
+	if err != nil {
+		return nil, err
+	}
+	return version.Engine.Ledger().Trace(version.Site, result), nil
+}

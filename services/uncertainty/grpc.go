@@ -1,0 +1,98 @@
+package uncertainty
+
+import (
+	"context"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/ivstream/ivstream/internal/aggregate"
+	"github.com/ivstream/ivstream/internal/analysis"
+	"github.com/ivstream/ivstream/internal/inquiry"
+	"github.com/ivstream/ivstream/internal/results"
+	"github.com/ivstream/ivstream/internal/store"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+func withCode(code codes.Code, err error) error {
+	if err == nil {
+		return nil
+	}
+	return status.Error(code, err.Error())
+}
+
+// GetBudget implements pb.UncertaintyServiceServer.
+func (s *Service) GetBudget(ctx context.Context, r *pb.GetBudgetRequest) (*pb.GetBudgetResponse, error) {
+	if err := inquiry.CheckBudget(r); err != nil {
+		return nil, withCode(codes.InvalidArgument, err)
+	}
+	q, options, err := inquiry.Load(ctx, s.DB, s.Registry, r.GetSite(), r.GetSource(), r.GetChoices())
+	if err != nil {
+		return nil, err
+	}
+	response, err := q.Budget(options[0], r)
+	return response, withCode(codes.FailedPrecondition, err)
+}
+
+// Aggregate implements pb.UncertaintyServiceServer.
+func (s *Service) Aggregate(ctx context.Context, r *pb.AggregateRequest) (*pb.AggregateResponse, error) {
+	if err := aggregate.CheckRequest(r); err != nil {
+		return nil, withCode(codes.InvalidArgument, err)
+	}
+	version, err := s.Registry.Current(ctx, r.GetSite())
+	if err != nil {
+		return nil, err
+	}
+	selected, err := results.Matching(ctx, version.Site.ID, r.GetFilter())
+	if err != nil {
+		return nil, err
+	}
+	var baseline *store.Where
+	if r.GetBaseline() != nil {
+		where, err := results.Matching(ctx, version.Site.ID, r.GetBaseline())
+		if err != nil {
+			return nil, err
+		}
+		baseline = &where
+	}
+	sums, err := aggregate.Load(ctx, s.DB, selected, baseline, r.GetRelative())
+	if err != nil {
+		return nil, err
+	}
+	response, err := sums.Answer(r.GetStatistic())
+	return response, withCode(codes.FailedPrecondition, err)
+}
+
+// Decide implements pb.UncertaintyServiceServer.
+func (s *Service) Decide(ctx context.Context, r *pb.DecideRequest) (*pb.DecideResponse, error) {
+	if err := aggregate.CheckDecision(r); err != nil {
+		return nil, withCode(codes.InvalidArgument, err)
+	}
+	site := r.GetSite()
+	var sums *aggregate.Sums
+	if r.GetSweepId() != "" {
+		result, err := results.Get(ctx, s.DB, site, r.GetSweepId())
+		if err != nil {
+			return nil, err
+		}
+		if result.GetStatus() != analysis.OK {
+			return nil, status.Errorf(codes.FailedPrecondition, "the sweep %s has no power at STC: it is %s %v", r.GetSweepId(), result.GetStatus(), result.GetReasons())
+		}
+		site, sums = result.GetSite(), aggregate.Of([]*pb.Result{result})
+	}
+	version, err := s.Registry.Current(ctx, site)
+	if err != nil {
+		return nil, err
+	}
+	if sums == nil {
+		selected, err := results.Matching(ctx, version.Site.ID, r.GetFilter())
+		if err != nil {
+			return nil, err
+		}
+		if sums, err = aggregate.Load(ctx, s.DB, selected, nil, false); err != nil {
+			return nil, err
+		}
+	}
+	verdicts, err := sums.Decide(version.Site, r)
+	return &pb.DecideResponse{Verdicts: verdicts}, withCode(codes.FailedPrecondition, err)
+}
