@@ -36,6 +36,8 @@ type ModuleType struct {
 	Tolerance float64
 	// Warranty is nil if the file gives none.
 	Warranty *Warranty
+	// Efficiency is the raw value of the key "efficiency", which the energy model reads; nil if absent.
+	Efficiency *yaml.Node
 
 	digest uint64
 }
@@ -79,6 +81,7 @@ func readModuleType(file Map, node *yaml.Node) (string, *ModuleType) {
 	m := file.Of(node, "module type", "id", "name", "cells_in_series", "bypass_diodes", "area", "stc", "alpha", "beta", "gamma",
 		"correction", "tolerance", "warranty", "efficiency")
 	t := &ModuleType{ID: m.Name("id"), digest: m.digest("name", "area", "tolerance", "warranty", "efficiency")}
+	t.Efficiency = m.Node("efficiency")
 	owner := SourceID("module", t.ID)
 	m.Require("stc")
 	stc := m.Sub("stc", "isc", "voc", "imp", "vmp", "pmax")
