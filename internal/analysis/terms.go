@@ -389,10 +389,8 @@ func (b *budgeter) resultTerms() {
 	d, out := b.device, b.evaluate(&b.estimate)
 	k, e := out.translated, methodErrors[b.method]
 	dg, dt := math.Log(b.target.G/out.at.G), b.target.T-out.at.T
-	b.add(source{id: e.irradiance}, finalVoc, e.vocG*dg)
-	b.add(source{id: e.temperature}, finalVoc, e.vocT*dt)
-	// Shifting the voltage slides Isc along the shunt's slope.
-	b.add(source{id: e.temperature}, finalIsc, 4e-5*dt)
+	// What Pmax is left with once a reference has taken its share of the error out.
+	pg, pt := dg, dt
 	if b.stepped != 0 {
 		// No method holds where bypass diodes conduct.
 		b.add(source{id: "method/steps"}, finalPmax, math.Hypot(0.02*dg, 5e-4*dt))
@@ -400,14 +398,18 @@ func (b *budgeter) resultTerms() {
 	if b.method == site.BaseModule {
 		// Two modules of a type differ a little in their temperature coefficients.
 		b.add(source{id: site.SourceID("device", d.ID, "likeness to the base module")}, finalPmax, 2e-4*dt)
-		dg, dt = math.Log(b.reference.at.G/out.at.G), b.reference.at.T-out.at.T
+		pg, pt = math.Log(b.reference.at.G/out.at.G), b.reference.at.T-out.at.T
 	} else if b.powerRatio() && d.Module == d.Reference.Device.Module && (b.method == site.Procedure2 || b.method == site.Osterwald) {
 		// The reference's translation has the same error, and the ratio takes it out.
 		_, at := b.conditions(&b.estimate, out.measured)
-		dg, dt = dg-math.Log(1000/at.G), dt-(25-at.T)
+		pg, pt = dg-math.Log(1000/at.G), dt-(25-at.T)
 	}
-	b.add(source{id: e.irradiance}, finalPmax, e.pmaxG*dg)
-	b.add(source{id: e.temperature}, finalPmax, e.pmaxT*dt)
+	b.add(source{id: e.irradiance}, finalPmax, e.pmaxG*pg)
+	b.add(source{id: e.temperature}, finalPmax, e.pmaxT*pt)
+	b.add(source{id: e.irradiance}, finalVoc, e.vocG*dg)
+	b.add(source{id: e.temperature}, finalVoc, e.vocT*dt)
+	// Shifting the voltage slides Isc along the shunt's slope.
+	b.add(source{id: e.temperature}, finalIsc, 4e-5*dt)
 	b.components(d.Extras.Pmax, finalPmax, k.Pmax, 1/k.Pmax)
 	if !b.powerOnly() {
 		b.random("extrapolation/isc", finalIsc, b.uIsc)
