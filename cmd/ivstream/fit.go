@@ -1,0 +1,277 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+	"google.golang.org/grpc"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/ivstream/ivstream/internal/analysis"
+	"github.com/ivstream/ivstream/internal/atomicfile"
+	"github.com/ivstream/ivstream/internal/cli"
+	"github.com/ivstream/ivstream/internal/fitplot"
+	"github.com/ivstream/ivstream/internal/fitting"
+	"github.com/ivstream/ivstream/internal/formats"
+	"github.com/ivstream/ivstream/internal/site"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+func init() {
+	register(func() *cobra.Command {
+		return &cobra.Command{Use: "fit", Short: "Characterise a module type, from files or from stored sweeps"}
+	})
+}
+
+// fitResponse is what the three fits' responses have in common.
+type fitResponse interface {
+	proto.Message
+	GetModuleType() string
+	GetYaml() string
+	GetWarnings() []string
+	GetSweeps() uint32
+	GetLeftOut() map[string]uint32
+}
+
+// fitCommand is the part of a fit's command that does not depend on the fit.
+type fitCommand[R fitResponse] struct {
+	// prepare completes the request once the flags are known, and says whether the fit needs sweeps.
+	prepare func(c *fitFlags) (needsSweeps bool, err error)
+	local   func(*fitting.Data) (R, error)
+	remote  func(context.Context, pb.FittingServiceClient, string, *pb.FitData) (R, error)
+	print   func(*cli.Printer, R)
+	figure  func(R) fitplot.Figure
+}
+
+type fitFlags struct {
+	server                          cli.Server
+	format                          cli.Format
+	change                          cli.ChangeFlags
+	files                           formats.Options
+	from, until                     cli.Instant
+	siteFile, siteID, plot, written string
+	moduleType, campaign            string
+	sensorFiles                     []string
+	store                           bool
+
+	site     *site.Site
+	siteText []byte
+	// powers says that a plain table of powers will do.
+	powers, failed bool
+}
+
+func (f fitCommand[R]) attach(cmd *cobra.Command) *cobra.Command {
+	c, flags := &fitFlags{}, cmd.Flags()
+	flags.StringVar(&c.siteFile, "site", "", "site `file` with the devices and their uncertainties")
+	flags.StringArrayVar(&c.sensorFiles, "sensors", nil, "`file` of sensor frames; may be repeated")
+	flags.StringVar(&c.moduleType, "module-type", "", "only sweeps of this module type")
+	flags.StringVar(&c.campaign, "campaign", "", "only sweeps of this campaign")
+	flags.Var(&c.from, "from", "only from this time on; UTC unless it has an offset")
+	flags.Var(&c.until, "until", "only before this time")
+	flags.StringVar(&c.plot, "plot", "", "draw the fit into this .svg or .png `file`")
+	flags.StringVar(&c.written, "write-site", "", "write the site file, with the fit in its module type, to this `file`")
+	flags.BoolVar(&c.store, "store", false, "store the fit on the server, as a new version of the module type")
+	c.files.AddFlags(flags)
+	c.format.AddFlag(flags)
+	c.server.AddFlags(flags)
+	c.change.AddFlags(flags)
+	cli.AddSiteFlag(cmd, &c.siteID)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error { return f.run(cmd, c, args) }
+	return cmd
+}
+
+func (f fitCommand[R]) run(cmd *cobra.Command, c *fitFlags, paths []string) (err error) {
+	if _, err := fitplot.Format(c.plot); c.plot != "" && err != nil {
+		return cli.Usagef("%v", err)
+	}
+	if c.written != "" && c.siteFile == "" {
+		return cli.Usagef("--write-site needs --site")
+	}
+	if c.site, c.siteText, err = loadSiteFile(c.siteFile, &c.files); err != nil {
+		return err
+	}
+	needsSweeps, err := f.prepare(c)
+	if err != nil {
+		return err
+	}
+	if !needsSweeps && len(paths) > 0 {
+		return cli.Usagef("give files of sweeps or a datasheet's efficiencies, not both")
+	}
+	wanted := &pb.FitData{ModuleType: c.moduleType, Filter: &pb.ResultFilter{Campaign: c.campaign, From: c.from.Timestamp, Until: c.until.Timestamp}}
+	if c.files.Device != "" {
+		wanted.Filter.Devices = []string{c.files.Device}
+	}
+	stored := len(paths) == 0 && needsSweeps
+	var conn *grpc.ClientConn
+	if stored || c.store {
+		if conn, err = c.server.Dial(cmd.Context()); err != nil {
+			return fmt.Errorf("give files of sweeps, or a server that stores them: %w", err)
+		}
+		defer conn.Close()
+	}
+	var response R
+	if stored {
+		response, err = f.remote(cmd.Context(), pb.NewFittingServiceClient(conn), c.siteID, wanted)
+	} else if data, readErr := c.read(cmd, wanted, paths); readErr != nil {
+		err = readErr
+	} else {
+		response, err = f.local(data)
+	}
+	if err != nil {
+		return err
+	}
+
+	out := cli.NewPrinter(cmd.OutOrStdout(), c.format)
+	if out.ForPeople() {
+		f.print(out, response)
+		printUsed(out, response)
+	} else {
+		out.Message(response)
+	}
+	err = out.Flush()
+	for _, warning := range response.GetWarnings() {
+		cmd.PrintErrln("warning:", warning)
+	}
+	if err == nil && c.plot != "" {
+		err = f.figure(response).Save(c.plot)
+	}
+	if err == nil {
+		err = c.keep(cmd, conn, response)
+	}
+	if err == nil && c.failed {
+		err = cli.ErrReported
+	}
+	return err
+}
+
+func printUsed(out *cli.Printer, r fitResponse) {
+	out.Cells()
+	if len(r.GetLeftOut()) > 0 {
+		out.Cells(fmt.Sprintf("From %d sweeps. Left out: %s.", r.GetSweeps(), fitting.LeftOut(r.GetLeftOut())))
+	} else if r.GetSweeps() > 0 {
+		out.Cells(fmt.Sprintf("From %d sweeps.", r.GetSweeps()))
+	}
+}
+
+// loadSiteFile reads a site file, if there is one, and gives its zone and sensors to the readers' options.
+func loadSiteFile(path string, o *formats.Options) (*site.Site, []byte, error) {
+	o.Sensors = map[string]string{fitting.InjectedVoltage: ""}
+	if path == "" {
+		return nil, nil, nil
+	}
+	if info, err := os.Stat(path); err == nil && info.Size() > site.MaxBytes {
+		return nil, nil, fmt.Errorf("%s is larger than the limit of %d MiB", path, site.MaxBytes>>20)
+	}
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return nil, nil, err
+	}
+	s, err := site.Parse(path, text)
+	if err != nil {
+		return nil, nil, err
+	}
+	o.Zone = func(string) *time.Location { return s.Location }
+	for _, sensor := range s.Sensors {
+		o.Sensors[sensor.ID] = sensor.Column
+	}
+	return s, text, nil
+}
+
+func (c *fitFlags) read(cmd *cobra.Command, wanted *pb.FitData, paths []string) (*fitting.Data, error) {
+	data, err := fitting.NewData(analysis.New(c.site), wanted)
+	if err != nil {
+		return nil, err
+	}
+	files, err := formats.Expand(append(paths, c.sensorFiles...))
+	if err != nil {
+		return nil, err
+	}
+	if c.site == nil && c.files.Timezone == nil && c.from.Timestamp == nil && c.until.Timestamp == nil {
+		c.files.Timezone = time.UTC // only the order of the sweeps matters
+	}
+	for _, path := range files {
+		if c.powers && readPowers(path, c.files, data) {
+			continue
+		}
+		_, err := formats.Read(path, c.files, func(r formats.Record) error {
+			switch {
+			case r.Sweep != nil:
+				return errors.Join(data.AddSweep(r.Sweep), cmd.Context().Err())
+			case r.Frame != nil:
+				return data.AddFrame(r.Frame)
+			case r.Err != nil:
+				c.failed = true
+				cmd.PrintErrf("%s: refused: %v\n", r.Place, r.Err)
+			default:
+				cmd.PrintErrf("%s: %s\n", r.Place, r.Notice)
+			}
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return data, data.Finish()
+}
+
+// readPowers reads a table of irradiance, temperature and pmax, and reports false for any other file, such as one of key points.
+func readPowers(path string, o formats.Options, data *fitting.Data) bool {
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
+		return false
+	}
+	var rows [][3]float64
+	fields := []formats.Field{{Name: "irradiance"}, {Name: "temperature"}, {Name: "pmax", Aliases: []string{"pmp", "pmpp"}},
+		{Name: "vmp", Aliases: []string{"vmpp", "umpp", "voltage"}, Optional: true}}
+	err := formats.ReadTable(path, fields, o, func(r formats.Row) error {
+		values, err := rowNumbers(r, "irradiance", "temperature", "pmax")
+		if rows = append(rows, [3]float64(values)); r.Heading("vmp") != "" || len(rows) > fitting.MaxSweeps {
+			return errors.ErrUnsupported
+		}
+		return err
+	})
+	for k := 0; err == nil && k < len(rows); k++ {
+		data.AddPower(rows[k][0], rows[k][1], rows[k][2])
+	}
+	return err == nil
+}
+
+// rowNumbers returns the numbers of some fields, and 0 for one that the table does not have.
+func rowNumbers(r formats.Row, fields ...string) (values []float64, err error) {
+	values = make([]float64, len(fields))
+	for k, field := range fields {
+		if r.Heading(field) != "" && err == nil {
+			values[k], err = r.Number(field)
+		}
+	}
+	return values, err
+}
+
+// keep writes the fit into the site file or the server's registry, as asked.
+func (c *fitFlags) keep(cmd *cobra.Command, conn *grpc.ClientConn, r fitResponse) error {
+	if c.written != "" {
+		text, err := fitting.Merge(c.siteText, r.GetModuleType(), r.GetYaml())
+		if err == nil {
+			err = atomicfile.Write(c.written, text, 0o644)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if !c.store {
+		return nil
+	}
+	if c.siteID == "" && c.site != nil {
+		c.siteID = c.site.ID
+	}
+	stored, err := pb.NewFittingServiceClient(conn).StoreFit(cmd.Context(),
+		&pb.StoreFitRequest{Site: c.siteID, ModuleType: r.GetModuleType(), Yaml: r.GetYaml(), DryRun: c.change.DryRun})
+	if err != nil {
+		return err
+	}
+	call := &cli.Call{Command: cmd, Conn: conn, Out: cli.NewPrinter(cmd.ErrOrStderr(), cli.Table), Site: c.siteID}
+	return errors.Join(c.change.Report(call, stored.GetChange()), call.Out.Flush())
+}

@@ -1,0 +1,136 @@
+// Package readings loads stored sensor readings as series on one grid of times, in W/m² and °C.
+package readings
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+
+	"github.com/ivstream/ivstream/internal/ledger"
+	"github.com/ivstream/ivstream/internal/registry"
+	"github.com/ivstream/ivstream/internal/site"
+	"github.com/ivstream/ivstream/internal/store"
+	"github.com/ivstream/ivstream/pv/conditions"
+)
+
+// MaxSlots is the most slots of one grid.
+const MaxSlots = 600_000
+
+// Grid is N slots of one length, a whole number of seconds, from a time.
+type Grid struct {
+	From time.Time
+	Step time.Duration
+	N    int
+}
+
+// NewGrid returns the grid that covers two times, both included.
+func NewGrid(from, until time.Time, step time.Duration) (Grid, error) {
+	g := Grid{From: from.Truncate(step), Step: step}
+	if g.N = int(until.Sub(g.From)/step) + 1; until.Before(from) || g.N > MaxSlots {
+		return g, fmt.Errorf("the period from %s to %s is empty or longer than the limit of %d days", from.Format(time.DateOnly), until.Format(time.DateOnly), MaxSlots*step/(24*time.Hour))
+	}
+	return g, nil
+}
+
+// Time returns the middle of a slot.
+func (g Grid) Time(slot int) time.Time { return g.From.Add(time.Duration(slot)*g.Step + g.Step/2) }
+
+// Empty returns a series with no value.
+func (g Grid) Empty() []float64 { return slices.Repeat([]float64{math.NaN()}, g.N) }
+
+// Source is the stored data of one site.
+type Source struct {
+	DB      *store.DB
+	Version *registry.Version
+}
+
+func (s Source) site() store.Where { return store.Where{}.And("site = ?", s.Version.Registry.GetSite()) }
+
+// Span returns the times of the first and last reading of some sensors that are not in the future. ok is false if there is none.
+func (s Source) Span(ctx context.Context, sensors ...string) (first, last time.Time, ok bool, err error) {
+	where := s.site().In("sensor", sensors).And("time <= now64(6) + INTERVAL 1 DAY")
+	err = s.DB.Each(ctx, "SELECT min(time), max(time) FROM ivstream.reading_rows WHERE "+where.SQL()+" HAVING count() > 0", where.Args(), func(rows driver.Rows) error {
+		ok = true
+		return rows.Scan(&first, &last)
+	})
+	return first, last, ok, err
+}
+
+// series runs an aggregate by slot, over rows whose stamps lie lag after the moment that they stand for.
+func (s Source) series(ctx context.Context, g Grid, lag time.Duration, aggregate, table string, where store.Where) ([]float64, error) {
+	from, step := g.From.Add(lag).UnixMicro(), g.Step.Microseconds()
+	where = where.Between(from, from+int64(g.N)*step-1)
+	out := g.Empty()
+	query := fmt.Sprintf("SELECT toInt64(intDiv(toUnixTimestamp64Micro(time) - %d, %d)) AS slot, toFloat64(%s) FROM ivstream.%s WHERE %s GROUP BY slot", from, step, aggregate, table, where.SQL())
+	return out, s.DB.Each(ctx, query, where.Args(), func(rows driver.Rows) error {
+		var slot int64
+		var value float64
+		err := rows.Scan(&slot, &value)
+		if err == nil {
+			out[slot] = value
+		}
+		return err
+	})
+}
+
+// Raw returns the mean of a sensor's readings in each slot, as received; NaN where it has none.
+func (s Source) Raw(ctx context.Context, g Grid, sensor *site.Sensor) ([]float64, error) {
+	return s.series(ctx, g, sensor.Lead-sensor.Period/2, "avg(value)", "sensor_readings", s.site().And("sensor = ?", sensor.ID))
+}
+
+// Nominal is Raw in W/m² or °C, by the site file alone.
+func (s Source) Nominal(ctx context.Context, g Grid, sensor *site.Sensor) ([]float64, error) {
+	values, err := s.Raw(ctx, g, sensor)
+	var own []float64
+	if err == nil && sensor.Temperature != nil {
+		own, err = s.Nominal(ctx, g, sensor.Temperature)
+	}
+	if err != nil {
+		return nil, err
+	}
+	for k, x := range values {
+		if sensor.Sensitivity != 0 {
+			x *= 1000 / sensor.Sensitivity
+		}
+		if own != nil && conditions.PlausibleTemperature(own[k]) {
+			x = conditions.CellIrradiance(x, 1000, sensor.Alpha, own[k])
+		} else if own != nil {
+			x = math.NaN()
+		}
+		if sensor.R0 != 0 && !math.IsNaN(x) {
+			var ok bool
+			if x, ok = conditions.Platinum(x, sensor.R0); !ok {
+				x = -conditions.ZeroCelsius
+			}
+		}
+		values[k] = x
+	}
+	return values, nil
+}
+
+// Certified is Nominal with the certificate in force in each slot.
+func (s Source) Certified(ctx context.Context, g Grid, sensor *site.Sensor) ([]float64, error) {
+	values, err := s.Nominal(ctx, g, sensor)
+	for k := range values {
+		entry := s.Version.Engine.Ledger().InForce(ledger.Subject{Sensor: sensor.ID}, g.Time(k))
+		if v := entry.Value(ledger.Factor); v != nil {
+			values[k] *= v.Value
+		} else if v := entry.Value(ledger.Sensitivity); v != nil && sensor.Sensitivity != 0 {
+			values[k] *= sensor.Sensitivity / v.Value
+		} else if v := entry.Value(ledger.Offset); v != nil {
+			values[k] += v.Value
+		}
+	}
+	return values, err
+}
+
+// Implied returns the median, over the unshaded sweeps of some devices in each
+// slot, of the irradiance that their Isc implies.
+func (s Source) Implied(ctx context.Context, g Grid, devices []string) ([]float64, error) {
+	return s.series(ctx, g, 0, "median(assumeNotNull(irradiance_from_isc))", "results",
+		s.site().In("device", devices).And("irradiance_from_isc IS NOT NULL AND ifNull(steps, 0) = 0"))
+}
