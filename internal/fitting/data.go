@@ -190,6 +190,7 @@ func (d *Data) add(r *pb.Result, injected float64) error {
 	if r.CellTemperature == nil {
 		s.T = math.NaN()
 	}
+	s.NoCurve = r.GetPoints() == 0
 	drop := cable * r.GetImp()
 	s.KeyPoints = curve.KeyPoints{
 		Isc: r.GetIsc() / parallel, Voc: r.GetVoc() / series, Imp: r.GetImp() / parallel, Vmp: (r.GetVmp() + drop) / series,

@@ -48,7 +48,9 @@ type Source struct {
 	Version *registry.Version
 }
 
-func (s Source) site() store.Where { return store.Where{}.And("site = ?", s.Version.Registry.GetSite()) }
+func (s Source) site() store.Where {
+	return store.Where{}.And("site = ?", s.Version.Registry.GetSite())
+}
 
 // Span returns the times of the first and last reading of some sensors that are not in the future. ok is false if there is none.
 func (s Source) Span(ctx context.Context, sensors ...string) (first, last time.Time, ok bool, err error) {

@@ -13,6 +13,9 @@ type Observation struct {
 	translate.Conditions
 	// Module numbers the modules of a batch from 0. They share their coefficients, but not their power.
 	Module int
+	// NoCurve says that only key points were measured. A translation then moves
+	// the maximum power point as it is, and so the fits do the same.
+	NoCurve bool
 }
 
 // Estimate is a value with its standard uncertainty.
@@ -29,6 +32,9 @@ func Typical(k curve.KeyPoints, g float64) translate.Coefficients {
 // measured one is V = Vmp + a·ln((Isc − I)/(Isc − Imp)) − r·(I − Imp), with a and r
 // such that it passes through Voc and has its maximum there.
 func (o *Observation) maximum(m translate.Map) curve.Point {
+	if o.NoCurve {
+		return m.Apply(curve.Point{V: o.Vmp, I: o.Imp})
+	}
 	gap, slope := o.Isc-o.Imp, o.Vmp/o.Imp
 	a := (o.Voc - 2*o.Vmp) / (math.Log(o.Isc/gap) - o.Imp/gap)
 	if !(a > 0.01*o.Voc) {

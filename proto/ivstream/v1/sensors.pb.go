@@ -1305,7 +1305,7 @@ func (x *CheckSensorsResponse) GetChecks() []*SensorCheck {
 type SensorCheck struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Site  string                 `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
-	// A sensor's id; empty for the strings.
+	// A sensor's id, or "strings at" and the first sensor of their plane.
 	Sensor string `protobuf:"bytes,2,opt,name=sensor,proto3" json:"sensor,omitempty"`
 	// The end of the data that was checked.
 	Time *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=time,proto3" json:"time,omitempty"`

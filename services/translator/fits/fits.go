@@ -30,7 +30,9 @@ type server struct {
 }
 
 // Register adds the service to the host.
-func Register(deps service.Deps) { pb.RegisterFittingServiceServer(deps.Host.GRPC, &server{Deps: deps}) }
+func Register(deps service.Deps) {
+	pb.RegisterFittingServiceServer(deps.Host.GRPC, &server{Deps: deps})
+}
 
 // refused gives a fit's error the code of a request that its data cannot answer.
 func refused[T any](response T, err error) (T, error) {
