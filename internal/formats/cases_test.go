@@ -98,6 +98,7 @@ var cases = []struct{ name, file, flags, want, message string }{
 	{"device and time given", "V,I\n0,8\n30,7.5\n36,0\n", "--device=d --time=2026-05-14T12:00:00 --timezone=Europe/Madrid", "d||05-14 10:00:00" + points, ""},
 	{"several devices keep their names", "device,V,I\na,0,8\nb,0,7\n", "--device=d", "a|| [0] [8]\nb|| [0] [7]", "several devices"},
 	{"NaN point", "V,I\n0,8\nNaN,8\n30,7.5\n33,-9999\n36,0\n", "", "||" + points, `f:3: the voltage is "NaN"`},
+	{"empty sweep", "device,time,voltage,current\nm,2026-05-14 12:00,,\n", "", "", "f:2: refused: the sweep is empty"},
 	{"unequal lists", "sweep,voltage,current\n1,0;1;2,8;7\n2,0;30;36,8;7.5;0\n", "", "|2|" + points, "f:2: refused: unequal lengths"},
 	{"unquoted decimal comma", "V,I\n0,8\n30,7,5\n36,0\n", "", "", "line 3 has more values"},
 	{"thousands", "V;I;G\n0,0;8,00;1.000\n30,0;7,50;1.000\n36,0;0,00;1.000\n", "", "||" + points + " G1000", ""},

@@ -133,7 +133,7 @@ func (cols columns) candidates(r role, o *Options) columns {
 	found := cols.where(func(c *column) bool { return c.role == r })
 	switch r {
 	case roleVoltage, roleCurrent:
-		found = found.where(func(c *column) bool { return c.numbers+c.lists > 0 }).
+		found = found.where(func(c *column) bool { return c.numbers+c.lists > 0 || c.sure && c.dates == 0 }).prefer(func(c *column) bool { return c.numbers+c.lists > 0 }).
 			prefer(func(c *column) bool { return c.lists > 0 }).prefer(func(c *column) bool { return c.sure })
 	case roleIrradiance, roleTemperature, roleIrradianceAfter, roleTemperatureAfter:
 		// A column that is a sensor of the site is read under that sensor's id instead.

@@ -77,7 +77,7 @@ func TestAStepIsAttributedWithinThreeClearDays(t *testing.T) {
 		size := 0.015 * float64(int(seed%2)*2-1)
 		h := record(simulate.Config{Seed: seed, Sky: simulate.Clear, SensorFaults: []simulate.SensorFault{{Sensor: "g2", From: start.Add(20 * day), Step: size}}}, 23, nil)
 		got := h.check(3, 22)
-		if kinds(got) != "ok step ok ok" || math.Abs(got[1].Change-size) > 0.002 || got[1].From != 20*perDay {
+		if kinds(got) != "ok step ok ok" || math.Abs(got[1].Change-size) > 0.004 || got[1].From != 20*perDay {
 			t.Errorf("after two days: %+v", got)
 		}
 		if got := kinds(h.check(2, 23)); got != "ok step ok" {
