@@ -17,6 +17,7 @@ var binary string
 
 func TestMain(m *testing.M) {
 	embedded.RunEngineIfAsked()
+	serveIfAsked()
 	os.Exit(runTests(m))
 }
 

@@ -59,6 +59,17 @@ func (b *Bus) AwaitStored(ctx context.Context, c Consumer) error {
 	return b.await(ctx, c, stream.CachedInfo().State.LastSeq)
 }
 
+// Settle returns when all that was confirmed before the call has a result that can be queried.
+func (b *Bus) Settle(ctx context.Context) error {
+	// Each step can make work only for those after it.
+	for _, c := range []Consumer{RegistryToCalibration, RawToTranslator, RedoToTranslator, TranslatedToUncertainty} {
+		if err := b.AwaitStored(ctx, c); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // AwaitDelivered returns when the consumer has finished each message that it has begun by now.
 func (b *Bus) AwaitDelivered(ctx context.Context, c Consumer) error {
 	info, err := b.consumerInfo(ctx, c)

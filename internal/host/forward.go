@@ -22,7 +22,14 @@ import (
 // Owners says which service answers each gRPC service.
 var Owners = map[protoreflect.Name]string{
 	"AcquisitionService": "acquisition",
+	"CampaignService":    "acquisition",
+	"TranslatorService":  "translator",
+	"FittingService":     "translator",
+	"UncertaintyService": "uncertainty",
 	"CalibrationService": "calibration",
+	"LedgerService":      "calibration",
+	"SensorService":      "calibration",
+	"DashboardService":   "reporting",
 	"ReportingService":   "reporting",
 	"OperationsService":  "reporting",
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/ivstream/ivstream/internal/bus"
+	"github.com/ivstream/ivstream/internal/fitting"
 	"github.com/ivstream/ivstream/internal/host"
 	"github.com/ivstream/ivstream/internal/registry"
 	"github.com/ivstream/ivstream/internal/service"
@@ -20,6 +21,7 @@ import (
 	"github.com/ivstream/ivstream/internal/telemetry"
 	"github.com/ivstream/ivstream/services/acquisition"
 	"github.com/ivstream/ivstream/services/calibration"
+	"github.com/ivstream/ivstream/services/calibration/sensors"
 	"github.com/ivstream/ivstream/services/reporting"
 	"github.com/ivstream/ivstream/services/translator"
 	"github.com/ivstream/ivstream/services/uncertainty"
@@ -71,8 +73,8 @@ func (c *Config) build(name string, deps service.Deps) (service.Service, error) 
 }
 
 // checkSections checks the parts of a site file that single services own.
-func checkSections(*site.Site) error {
-	return nil
+func checkSections(s *site.Site) error {
+	return errors.Join(fitting.CheckSite(s), sensors.CheckSite(s), reporting.CheckSite(s))
 }
 
 // Serve runs one service against outside servers until ctx ends.

@@ -139,11 +139,8 @@ func (s *Service) WatchResults(r *pb.WatchResultsRequest, stream grpc.ServerStre
 
 // Settle implements pb.ReportingServiceServer.
 func (s *Service) Settle(ctx context.Context, _ *pb.SettleRequest) (*pb.SettleResponse, error) {
-	// Each step can make work only for those after it.
-	for _, c := range []bus.Consumer{bus.RegistryToCalibration, bus.RawToTranslator, bus.RedoToTranslator, bus.TranslatedToUncertainty} {
-		if err := s.Bus.AwaitStored(ctx, c); err != nil {
-			return nil, status.Error(codes.Unavailable, err.Error())
-		}
+	if err := s.Bus.Settle(ctx); err != nil {
+		return nil, status.Error(codes.Unavailable, err.Error())
 	}
 	return &pb.SettleResponse{}, nil
 }

@@ -1,39 +1,66 @@
-// Package reporting answers questions about stored results.
+// Package reporting answers questions about stored results, keeps the daily
+// summaries and alerts, and serves the dashboard and the REST API.
 package reporting
 
 import (
 	"context"
+	"errors"
+	"time"
 
 	"github.com/spf13/pflag"
 
 	"github.com/ivstream/ivstream/internal/bus"
 	"github.com/ivstream/ivstream/internal/service"
+	"github.com/ivstream/ivstream/internal/site"
 	"github.com/ivstream/ivstream/internal/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+	"github.com/ivstream/ivstream/services/reporting/alerts"
+	"github.com/ivstream/ivstream/services/reporting/summary"
+	"github.com/ivstream/ivstream/services/reporting/web"
 )
 
 // Config configures the service.
 type Config struct {
 	// ReadOnlyURL is the ClickHouse user that runs callers' SQL. If empty, the service's own user runs it in read-only mode.
-	ReadOnlyURL string
+	ReadOnlyURL   string
+	AlertInterval time.Duration
+	Webhook       alerts.Webhook
 }
 
 // AddFlags adds the service's flags.
 func (c *Config) AddFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&c.ReadOnlyURL, "clickhouse-readonly-url", "", "ClickHouse user that runs callers' SQL; give it SELECT on ivstream.* only")
+	flags.DurationVar(&c.AlertInterval, "alert-interval", 5*time.Second, "how often the alerts are reviewed")
+	flags.StringVar(&c.Webhook.URL, "webhook-url", "", "post each opening and closing of an alert here")
+	flags.StringVar(&c.Webhook.Secret, "webhook-secret", "", "sign the webhook's bodies with this key")
+}
+
+// CheckSite checks the section of a site file that this service owns.
+func CheckSite(s *site.Site) error {
+	_, err := alerts.SettingsOf(s)
+	return err
 }
 
 // Service is the reporting service.
 type Service struct {
 	pb.UnimplementedReportingServiceServer
 	pb.UnimplementedOperationsServiceServer
+	pb.UnimplementedDashboardServiceServer
 	service.Deps
+	config  Config
 	analyst *store.DB
+	plants  *summary.Cache
 }
 
 // New registers the service on its host.
 func New(config Config, deps service.Deps) (*Service, error) {
-	s := &Service{Deps: deps, analyst: deps.DB}
+	if config.AlertInterval < 100*time.Millisecond {
+		return nil, errors.New("--alert-interval must be at least 100ms")
+	}
+	if err := config.Webhook.Check(); err != nil {
+		return nil, err
+	}
+	s := &Service{Deps: deps, config: config, analyst: deps.DB, plants: &summary.Cache{DB: deps.DB}}
 	if config.ReadOnlyURL != "" {
 		var err error
 		if s.analyst, err = store.Open(store.Config{URL: config.ReadOnlyURL}, deps.Log); err != nil {
@@ -42,7 +69,8 @@ func New(config Config, deps service.Deps) (*Service, error) {
 	}
 	pb.RegisterReportingServiceServer(deps.Host.GRPC, s)
 	pb.RegisterOperationsServiceServer(deps.Host.GRPC, s)
-	return s, nil
+	pb.RegisterDashboardServiceServer(deps.Host.GRPC, s)
+	return s, web.Register(deps.Host)
 }
 
 // Run implements service.Service.
@@ -50,6 +78,9 @@ func (s *Service) Run(ctx context.Context) error {
 	if s.analyst != s.DB {
 		defer s.analyst.Close()
 	}
-	ignore := func(context.Context, []*bus.Message) error { return nil }
-	return service.Together(ctx, s.Consumer(bus.ResultsToReporting, ignore), s.Consumer(bus.EventsToReporting, ignore))
+	keeper := &summary.Keeper{Bus: s.Bus, DB: s.DB, Registry: s.Registry}
+	monitor := &alerts.Monitor{Deps: s.Deps, Plants: s.plants, Interval: s.config.AlertInterval, Webhook: s.config.Webhook}
+	return service.Together(ctx, monitor.Run, s.Consumer(bus.ResultsToReporting, func(work context.Context, batch []*bus.Message) error {
+		return keeper.Consume(work, batch, ctx.Done())
+	}))
 }

@@ -71,6 +71,12 @@ func (s *Service) revise(ctx context.Context, v *registry.Version, where store.W
 // replay does one page of a replay and queues the next behind all other work.
 // So a replay survives a restart, and late frames never wait for its end.
 func (s *Service) replay(ctx context.Context, step *pb.ReplayStep, sequence uint64) error {
+	// After a restore every version is announced again.
+	var finished uint64
+	err := s.DB.QueryRow(ctx, "SELECT count() FROM ivstream.replay_rows WHERE site = ? AND version = ? AND finished", step.GetSite(), step.GetVersion()).Scan(&finished)
+	if err != nil || finished > 0 {
+		return err
+	}
 	before, err := s.Registry.At(ctx, step.GetSite(), max(step.GetVersion(), 1)-1)
 	if err != nil {
 		return err

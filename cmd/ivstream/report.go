@@ -1,0 +1,81 @@
+package main
+
+import (
+	"io"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ivstream/ivstream/internal/atomicfile"
+	"github.com/ivstream/ivstream/internal/cli"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+func init() {
+	register(newReportCommand)
+	register(newExportCommand)
+}
+
+func newReportCommand() *cobra.Command {
+	var (
+		request pb.ReportRequest
+		filter  func() *pb.ResultFilter
+		output  string
+	)
+	cmd := cli.Client(&cobra.Command{
+		Use:       "report module|characterisation|plant|warranty",
+		Short:     "Write a report as PDF or self-contained HTML",
+		Example:   "  ivstream report module --device string-004 -o test.pdf\n  ivstream report warranty --from 2026-01-01 --until 2027-01-01 -o warranty.html",
+		ValidArgs: []string{"module", "characterisation", "plant", "warranty"},
+		Args:      cobra.MatchAll(cobra.ExactArgs(1), cobra.OnlyValidArgs),
+	}, func(c *cli.Call) error {
+		return saveFile(c, output, []string{"pdf", "html"}, func(w io.Writer, format string) error {
+			request.Site, request.Kind, request.Format, request.Filter = c.Site, c.Args[0], format, filter()
+			stream, err := pb.NewDashboardServiceClient(c.Conn).Report(c.Context(), &request)
+			if err != nil {
+				return err
+			}
+			return cli.CopyParts(w, stream.Recv)
+		})
+	})
+	filter = resultFilterFlags(cmd.Flags())
+	cmd.Flags().StringVarP(&output, "output", "o", "report.pdf", "file to write; its ending, .pdf or .html, gives the format")
+	cmd.Flags().StringVar(&request.SweepId, "sweep", "", "for a module report: this one sweep")
+	cmd.Flags().StringVar(&request.ModuleType, "module-type", "", "for a characterisation, if the site has several")
+	cmd.Flags().StringVar(&request.Rule, "rule", "four_way", "decision rule: simple, guarded or four_way")
+	_ = cmd.Flags().MarkHidden("format")
+	return cmd
+}
+
+func newExportCommand() *cobra.Command {
+	var filter func() *pb.ResultFilter
+	var output string
+	cmd := cli.Client(&cobra.Command{Use: "export", Short: "Write stored results as CSV, xlsx or Parquet"}, func(c *cli.Call) error {
+		return saveFile(c, output, []string{"csv", "xlsx", "parquet"}, func(w io.Writer, format string) error {
+			stream, err := pb.NewDashboardServiceClient(c.Conn).Export(c.Context(), &pb.ExportRequest{Site: c.Site, Filter: filter(), Format: format})
+			if err != nil {
+				return err
+			}
+			return cli.CopyParts(w, stream.Recv)
+		})
+	})
+	filter = resultFilterFlags(cmd.Flags())
+	cmd.Flags().StringVarP(&output, "output", "o", "results.csv", "file to write; its ending, .csv, .xlsx or .parquet, gives the format")
+	_ = cmd.Flags().MarkHidden("format")
+	return cmd
+}
+
+// saveFile writes a file whole or not at all, in the format that its ending names.
+func saveFile(c *cli.Call, path string, formats []string, write func(w io.Writer, format string) error) error {
+	format := strings.ToLower(strings.TrimPrefix(filepath.Ext(path), "."))
+	if !slices.Contains(formats, format) {
+		return cli.Usagef("--output must end in .%s", strings.Join(formats, " or ."))
+	}
+	err := atomicfile.Create(path, 0o644, func(w io.Writer) error { return write(w, format) })
+	if err == nil {
+		c.PrintErrln("Wrote", path)
+	}
+	return err
+}

@@ -1,0 +1,28 @@
+# docs/runbook.md has a section for each alert.
+groups:
+  - name: ivstream
+    rules:
+      - alert: IvstreamServiceDown
+        expr: up{job="ivstream"} == 0
+        for: 2m
+        labels: {severity: page}
+        annotations: {summary: "{{ $labels.instance }} does not answer"}
+      - alert: IvstreamFallingBehind
+        expr: max by (stream, consumer) (ivstream_consumer_oldest_seconds) > 300
+        for: 5m
+        labels: {severity: page}
+        annotations: {summary: "The {{ $labels.consumer }} service is over five minutes behind in {{ $labels.stream }}"}
+      - alert: IvstreamStreamFilling
+        expr: max by (stream) (ivstream_stream_fill_ratio) > 0.8
+        for: 2m
+        labels: {severity: page}
+        annotations: {summary: "{{ $labels.stream }} is nearly full, and senders will be held back"}
+      - alert: IvstreamDeadLetters
+        expr: max(ivstream_dead_letters) > 0
+        labels: {severity: ticket}
+        annotations: {summary: "Messages could not be processed"}
+      - alert: IvstreamRefusingInput
+        expr: sum(rate(ivstream_ingested_total{outcome="refused"}[15m])) > 0.05 * sum(rate(ivstream_ingested_total[15m]))
+        for: 15m
+        labels: {severity: ticket}
+        annotations: {summary: "Over 5 % of the sweeps and frames sent are refused"}

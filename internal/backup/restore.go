@@ -1,0 +1,157 @@
+package backup
+
+import (
+	"bufio"
+	"context"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/binary"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+	"github.com/klauspost/compress/zstd"
+
+	"github.com/ivstream/ivstream/internal/bus"
+	"github.com/ivstream/ivstream/internal/registry"
+	"github.com/ivstream/ivstream/internal/store"
+)
+
+// largestChunk is a full chunk and one row of the largest kind.
+const largestChunk = chunkBytes + 40<<20
+
+// Restore loads a backup into an installation that has no site yet. If it is
+// cut short it can be run again: no row counts twice.
+func Restore(ctx context.Context, db *store.DB, b *bus.Bus, dir string) (*Manifest, error) {
+	m, err := readManifest(dir)
+	if err != nil {
+		return nil, err
+	}
+	if err := db.Migrate(ctx); err != nil {
+		return nil, err
+	}
+	// Streams that are there keep the settings that their services gave them.
+	if _, err := b.JetStream().Stream(ctx, string(bus.Registry)); err != nil {
+		if err := b.Setup(ctx); err != nil {
+			return nil, err
+		}
+	}
+	if err := m.check(ctx, db, dir); err != nil {
+		return nil, err
+	}
+	follower := registry.Follow(b)
+	sites, err := follower.Snapshot(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, id := range sites.IDs() {
+		// A site that an earlier try restored is older than the backup; one applied to the new installation is not.
+		if sites[id].Registry.GetTime().AsTime().After(m.Time) {
+			return nil, fmt.Errorf("the target already has the site %q: restore into a new installation, before any 'ivstream apply'", id)
+		}
+	}
+	for _, t := range m.Tables {
+		if err := t.load(ctx, db, dir); err != nil {
+			return nil, fmt.Errorf("restore %s: %w", t.Name, err)
+		}
+	}
+	return m, db.Each(ctx, "SELECT message FROM ivstream.registry_rows FINAL ORDER BY site, version", nil, func(rows driver.Rows) error {
+		var message []byte
+		if err := rows.Scan(&message); err != nil {
+			return err
+		}
+		r, err := registry.Decode(message)
+		if err != nil {
+			return err
+		}
+		if err = follower.Restore(ctx, r, message); !errors.Is(err, registry.ErrConflict) {
+			return err
+		}
+		if there, err := follower.Message(ctx, r.GetSite(), r.GetVersion()); err != nil || slices.Equal(there, message) {
+			return err
+		}
+		return fmt.Errorf("the target has another version %d of the site %q: restore into a new installation", r.GetVersion(), r.GetSite())
+	})
+}
+
+func readManifest(dir string) (*Manifest, error) {
+	var m Manifest
+	text, err := os.ReadFile(filepath.Join(dir, manifestFile))
+	if err == nil {
+		err = json.Unmarshal(text, &m)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s is not a finished backup: %w", dir, err)
+	}
+	if m.Format != format {
+		return nil, fmt.Errorf("the backup has format %d, but this ivstream knows format %d: run the release that made it", m.Format, format)
+	}
+	return &m, nil
+}
+
+// check refuses a backup that is damaged or does not fit, before anything is written.
+func (m *Manifest) check(ctx context.Context, db *store.DB, dir string) error {
+	known, err := tablesOf(ctx, db)
+	if err != nil {
+		return err
+	}
+	for _, t := range m.Tables {
+		k := slices.IndexFunc(known, func(other Table) bool { return other.Name == t.Name })
+		if k < 0 || len(t.Types) != len(t.Columns) || slices.ContainsFunc(t.Columns, func(c string) bool { return !slices.Contains(known[k].Columns, c) }) {
+			return fmt.Errorf("the backup's table %q does not fit this ivstream: it has schema version %d, so run the release that made it, or a later one", t.Name, m.Schema)
+		}
+		f, err := os.Open(t.path(dir))
+		if err != nil {
+			return err
+		}
+		hash := sha256.New()
+		if _, err := io.Copy(hash, f); errors.Join(err, f.Close()) != nil || hex.EncodeToString(hash.Sum(nil)) != t.SHA256 {
+			return errors.Join(fmt.Errorf("%s is damaged: its checksum is not the manifest's", t.path(dir)), err)
+		}
+	}
+	return nil
+}
+
+func (t Table) load(ctx context.Context, db *store.DB, dir string) error {
+	f, err := os.Open(t.path(dir))
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	unzipped, err := zstd.NewReader(f)
+	if err != nil {
+		return err
+	}
+	defer unzipped.Close()
+	structure := make([]string, len(t.Columns))
+	for k, column := range t.Columns {
+		structure[k] = column + " " + t.Types[k]
+	}
+	insert := fmt.Sprintf("INSERT INTO ivstream.%s (%s) SELECT * FROM format(RowBinary, ?, base64Decode(?))", t.Name, strings.Join(t.Columns, ", "))
+	for in := bufio.NewReader(unzipped); ; {
+		size, err := binary.ReadUvarint(in)
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if size > largestChunk {
+			return fmt.Errorf("a chunk of %d bytes is past the limit", size)
+		}
+		chunk := make([]byte, size)
+		if err == nil {
+			_, err = io.ReadFull(in, chunk)
+		}
+		if err == nil && size > 0 {
+			err = db.Exec(ctx, insert, strings.Join(structure, ", "), base64.StdEncoding.EncodeToString(chunk))
+		}
+		if err != nil {
+			return err
+		}
+	}
+}

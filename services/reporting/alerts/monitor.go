@@ -1,0 +1,128 @@
+package alerts
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/ivstream/ivstream/internal/bus"
+	"github.com/ivstream/ivstream/internal/registry"
+	"github.com/ivstream/ivstream/internal/retry"
+	"github.com/ivstream/ivstream/internal/service"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+	"github.com/ivstream/ivstream/services/reporting/summary"
+)
+
+// tick is the kind of event that asks for a review of all sites.
+const tick = "tick"
+
+// Monitor reviews the alerts. All its writes happen in the handler of the EVENTS
+// stream, which JetStream runs in one replica at a time; so an alert opens once.
+type Monitor struct {
+	service.Deps
+	Plants   *summary.Cache
+	Interval time.Duration
+	Webhook  Webhook
+
+	// zoned is when each site's days were last checked against its time zone, and under which version.
+	zoned map[string]zoneCheck
+}
+
+type zoneCheck struct {
+	version uint64
+	at      time.Time
+}
+
+// Run works until ctx ends.
+func (m *Monitor) Run(ctx context.Context) error {
+	m.zoned = map[string]zoneCheck{}
+	return service.Together(ctx, m.Consumer(bus.EventsToReporting, m.consume), func(ctx context.Context) error {
+		for retry.Sleep(ctx, m.Interval) {
+			// The replicas' ticks of one interval share an id, so JetStream keeps one. A lost one is made up for by the next.
+			id := jetstream.WithMsgID(fmt.Sprint(tick, time.Now().Truncate(m.Interval).UnixMilli()))
+			if backlog, err := m.Bus.Backlog(ctx, bus.EventsToReporting); err == nil && backlog.Messages == 0 {
+				_ = m.Bus.Publish(ctx, bus.EventsSubject, &pb.Event{Kind: tick, Time: timestamppb.Now()}, id)
+			}
+		}
+		return nil
+	})
+}
+
+func (m *Monitor) consume(ctx context.Context, batch []*bus.Message) error {
+	var e pb.Event
+	if err := batch[0].Decode(&e); err != nil {
+		return err
+	}
+	if e.GetKind() != tick {
+		return m.DB.Exec(ctx, "INSERT INTO ivstream.event_rows (site, kind, subject, active, message) VALUES (?, ?, ?, ?, ?)",
+			e.GetSite(), e.GetKind(), e.GetSubject(), e.GetActive(), e.GetMessage())
+	}
+	sites, err := m.Registry.Snapshot(ctx)
+	if err != nil {
+		return err
+	}
+	for _, id := range sites.IDs() {
+		// One site's trouble must not keep the others from their alerts. The next tick tries again.
+		if err := m.review(ctx, sites[id]); err != nil && ctx.Err() == nil {
+			m.Log.Warn("cannot review the alerts", "site", id, "error", err)
+		}
+	}
+	if err := m.Webhook.deliver(ctx, m.DB); err != nil {
+		m.Log.Warn("cannot deliver alerts; trying again", "error", err)
+	}
+	return nil
+}
+
+func (m *Monitor) review(ctx context.Context, v *registry.Version) error {
+	site := v.Registry.GetSite()
+	if last := m.zoned[site]; last.version != v.Number() || time.Since(last.at) > 10*time.Minute {
+		if err := summary.FollowZone(ctx, m.DB, v); err != nil {
+			return err
+		}
+		m.zoned[site] = zoneCheck{v.Number(), time.Now()}
+	}
+	settings, err := SettingsOf(v.Site)
+	if err != nil {
+		return err
+	}
+	plant, err := m.Plants.Plant(ctx, v, settings.Window)
+	if err != nil {
+		return err
+	}
+	events, err := activeEvents(ctx, m.DB, site)
+	if err != nil {
+		return err
+	}
+	alerts, err := Open(ctx, m.DB, site)
+	if err != nil {
+		return err
+	}
+	var actions []action
+	open := map[key]*pb.Alert{}
+	for _, a := range alerts {
+		if k := (key{a.GetKind(), a.GetSubject()}); open[k] == nil {
+			open[k] = a
+		} else {
+			actions = append(actions, action{a, "closed", ""}) // a twin, from a replica that was frozen mid-review
+		}
+	}
+	wanted := assess(plant, events, open, settings, time.Now())
+	for k, message := range wanted {
+		if a := open[k]; a == nil {
+			actions = append(actions, action{&pb.Alert{Id: strings.ToLower(rand.Text()[:12]), Site: site, Kind: k.kind, Subject: k.subject}, "opened", message})
+		} else if a.GetMessage() != message {
+			actions = append(actions, action{a, "reworded", message})
+		}
+	}
+	for k, a := range open {
+		if _, stays := wanted[k]; !stays {
+			actions = append(actions, action{a, "closed", ""})
+		}
+	}
+	return record(ctx, m.DB, actions...)
+}

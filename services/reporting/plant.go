@@ -1,0 +1,129 @@
+package reporting
+
+import (
+	"cmp"
+	"context"
+	"strings"
+	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/ivstream/ivstream/internal/analysis"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+	"github.com/ivstream/ivstream/services/reporting/alerts"
+	"github.com/ivstream/ivstream/services/reporting/summary"
+)
+
+// stamp returns nil for the zero time.
+func stamp(t time.Time) *timestamppb.Timestamp {
+	if t.IsZero() {
+		return nil
+	}
+	return timestamppb.New(t)
+}
+
+// ListSites implements pb.DashboardServiceServer.
+func (s *Service) ListSites(ctx context.Context, _ *pb.ListSitesRequest) (*pb.ListSitesResponse, error) {
+	sites, err := s.Registry.Visible(ctx)
+	response := &pb.ListSitesResponse{Codes: map[string]string{}}
+	for _, id := range sites.IDs() {
+		site := sites[id].Site
+		response.Sites = append(response.Sites, &pb.SiteSummary{Id: id, Name: site.Name, Devices: uint32(len(site.Devices)), Timezone: summary.Zone(sites[id]).String()})
+	}
+	for _, code := range analysis.Codes() {
+		response.Codes[code] = analysis.Explain(code)
+	}
+	return response, err
+}
+
+// GetPlant implements pb.DashboardServiceServer.
+func (s *Service) GetPlant(ctx context.Context, r *pb.GetPlantRequest) (*pb.GetPlantResponse, error) {
+	v, err := s.Registry.Current(ctx, r.GetSite())
+	if err != nil {
+		return nil, err
+	}
+	settings, err := alerts.SettingsOf(v.Site)
+	if err != nil {
+		return nil, err
+	}
+	plant, err := s.plants.Plant(ctx, v, settings.Window)
+	if err != nil {
+		return nil, err
+	}
+	open, err := alerts.Open(ctx, s.DB, v.Registry.GetSite())
+	if err != nil {
+		return nil, err
+	}
+	kinds := map[string][]string{}
+	for _, a := range open {
+		if a.GetKind() != alerts.Sensor && a.GetKind() != alerts.Certificate {
+			kinds[a.GetSubject()] = append(kinds[a.GetSubject()], a.GetKind())
+		}
+	}
+	median, measured := summary.MedianShare(plant.Standings)
+	response := &pb.GetPlantResponse{
+		Total: uint32(len(plant.Standings)), Measured: uint32(measured), LastSweep: stamp(plant.LastSweep),
+		Sweeps: uint32(plant.Sweeps), Ok: uint32(plant.OK), Waiting: uint32(plant.Waiting), OpenAlerts: uint32(len(open)),
+	}
+	if measured > 0 {
+		response.MedianShare = &median
+	}
+	search, limit := strings.ToLower(r.GetSearch()), int(min(cmp.Or(r.GetLimit(), 50), largestPage))
+	for _, standing := range plant.Standings {
+		if search != "" && !strings.Contains(strings.ToLower(standing.Device.ID), search) {
+			continue
+		}
+		if response.Matching++; response.GetMatching() > r.GetOffset() && len(response.GetDevices()) < limit {
+			response.Devices = append(response.Devices, describeStanding(standing, kinds[standing.Device.ID]))
+		}
+	}
+	return response, nil
+}
+
+func describeStanding(s *summary.Standing, alertKinds []string) *pb.DeviceStanding {
+	d := &pb.DeviceStanding{Device: s.Device.ID, Nameplate: s.Device.Nameplate(), Findings: s.Usual(0.5), LastSweep: stamp(s.LastSweep), Alerts: alertKinds}
+	if s.Measured() {
+		d.Day, d.PmaxStc, d.UPmaxStc, d.Share = s.Day.Format(time.DateOnly), new(s.Power), new(s.U), new(s.Share())
+	}
+	if s.PeerShare > 0 {
+		d.PeerShare = new(s.PeerShare)
+	}
+	return d
+}
+
+// GetDevice implements pb.DashboardServiceServer.
+func (s *Service) GetDevice(ctx context.Context, r *pb.GetDeviceRequest) (*pb.GetDeviceResponse, error) {
+	v, err := s.Registry.Current(ctx, r.GetSite())
+	if err != nil {
+		return nil, err
+	}
+	response := &pb.GetDeviceResponse{Reasons: map[string]uint32{}}
+	d := v.Site.Device(r.GetDevice())
+	if d != nil {
+		response.ModuleType, response.Series, response.Parallel, response.Nameplate = d.Module.ID, uint32(d.Series), uint32(d.Parallel), d.Nameplate()
+		for _, sensor := range d.Sensors() {
+			response.Sensors = append(response.Sensors, sensor.ID)
+		}
+	}
+	err = s.DB.Each(ctx, "SELECT day, sweeps, ok, pmax_stc, u_pmax_stc, certificates, last_sweep, reasons FROM ivstream.daily WHERE site = ? AND device = ? ORDER BY day",
+		[]any{v.Registry.GetSite(), r.GetDevice()}, func(rows driver.Rows) error {
+			var (
+				day        pb.Day
+				date, last time.Time
+				reasons    map[string]uint32
+			)
+			err := rows.Scan(&date, &day.Sweeps, &day.Ok, &day.PmaxStc, &day.UPmaxStc, &day.Certificates, &last, &reasons)
+			day.Day, day.LastSweep, response.Days = date.Format(time.DateOnly), stamp(last), append(response.Days, &day)
+			for reason, n := range reasons {
+				response.Reasons[reason] += n
+			}
+			return err
+		})
+	if err == nil && d == nil && len(response.GetDays()) == 0 {
+		return nil, status.Errorf(codes.NotFound, "the site %q has no device %q", v.Registry.GetSite(), r.GetDevice())
+	}
+	return response, err
+}

@@ -1,0 +1,106 @@
+// Package report builds test, characterisation and plant reports, and renders them as PDF or HTML.
+package report
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"time"
+
+	"gonum.org/v1/plot"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/ivstream/ivstream/internal/cli"
+	"github.com/ivstream/ivstream/internal/registry"
+	"github.com/ivstream/ivstream/internal/service"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+	"github.com/ivstream/ivstream/services/reporting/summary"
+)
+
+// Document is a report, before it is given a format.
+type Document struct {
+	Title, Subtitle, Footer string
+	Blocks                  []Block
+}
+
+// Block is one of a heading, a paragraph, a table and a row of charts.
+type Block struct {
+	Heading, Text string
+	// Strong sets the paragraph off as a conclusion.
+	Strong bool
+	// Table has its header as the first row. With an empty header it is a list of names and values.
+	Table  [][]string
+	Charts []*plot.Plot
+}
+
+// Formats holds the renderer of each format.
+var Formats = map[string]func(io.Writer, *Document) error{"pdf": writePDF, "html": writeHTML}
+
+// builder gathers a report. It asks the other services through the API, with the caller's token.
+type builder struct {
+	service.Deps
+	Document
+	ctx     context.Context
+	request *pb.ReportRequest
+	version *registry.Version
+	site    string
+}
+
+// Build gathers the report that a request asks for. Its errors are fit for gRPC.
+func Build(ctx context.Context, deps service.Deps, r *pb.ReportRequest) (*Document, error) {
+	b := &builder{Deps: deps, ctx: ctx, request: r}
+	build := map[string]func() error{"module": b.module, "characterisation": b.characterisation, "plant": b.plant, "warranty": b.plant}[r.GetKind()]
+	if build == nil {
+		return nil, status.Errorf(codes.InvalidArgument, "there is no report %q: use module, characterisation, plant or warranty", r.GetKind())
+	}
+	var err error
+	if b.version, err = deps.Registry.Current(ctx, r.GetSite()); err != nil {
+		return nil, err
+	}
+	b.site = b.version.Registry.GetSite()
+	b.Footer = fmt.Sprintf("Made by ivstream on %s from version %d of the site's registry.", b.when(timestamppb.Now()), b.version.Number())
+	return &b.Document, build()
+}
+
+func (b *builder) heading(text string) { b.Blocks = append(b.Blocks, Block{Heading: text}) }
+
+func (b *builder) say(format string, args ...any) {
+	b.Blocks = append(b.Blocks, Block{Text: fmt.Sprintf(format, args...)})
+}
+
+func (b *builder) conclude(format string, args ...any) {
+	b.Blocks = append(b.Blocks, Block{Text: fmt.Sprintf(format, args...), Strong: true})
+}
+
+func (b *builder) table(rows ...[]string) { b.Blocks = append(b.Blocks, Block{Table: rows}) }
+
+func (b *builder) facts(rows ...[]string) { b.table(append([][]string{nil}, rows...)...) }
+
+func (b *builder) charts(charts ...*plot.Plot) { b.Blocks = append(b.Blocks, Block{Charts: charts}) }
+
+// optional turns an answer that the data cannot give into a sentence, and passes any other error on.
+func (b *builder) optional(what string, err error) (given bool, _ error) {
+	switch status.Code(err) {
+	case codes.FailedPrecondition, codes.InvalidArgument, codes.NotFound:
+		b.say("%s cannot be given: %s.", what, cli.Describe(err))
+		return false, nil
+	}
+	return err == nil, err
+}
+
+func (b *builder) local(t *timestamppb.Timestamp) time.Time {
+	return t.AsTime().In(summary.Zone(b.version))
+}
+
+func (b *builder) when(t *timestamppb.Timestamp) string {
+	return b.local(t).Format("2006-01-02 15:04 -07:00")
+}
+
+func number(x *float64, format string) string {
+	if x == nil {
+		return "–"
+	}
+	return fmt.Sprintf(format, *x)
+}

@@ -1,0 +1,182 @@
+package report
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"codeberg.org/go-fonts/liberation/liberationsansbold"
+	"codeberg.org/go-fonts/liberation/liberationsansregular"
+	"codeberg.org/go-pdf/fpdf"
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgimg"
+)
+
+// The page, in mm.
+const (
+	margin, textWidth, pageBottom = 15.0, 180.0, 279.0
+	lineHeight, cellPadding       = 4.0, 0.7
+)
+
+type sheet struct {
+	*fpdf.Fpdf
+	images int
+}
+
+func writePDF(w io.Writer, d *Document) error {
+	s := &sheet{Fpdf: fpdf.New("P", "mm", "A4", "")}
+	// The library writes into the font's bytes while it makes a subset.
+	s.AddUTF8FontFromBytes("sans", "", slices.Clone(liberationsansregular.TTF))
+	s.AddUTF8FontFromBytes("sans", "B", slices.Clone(liberationsansbold.TTF))
+	s.SetTitle(printable(d.Title+": "+d.Subtitle), true)
+	s.SetMargins(margin, margin, margin)
+	s.SetAutoPageBreak(true, 297-pageBottom)
+	s.SetFooterFunc(func() {
+		s.SetY(-13)
+		s.style("", 7.5, 90, 90, 90)
+		s.CellFormat(textWidth-20, lineHeight, printable(d.Footer), "", 0, "L", false, 0, "")
+		s.CellFormat(20, lineHeight, fmt.Sprint("Page ", s.PageNo()), "", 0, "R", false, 0, "")
+	})
+	s.AddPage()
+	s.style("B", 19, 27, 36, 48)
+	s.MultiCell(0, 9, printable(d.Title), "", "L", false)
+	s.style("", 11.5, 80, 91, 105)
+	s.MultiCell(0, 6, printable(d.Subtitle), "", "L", false)
+	s.Ln(3)
+	for k, b := range d.Blocks {
+		switch {
+		case b.Heading != "":
+			// A heading stays with the start of what it heads.
+			if s.need(28); k+1 < len(d.Blocks) && d.Blocks[k+1].Charts != nil {
+				s.need(12 + float64(rowHeight/vg.Millimeter))
+			}
+			s.style("B", 11.5, 0, 90, 160)
+			s.SetDrawColor(201, 209, 218)
+			s.CellFormat(0, 7, printable(b.Heading), "B", 1, "L", false, 0, "")
+		case b.Strong:
+			s.style("B", 10.5, 27, 36, 48)
+			s.SetFillColor(234, 242, 249)
+			s.MultiCell(0, 7, printable(b.Text), "", "L", true)
+		case b.Text != "":
+			s.style("", 9, 27, 36, 48)
+			s.MultiCell(0, 4.4, printable(b.Text), "", "L", false)
+		case b.Table != nil:
+			s.table(b.Table)
+		default:
+			s.chartRow(b.Charts)
+		}
+		s.Ln(2)
+	}
+	return s.Output(w)
+}
+
+// printable replaces what the library cannot encode: characters beyond the Basic Multilingual Plane.
+func printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if r > 0xffff {
+			return '?'
+		}
+		return r
+	}, text)
+}
+
+func (s *sheet) style(weight string, size float64, r, g, b int) {
+	s.SetFont("sans", weight, size)
+	s.SetTextColor(r, g, b)
+}
+
+// need starts a new page unless this one has that many mm left, and reports whether it did.
+func (s *sheet) need(height float64) bool {
+	if s.GetY()+height <= pageBottom {
+		return false
+	}
+	s.AddPage()
+	return true
+}
+
+// columnWidths gives each column its natural width, and takes what is too much from the widest.
+func (s *sheet) columnWidths(rows [][]string) []float64 {
+	widths := make([]float64, len(rows[len(rows)-1]))
+	for n, row := range rows {
+		s.style(map[bool]string{true: "B"}[n == 0], 8, 0, 0, 0)
+		for k, cell := range row {
+			widths[k] = max(widths[k], min(s.GetStringWidth(printable(cell))+3, textWidth))
+		}
+	}
+	var total float64
+	for _, w := range widths {
+		total += w
+	}
+	for ; total > textWidth; total-- {
+		widths[slices.Index(widths, slices.Max(widths))]--
+	}
+	for k := range widths {
+		if rows[0] != nil {
+			widths[k] += (textWidth - total) / float64(len(widths))
+		} else if k == len(widths)-1 {
+			widths[k] += textWidth - total
+		}
+	}
+	return widths
+}
+
+func (s *sheet) table(rows [][]string) {
+	widths := s.columnWidths(rows)
+	s.SetDrawColor(228, 232, 236)
+	s.SetFillColor(241, 244, 247)
+	var line func(row []string, weight string)
+	line = func(row []string, weight string) {
+		s.style(weight, 8, 27, 36, 48)
+		cells, height := make([][]string, len(row)), 0.0
+		for k, cell := range row {
+			cells[k] = s.SplitText(printable(cell), widths[k])
+			height = max(height, lineHeight*float64(len(cells[k]))+2*cellPadding)
+		}
+		if s.need(height) && weight == "" {
+			line(rows[0], "B")
+			s.style(weight, 8, 27, 36, 48)
+		}
+		x, y := margin, s.GetY()
+		if weight != "" {
+			s.Rect(x, y, textWidth, height, "F")
+		}
+		for k, lines := range cells {
+			for n, text := range lines {
+				s.SetXY(x, y+cellPadding+lineHeight*float64(n))
+				s.Cell(widths[k], lineHeight, text)
+			}
+			x += widths[k]
+		}
+		s.Line(margin, y+height, margin+textWidth, y+height)
+		s.SetXY(margin, y+height)
+	}
+	if rows[0] != nil {
+		s.need(4 * lineHeight)
+		line(rows[0], "B")
+	}
+	for _, row := range rows[1:] {
+		line(row, "")
+	}
+}
+
+func (s *sheet) chartRow(charts []*plot.Plot) {
+	width, height := textWidth/float64(len(charts)), float64(rowHeight/vg.Millimeter)
+	s.need(height)
+	for k, chart := range charts {
+		canvas := vgimg.NewWith(vgimg.UseWH(rowWidth/vg.Length(len(charts)), rowHeight), vgimg.UseDPI(250))
+		chart.Draw(draw.Crop(draw.New(canvas), 2, -8, 2, -4))
+		var png bytes.Buffer
+		if _, err := (vgimg.PngCanvas{Canvas: canvas}).WriteTo(&png); err != nil {
+			s.SetError(err)
+		}
+		s.images++
+		name, options := fmt.Sprint("chart", s.images), fpdf.ImageOptions{ImageType: "PNG"}
+		s.RegisterImageOptionsReader(name, options, &png)
+		s.ImageOptions(name, margin+width*float64(k), s.GetY(), width, height, false, options, 0, "")
+	}
+	s.Ln(height)
+}

@@ -1,0 +1,163 @@
+// Package summary condenses results into days, and days into each device's standing.
+package summary
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/ivstream/ivstream/internal/bus"
+	"github.com/ivstream/ivstream/internal/registry"
+	"github.com/ivstream/ivstream/internal/store"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+const (
+	// daysAtOnce is the most days in one refresh.
+	daysAtOnce = 60
+	// restFactor is how many times its own duration a refresh is followed by rest, which bounds its share of the machine.
+	restFactor = 20
+	// longestRest bounds how stale a summary gets.
+	longestRest = 2 * time.Minute
+)
+
+// Zone returns the time zone whose days a site is summarised by.
+func Zone(v *registry.Version) *time.Location { return cmp.Or(v.Site.Location, time.UTC) }
+
+// dayOf returns the calendar day of t in a zone, as midnight UTC.
+func dayOf(t time.Time, zone *time.Location) time.Time {
+	year, month, day := t.In(zone).Date()
+	return time.Date(year, month, day, 0, 0, 0, 0, time.UTC)
+}
+
+// startOf returns when a calendar day begins in a zone.
+func startOf(day time.Time, zone *time.Location) time.Time {
+	start := time.Date(day.Year(), day.Month(), day.Day(), 0, 0, 0, 0, zone)
+	if dayOf(start, zone).Before(day) { // where summer time skips midnight
+		start = start.Add(time.Hour)
+	}
+	return start
+}
+
+type siteDay struct {
+	site string
+	day  time.Time
+}
+
+// Keeper keeps ivstream.daily up to date. It is not safe for concurrent use.
+type Keeper struct {
+	Bus      *bus.Bus
+	DB       *store.DB
+	Registry *registry.Follower
+
+	// covered is, for each day, the last message of the stream whose results its summary has.
+	covered   map[siteDay]uint64
+	restUntil time.Time
+}
+
+// Consume is the handler of the RESULTS stream: it computes anew each day that a batch touches.
+func (k *Keeper) Consume(ctx context.Context, batch []*bus.Message, stopping <-chan struct{}) error {
+	sites, err := k.Registry.Snapshot(ctx)
+	if err != nil {
+		return err
+	}
+	due := map[string]map[time.Time]bool{}
+	for _, m := range batch {
+		var stored pb.StoredBatch
+		if err := m.Decode(&stored); err != nil {
+			return err
+		}
+		for _, r := range stored.GetResults() {
+			zone := time.UTC
+			if v := sites[r.GetSite()]; v != nil {
+				zone = Zone(v)
+			}
+			if day := dayOf(r.GetTime().AsTime(), zone); k.covered[siteDay{r.GetSite(), day}] < m.Sequence {
+				if due[r.GetSite()] == nil {
+					due[r.GetSite()] = map[time.Time]bool{}
+				}
+				due[r.GetSite()][day] = true
+			}
+		}
+	}
+	if len(due) == 0 {
+		return nil
+	}
+	select {
+	case <-time.After(time.Until(k.restUntil)):
+	case <-stopping:
+	}
+	stream, err := k.Bus.JetStream().Stream(ctx, string(bus.Results))
+	if err != nil {
+		return err
+	}
+	if len(k.covered) == 0 || len(k.covered) > 100_000 {
+		k.covered = map[siteDay]uint64{}
+	}
+	started := time.Now()
+	for site, days := range due {
+		if err := Refresh(ctx, k.DB, site, Zone(sites.Of(site)), slices.SortedFunc(maps.Keys(days), time.Time.Compare)); err != nil {
+			return err
+		}
+		for day := range days {
+			k.covered[siteDay{site, day}] = stream.CachedInfo().State.LastSeq
+		}
+	}
+	// A small site costs little more than the insert's sync, and needs no rest for that.
+	k.restUntil = time.Now().Add(min(restFactor*(time.Since(started)-40*time.Millisecond), longestRest))
+	return nil
+}
+
+// Refresh computes a site's summaries of the given days, which are in order, from its results.
+func Refresh(ctx context.Context, db *store.DB, site string, zone *time.Location, days []time.Time) error {
+	for part := range slices.Chunk(days, daysAtOnce) {
+		var spans []store.Span
+		var starts, numbers []int64
+		for _, day := range part {
+			start := startOf(day, zone)
+			spans = append(spans, store.Span{From: start.UnixMicro(), Until: startOf(day.AddDate(0, 0, 1), zone).UnixMicro() - 1})
+			starts, numbers = append(starts, start.Unix()), append(numbers, day.Unix()/86400)
+		}
+		where := store.Where{}.And("r.site = ?", site).Within(spans)
+		err := db.Exec(ctx, `INSERT INTO ivstream.daily_rows (site, day, device, sweeps, ok, rejected, waiting, pmax_stc, u_pmax_stc, pmax_stc_median,
+				first_ok, last_ok, last_sweep, diagnosed, findings, reasons, certificates, zone, computed_at)
+			WITH status = 'ok' AS good, ifNull(u_pmax_stc_random, 0) AS random, CAST(? AS Array(Int64)) AS starts
+			SELECT site, toDate(0) + transform(roundDown(toInt64(toDateTime(time)), starts), starts, CAST(? AS Array(Int64)), toInt64(0)) AS day, device,
+				count(), countIf(good), countIf(status = 'rejected'), countIf(status = 'waiting'),
+				avgIf(pmax_stc, good),
+				sqrt(pow(avgIf(sqrt(greatest(u_pmax_stc * u_pmax_stc - random * random, 0)), good AND u_pmax_stc IS NOT NULL), 2) + sumIf(random * random, good) / pow(countIf(good), 2)),
+				medianExactIf(toFloat32(pmax_stc), good),
+				minIfOrNull(time, good), maxIfOrNull(time, good), max(time), count(steps),
+				CAST(sumMap(CAST(findings, 'Array(String)'), arrayMap(x -> 1, findings)), 'Map(String, UInt32)'),
+				CAST(sumMap(CAST(reasons, 'Array(String)'), arrayMap(x -> 1, reasons)), 'Map(String, UInt32)'),
+				argMaxIf(certificates, time, good), ?, now64(6)
+			FROM ivstream.results AS r WHERE `+where.SQL()+` GROUP BY site, day, device SETTINGS max_bytes_before_external_group_by = 500000000`,
+			append([]any{starts, numbers, zone.String()}, where.Args()...)...)
+		if err != nil {
+			return fmt.Errorf("summarise the days of site %s: %w", site, err)
+		}
+	}
+	return nil
+}
+
+// FollowZone computes all of a site's days anew if any was cut by another time zone than the site has now.
+func FollowZone(ctx context.Context, db *store.DB, v *registry.Version) error {
+	site, zone := v.Registry.GetSite(), Zone(v)
+	var stale uint64
+	var first, last time.Time
+	err := db.QueryRow(ctx, "SELECT count(), min(day), max(day) FROM ivstream.daily_rows WHERE site = ? AND zone != ?", site, zone.String()).Scan(&stale, &first, &last)
+	if err != nil || stale == 0 {
+		return err
+	}
+	var days []time.Time
+	for day := dayOf(first, first.Location()).AddDate(0, 0, -2); !day.After(last.AddDate(0, 0, 2)); day = day.AddDate(0, 0, 1) {
+		days = append(days, day)
+	}
+	if err := Refresh(ctx, db, site, zone, days); err != nil {
+		return err
+	}
+	return db.Exec(ctx, "ALTER TABLE ivstream.daily_rows DELETE WHERE site = ? AND zone != ? SETTINGS mutations_sync = 1", site, zone.String())
+}

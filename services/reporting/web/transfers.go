@@ -1,0 +1,139 @@
+package web
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"mime"
+	"net/http"
+	"path"
+	"strings"
+
+	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
+	"github.com/grpc-ecosystem/grpc-gateway/v2/utilities"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/ivstream/ivstream/internal/cli"
+	"github.com/ivstream/ivstream/internal/formats"
+	"github.com/ivstream/ivstream/internal/importer"
+	"github.com/ivstream/ivstream/internal/sender"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+const (
+	maxUploadBytes = 1 << 30
+	// messagesKept is the most refusals, and the most notices, in the answer to an upload.
+	messagesKept = 50
+)
+
+var contentTypes = map[string]string{
+	"pdf": "application/pdf", "html": "text/html; charset=utf-8", "csv": "text/csv; charset=utf-8", "parquet": "application/vnd.apache.parquet",
+	"xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
+
+// transfers serves the routes whose bodies are files.
+type transfers struct{ api grpc.ClientConnInterface }
+
+func fromQuery(r *http.Request, into proto.Message) error {
+	if err := runtime.PopulateQueryParameters(into, r.URL.Query(), utilities.NewDoubleArray(nil)); err != nil {
+		return status.Error(codes.InvalidArgument, err.Error())
+	}
+	return nil
+}
+
+func (t transfers) report(w http.ResponseWriter, r *http.Request) error {
+	var request pb.ReportRequest
+	if err := fromQuery(r, &request); err != nil {
+		return err
+	}
+	stream, err := pb.NewDashboardServiceClient(t.api).Report(r.Context(), &request)
+	if err != nil {
+		return err
+	}
+	return download(w, request.GetKind()+"-report", cmp.Or(request.GetFormat(), "pdf"), stream.Recv)
+}
+
+func (t transfers) export(w http.ResponseWriter, r *http.Request) error {
+	var request pb.ExportRequest
+	if err := fromQuery(r, &request); err != nil {
+		return err
+	}
+	stream, err := pb.NewDashboardServiceClient(t.api).Export(r.Context(), &request)
+	if err != nil {
+		return err
+	}
+	return download(w, "results", cmp.Or(request.GetFormat(), "csv"), stream.Recv)
+}
+
+func download[P cli.Part](w http.ResponseWriter, name, format string, receive func() (P, error)) error {
+	first, err := receive()
+	if err != nil && !errors.Is(err, io.EOF) {
+		return err
+	}
+	w.Header().Set("Content-Type", contentTypes[format])
+	w.Header().Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": name + "." + format}))
+	_, _ = w.Write(first.GetData())
+	if err == nil && cli.CopyParts(w, receive) != nil {
+		// Breaking the connection is the only way left to say that the file is not whole.
+		if conn, _, err := http.NewResponseController(w).Hijack(); err == nil {
+			_ = conn.Close()
+		}
+	}
+	return nil
+}
+
+// uploaded is the answer to an upload.
+type uploaded struct {
+	importer.Summary
+	Refusals []string `json:"refusals"`
+	Notices  []string `json:"notices"`
+	// Error says why the file was not read to its end.
+	Error string `json:"error,omitempty"`
+}
+
+func (t transfers) upload(w http.ResponseWriter, r *http.Request) error {
+	if r.ContentLength > maxUploadBytes {
+		return status.Error(codes.InvalidArgument, "the file is larger than the limit of 1 GiB: use 'ivstream import'")
+	}
+	ctx, cancel := context.WithCancel(r.Context())
+	defer cancel()
+	query, answer := r.URL.Query(), uploaded{Refusals: []string{}, Notices: []string{}}
+	im := importer.Importer{Site: query.Get("site"), Submit: sender.New(t.api).Send, Report: func(place, message string, refused bool) {
+		list := &answer.Notices
+		if refused {
+			list = &answer.Refusals
+		}
+		if len(*list) < messagesKept {
+			*list = append(*list, place+": "+message)
+		}
+	}}
+	err := im.Options.Apply(formats.Mapping{Device: query.Get("device"), Timezone: query.Get("timezone"), DateOrder: query.Get("date_order")})
+	if err == nil && query.Get("time") != "" {
+		err = im.Options.SetTime(query.Get("time"))
+	}
+	if err != nil {
+		return status.Error(codes.InvalidArgument, err.Error())
+	}
+	if im.Sites, err = importer.FetchSites(ctx, t.api, im.Site); err != nil {
+		return err
+	}
+	name := path.Base(strings.ToValidUTF8(cmp.Or(query.Get("name"), "upload"), "?"))
+	answer.Summary, err = im.Import(ctx, name, func(o formats.Options, yield func(formats.Record) error) (formats.Layout, error) {
+		return formats.ReadFrom(name, http.MaxBytesReader(w, r.Body, maxUploadBytes), o, yield)
+	})
+	if _, remote := status.FromError(err); err != nil && remote {
+		return err
+	}
+	w.Header().Set("Content-Type", "application/json")
+	if err != nil {
+		answer.Error = err.Error()
+		w.WriteHeader(http.StatusUnprocessableEntity)
+	}
+	_ = json.NewEncoder(w).Encode(answer)
+	return nil
+}

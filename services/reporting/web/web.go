@@ -1,0 +1,58 @@
+// Package web serves the dashboard and the REST API. Every route that shows or
+// takes data goes through the gRPC API, with the caller's token.
+package web
+
+import (
+	"context"
+	"embed"
+	"errors"
+	"io/fs"
+	"net/http"
+
+	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
+	"google.golang.org/grpc"
+	"google.golang.org/protobuf/encoding/protojson"
+
+	"github.com/ivstream/ivstream/internal/host"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+var (
+	//go:embed static
+	static embed.FS
+	//go:embed openapi.swagger.json
+	openAPI []byte
+)
+
+// Register adds the routes to a host.
+func Register(h *host.Host) error {
+	gateway := runtime.NewServeMux(runtime.WithMarshalerOption(runtime.MIMEWildcard,
+		&runtime.JSONPb{MarshalOptions: protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}}))
+	files, err := fs.Sub(static, "static")
+	for _, register := range []func(context.Context, *runtime.ServeMux, *grpc.ClientConn) error{
+		pb.RegisterAcquisitionServiceHandler, pb.RegisterTranslatorServiceHandler, pb.RegisterFittingServiceHandler, pb.RegisterUncertaintyServiceHandler,
+		pb.RegisterCalibrationServiceHandler, pb.RegisterLedgerServiceHandler, pb.RegisterSensorServiceHandler,
+		pb.RegisterReportingServiceHandler, pb.RegisterDashboardServiceHandler, pb.RegisterOperationsServiceHandler,
+	} {
+		err = errors.Join(err, register(context.Background(), gateway, h.Self))
+	}
+	// The token is checked before the body is read, and again, with its role and site, by the gRPC call.
+	h.Route("/v1/", func(w http.ResponseWriter, r *http.Request) error {
+		r.Body = http.MaxBytesReader(w, r.Body, host.MaxRequestBytes)
+		gateway.ServeHTTP(w, r)
+		return nil
+	}, pb.Role_ROLE_INGEST, pb.Role_ROLE_READ)
+
+	transfers := transfers{h.Self}
+	h.Route("GET /v1/report", transfers.report, pb.Role_ROLE_READ)
+	h.Route("GET /v1/export", transfers.export, pb.Role_ROLE_READ)
+	h.Route("POST /v1/files", transfers.upload, pb.Role_ROLE_INGEST)
+
+	h.Public("GET /openapi.json", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "application/json")
+		_, _ = w.Write(openAPI)
+	}))
+	h.Public("GET /{$}", http.FileServerFS(files))
+	h.Public("GET /static/", http.FileServerFS(static))
+	return err
+}
