@@ -225,7 +225,7 @@ func TestFoldersMappingsAndTables(t *testing.T) {
 	}
 	files, err := Expand([]string{dir})
 	var o Options
-	if err != nil || len(files) != 1 || o.loadMapping(filepath.Join(dir, "m.yaml")) != nil {
+	if err != nil || len(files) != 1 || o.LoadMapping(filepath.Join(dir, "m.yaml")) != nil {
 		t.Fatal(files, err)
 	}
 	var got string

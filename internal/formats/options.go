@@ -130,7 +130,8 @@ func (o *Options) setColumn(role, heading string) {
 	o.Columns[role] = heading
 }
 
-func (o *Options) loadMapping(path string) error {
+// LoadMapping applies the Mapping in a YAML file.
+func (o *Options) LoadMapping(path string) error {
 	data, err := os.ReadFile(path)
 	if err != nil {
 		return err
@@ -158,7 +159,7 @@ func (o *Options) AddFlags(f *pflag.FlagSet) {
 	f.Float64Var(&o.VoltageScale, "voltage-scale", 0, "volts for each unit of the voltage column")
 	f.Float64Var(&o.CurrentScale, "current-scale", 0, "amperes for each unit of the current column, as for a shunt's voltage")
 	f.Float64Var(&o.Area, "area-cm2", 0, "cell area in cm², for files of current density")
-	f.Func("mapping", "YAML `file` with saved choices of columns, scales, zone and date order", o.loadMapping)
+	f.Func("mapping", "YAML `file` with saved choices of columns, scales, zone and date order", o.LoadMapping)
 }
 
 // AddTableFlags adds the part of those flags that ReadTable uses.

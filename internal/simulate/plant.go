@@ -28,6 +28,8 @@ type Config struct {
 	Degradation float64
 	Start       time.Time
 	Sky         Sky
+	// Warming defaults to 7 minutes.
+	Warming time.Duration
 	// Sampling defaults to 200 points; a Noise of 0 means 0.02 %, and a negative one none.
 	Sampling Sampling
 	// Inline puts the sensors' readings in each sweep, so that it needs no frame.
@@ -159,13 +161,25 @@ func (p *Plant) reading(sensor string, k int, t time.Time) float64 {
 	return scale * g * p.gain[k] * (1 + p.normal(p.rng(sensor, t.UnixMicro()), irradianceRandom))
 }
 
+// Curve returns a device's true curve at time t.
+func (p *Plant) Curve(device int, t time.Time) Curve {
+	return p.curve(device, t, p.rng(p.ID(device), t.UnixMicro()))
+}
+
+func (p *Plant) curve(device int, t time.Time, rng *rand.Rand) Curve {
+	g, temperature := p.Conditions(t)
+	return p.Device(device, t).At(g, temperature+p.normal(rng, temperatureRandom))
+}
+
+// Gains returns what the tracer's readings of voltage and current are, over the true values.
+func (p *Plant) Gains() (voltage, current float64) { return p.voltageGain, p.currentGain }
+
 // Sweep returns what the tracer records for a device at time t. Its errors are
 // the declared ones when it is joined with the frame of the same instant.
 func (p *Plant) Sweep(device int, t time.Time) *pb.Sweep {
 	id := p.ID(device)
 	rng := p.rng(id, t.UnixMicro())
-	g, temperature := p.Conditions(t)
-	v, i := p.Device(device, t).At(g, temperature+p.normal(rng, temperatureRandom)).sample(p.config.Sampling, rng)
+	v, i := p.curve(device, t, rng).sample(p.config.Sampling, rng)
 	for k := range v {
 		v[k] *= p.voltageGain
 		i[k] *= p.currentGain

@@ -1,6 +1,7 @@
 package simulate
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"time"
@@ -18,6 +19,9 @@ const (
 	Clear
 	// Steady holds 850-1010 W/m² at any time of day or night.
 	Steady
+	// WarmUp holds 1000 W/m² on a module that warms from 22 °C at Config.Start
+	// towards 62 °C, with the time constant Config.Warming.
+	WarmUp
 )
 
 // Where the plant stands and faces, in degrees. Solar noon is near 12:00 UTC.
@@ -34,6 +38,9 @@ func (p *Plant) Conditions(t time.Time) (irradiance, temperature float64) {
 	if p.config.Sky == Steady {
 		g := 930 + 80*math.Sin(2*math.Pi*seconds/21600)
 		return g, 20 + 0.028*g + 4*math.Sin(2*math.Pi*seconds/5000)
+	}
+	if p.config.Sky == WarmUp {
+		return 1000, 62 - 40*math.Exp(-max(0, t.Sub(p.config.Start).Seconds())/cmp.Or(p.config.Warming, 7*time.Minute).Seconds())
 	}
 	var g float64
 	if at := sun.At(t, Latitude, Longitude); at.Zenith < 90 {

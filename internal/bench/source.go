@@ -1,0 +1,101 @@
+package bench
+
+import (
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"github.com/ivstream/ivstream/internal/simulate"
+)
+
+// Source is a source meter with a part of the Keithley 2400's commands, or an electronic load.
+type Source struct {
+	ID, Address string
+	Device      int
+
+	bench *Bench
+	load  bool
+	mu    sync.Mutex
+	scpi
+	rng   *rand.Rand
+	curve simulate.Curve
+}
+
+func newSource(b *Bench, id string, device int, load bool) *Source {
+	s := &Source{ID: id, Device: device, bench: b, load: load, rng: rand.New(rand.NewPCG(b.Plant.Config().Seed, uint64(device)))}
+	onOff, volts, amps := oneOf("ON", "OFF"), between(-2000, 2000), between(-1e4, 1e4)
+	s.settings, s.accepts = map[string]string{}, map[string]func(string) bool{"FUNC": oneOf("VOLT"), "VOLT": between(0, 2000), "INP": onOff}
+	if !load {
+		s.accepts = map[string]func(string) bool{
+			"ABOR": oneOf(""), "OUTP": onOff, "OUTP:SMOD": oneOf("HIMP", "NORM", "ZERO", "GUAR"), "SYST:RSEN": onOff, "FORM:ELEM": oneOf("VOLT,CURR"), "TRIG:COUN": between(1, 2500),
+			"SENS:FUNC:CONC": onOff, "SENS:FUNC": oneOf(`"VOLT","CURR"`), "SENS:CURR:NPLC": between(0.01, 10), "SENS:VOLT:PROT": volts, "SENS:CURR:PROT": amps, "SENS:CURR:RANG": amps,
+			"SOUR:FUNC": oneOf("VOLT", "CURR"), "SOUR:CURR": amps, "SOUR:VOLT": volts, "SOUR:VOLT:RANG": volts, "SOUR:VOLT:STAR": volts, "SOUR:VOLT:STOP": volts,
+			"SOUR:VOLT:MODE": oneOf("FIX", "SWE"), "SOUR:SWE:POIN": between(2, 2500), "SOUR:DEL": between(0, 999),
+		}
+	}
+	s.Address = b.listen(lines(func(line string) (string, bool) {
+		reply, takes := s.answer(normalise(line))
+		if takes > 0 {
+			b.sleep(takes)
+		}
+		return reply, true
+	}))
+	return s
+}
+
+// On reports whether the output or input is switched on.
+func (s *Source) On() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.on()
+}
+
+func (s *Source) on() bool { return s.settings["OUTP"] == "ON" || s.settings["INP"] == "ON" }
+
+// point returns the readings at a voltage, with generated current positive.
+func (s *Source) point(v float64) (voltage, current float64) {
+	voltageGain, currentGain := s.bench.Plant.Gains()
+	i := s.curve.Current(v)
+	if limit := s.number("SENS:CURR:PROT"); limit > 0 && s.settings["SOUR:FUNC"] == "VOLT" {
+		return v * voltageGain, max(-limit, min(limit, i*currentGain+1e-4*limit*s.rng.NormFloat64()))
+	}
+	return v * voltageGain, i*currentGain + 1e-3*s.rng.NormFloat64()
+}
+
+func (s *Source) answer(line string) (string, time.Duration) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if line == "*CLS" || s.curve == (simulate.Curve{}) {
+		s.curve = s.bench.Plant.Curve(s.Device, time.Now()) // it holds for one measurement
+	}
+	switch {
+	case s.load && (line == "MEAS:VOLT?" || line == "MEAS:CURR?"):
+		v := s.curve.Voc()
+		if s.on() {
+			v = min(v, max(0.02*v, s.number("VOLT"))) // a load cannot reach 0 V
+		}
+		voltage, current := s.point(v)
+		if line == "MEAS:VOLT?" {
+			return formatReadings(voltage), 0
+		}
+		return formatReadings(current), 0
+	case s.load || line != "READ?":
+		return s.common(line, "source"), 0
+	case !s.on():
+		s.fail(`+803,"Not permitted with OUTPUT off"`)
+		return "", 0
+	}
+	n := max(1, s.number("TRIG:COUN"))
+	var values []float64
+	for k := range int(n) {
+		v := s.number("SOUR:VOLT")
+		if s.settings["SOUR:FUNC"] == "CURR" {
+			v = min(s.curve.Voc(), s.number("SENS:VOLT:PROT"))
+		} else if s.settings["SOUR:VOLT:MODE"] == "SWE" {
+			v = s.number("SOUR:VOLT:STAR") + (s.number("SOUR:VOLT:STOP")-s.number("SOUR:VOLT:STAR"))*float64(k)/max(1, s.number("SOUR:SWE:POIN")-1)
+		}
+		voltage, current := s.point(v)
+		values = append(values, voltage, -current)
+	}
+	return formatReadings(values...), time.Duration(n * s.number("SOUR:DEL") * float64(time.Second))
+}
