@@ -92,6 +92,8 @@ func TestEveryFailureEndsDischarged(t *testing.T) {
 		if !errors.Is(err, context.Canceled) || errors.Is(err, ErrUnsafe) {
 			t.Errorf("after a signal: %v", err)
 		}
+		// The controller cannot measure the negative pre-charge, which takes a moment longer to go.
+		time.Sleep(100 * time.Millisecond)
 		checkSafe(t, tracer)
 	}
 	tracer.SetFault(bench.Unplug)
@@ -188,6 +190,16 @@ func TestSketch(t *testing.T) {
 	want := "1 OK ivstream-switch 1 1|2 ERR not-precharged|3 OK|4 OK|5 ERR charged|6 OK discharged 0|7 OK|8 ERR not-precharged|9 OK|"
 	if got := strings.ReplaceAll(string(out), "\r\n", "|"); err != nil || got != want {
 		t.Errorf("got %s, %v; want %s", got, err, want)
+	}
+}
+
+// The IES-UPM thesis's Table 2 gives 8-33 mF for Voc/Isc from 12 to 3 Ω, at 100 ms.
+func TestSizeLoad(t *testing.T) {
+	for ohms, want := range map[float64][2]float64{12: {8.33, 10}, 3: {33.33, 33}} {
+		l, err := SizeLoad(5*ohms, 5, 100*time.Millisecond)
+		if err != nil || math.Abs(1000*l.Capacitance-want[0]) > 0.01 || math.Abs(1000*l.Standard-want[1]) > 1e-9 {
+			t.Errorf("%g Ω: got %+v, %v", ohms, l, err)
+		}
 	}
 }
 

@@ -1,0 +1,122 @@
+package acquisition
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/ivstream/ivstream/internal/retry"
+	"github.com/ivstream/ivstream/internal/station"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+// tick is how often a station's orders are read and its progress is written.
+const tick = 250 * time.Millisecond
+
+// drive runs this process's station of each site, anew whenever the site's file changes.
+func (s *Service) drive(ctx context.Context) error {
+	type driven struct {
+		text string
+		stop context.CancelFunc
+	}
+	var tasks sync.WaitGroup
+	defer tasks.Wait()
+	known := map[string]driven{}
+	for again := true; again; again = retry.Sleep(ctx, time.Second) {
+		sites, _ := s.Registry.Snapshot(ctx) // with NATS away, what runs goes on until its lease ends
+		for id, v := range sites {
+			before, text := known[id], v.Registry.GetText()
+			if before.text == text {
+				continue
+			}
+			if before.stop != nil {
+				before.stop()
+			}
+			own, stop := context.WithCancel(ctx)
+			known[id] = driven{text, stop}
+			if stations, err := station.Parse(v.Site); err != nil {
+				s.Log.Error("the site's instruments are not driven", "site", id, "error", err)
+			} else if c := stations[s.config.Station]; c != nil {
+				tasks.Go(func() { s.contend(own, c) })
+			}
+		}
+	}
+	return nil
+}
+
+// contend drives a station whenever this replica has its lease, so that no two drive one instrument.
+func (s *Service) contend(ctx context.Context, c *station.Config) {
+	for again := true; again; again = retry.Sleep(ctx, 2*tick) {
+		revision, err := s.shared.hold(ctx, c.Site.ID, 0)
+		if err != nil {
+			if !errors.Is(err, jetstream.ErrKeyExists) && ctx.Err() == nil {
+				s.Log.Warn("the station's lease is out of reach", "site", c.Site.ID, "error", err)
+				retry.Sleep(ctx, 5*time.Second)
+			}
+			continue
+		}
+		held, lost := context.WithCancel(ctx)
+		// The lease is kept until the instruments are safe, which can be after ctx has ended.
+		keep, done := context.WithCancel(context.WithoutCancel(ctx))
+		var keeper sync.WaitGroup
+		keeper.Go(func() {
+			defer lost()
+			s.keepLease(keep, c.Site.ID, revision)
+		})
+		s.Log.Info("driving instruments", "site", c.Site.ID, "tracers", len(c.Tracers), "loggers", len(c.Loggers))
+		s.operate(held, c)
+		done()
+		keeper.Wait()
+	}
+}
+
+// keepLease renews a lease until ctx ends, and then gives it up. It returns early, well before the lease runs out, if a renewal fails.
+func (s *Service) keepLease(ctx context.Context, site string, revision uint64) {
+	for ending := false; !ending; {
+		ending = !retry.Sleep(ctx, leaseTime/5)
+		call, cancel := context.WithTimeout(context.WithoutCancel(ctx), leaseTime/3)
+		var err error
+		if ending {
+			err = s.shared.release(call, site, revision)
+		} else {
+			revision, err = s.shared.hold(call, site, revision)
+		}
+		if cancel(); err != nil {
+			s.Log.Warn("the station's lease is lost", "site", site, "error", err)
+			return
+		}
+	}
+}
+
+// operate runs a station under its orders until ctx ends.
+func (s *Service) operate(ctx context.Context, c *station.Config) {
+	running := station.Start(ctx, c, s.ingest.submit, s.Log.With("site", c.Site.ID))
+	var written *pb.ListCampaignsResponse
+	report := func(ctx context.Context) {
+		status := running.Status()
+		if proto.Equal(status, written) {
+			return
+		}
+		if _, revision, err := s.shared.read(ctx, c.Site.ID, progressRecord); err == nil && s.shared.write(ctx, c.Site.ID, progressRecord, status, revision) == nil {
+			written = status
+		}
+	}
+	directed := false
+	for again := true; again; again = retry.Sleep(ctx, tick) {
+		if state, err := s.campaigns(ctx, c); err == nil {
+			running.Direct(state.GetCampaigns())
+			directed = true
+			report(ctx)
+		}
+	}
+	running.Stop()
+	last, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*time.Second)
+	defer cancel()
+	if directed {
+		report(last)
+	}
+}

@@ -1,0 +1,155 @@
+package acquisition
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"net/url"
+	"slices"
+	"strings"
+	"sync"
+
+	mqtt "github.com/mochi-mqtt/server/v2"
+	"github.com/mochi-mqtt/server/v2/listeners"
+	"github.com/mochi-mqtt/server/v2/packets"
+
+	"github.com/ivstream/ivstream/internal/auth"
+	"github.com/ivstream/ivstream/internal/bus"
+	"github.com/ivstream/ivstream/internal/formats"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+const (
+	// dataTopic, optionally followed by /SITE and /DEVICE, takes data.
+	dataTopic = "ivstream"
+	// receiptTopic, followed by a client's id, is where that client hears what became of it.
+	receiptTopic = "ivstream-receipts/"
+	// maxPacketBytes is the largest MQTT packet.
+	maxPacketBytes = 4 << 20
+)
+
+// serveMQTT runs a broker whose acknowledgement means that a message is on disk.
+// That of NATS's own gateway does not: it is sent even when the stream refuses the message.
+func (s *Service) serveMQTT(ctx context.Context) error {
+	if s.config.MQTTAddress == "" {
+		<-ctx.Done()
+		return nil
+	}
+	listener, err := s.Host.Open(s.config.MQTTAddress)
+	if err != nil {
+		return fmt.Errorf("--mqtt-listen: %w", err)
+	}
+	limits := mqtt.NewDefaultServerCapabilities()
+	limits.MaximumPacketSize, limits.MaximumClients, limits.MaximumSessionExpiryInterval, limits.RetainAvailable = maxPacketBytes, 50_000, 3600, 0
+	// The broker's own log would hold the payloads and passwords.
+	broker := mqtt.New(&mqtt.Options{Capabilities: limits, InlineClient: true, Logger: slog.New(slog.DiscardHandler)})
+	if err = broker.AddHook(&gate{service: s, broker: broker, ctx: ctx}, nil); err == nil {
+		err = broker.AddListener(listeners.NewNet("mqtt", listener))
+	}
+	if err == nil {
+		err = broker.Serve()
+	}
+	if err != nil {
+		_ = listener.Close()
+		return fmt.Errorf("serve MQTT: %w", err)
+	}
+	s.Log.Info("serving MQTT", "address", listener.Addr().String())
+	<-ctx.Done()
+	return broker.Close()
+}
+
+// gate checks a broker's clients and stores their messages.
+type gate struct {
+	mqtt.HookBase
+	service *Service
+	broker  *mqtt.Server
+	ctx     context.Context
+	// secrets holds each client's token, which is checked again for every message.
+	secrets sync.Map
+}
+
+func (g *gate) ID() string { return "ivstream" }
+
+func (g *gate) Provides(hook byte) bool {
+	return slices.Contains([]byte{mqtt.OnConnectAuthenticate, mqtt.OnDisconnect, mqtt.OnACLCheck, mqtt.OnPublish, mqtt.OnWill}, hook)
+}
+
+func (g *gate) OnConnectAuthenticate(client *mqtt.Client, packet packets.Packet) bool {
+	secret := string(packet.Connect.Password)
+	_, err := g.service.Host.Guard.Tokens.Authorize(secret, pb.Role_ROLE_INGEST)
+	if err == nil {
+		g.secrets.Store(client, secret)
+	}
+	return err == nil
+}
+
+func (g *gate) OnDisconnect(client *mqtt.Client, _ error, _ bool) { g.secrets.Delete(client) }
+
+// OnWill disarms a client's last will, which would be published past these checks.
+func (g *gate) OnWill(*mqtt.Client, mqtt.Will) (mqtt.Will, error) {
+	return mqtt.Will{TopicName: "ivstream-wills"}, nil
+}
+
+// OnACLCheck lets a client hear only its own receipts. OnPublish judges what it writes.
+func (g *gate) OnACLCheck(client *mqtt.Client, topic string, write bool) bool {
+	return write || topic == receiptTopic+client.ID && !strings.ContainsAny(client.ID, "+#")
+}
+
+// OnPublish returns only once a message is stored or refused. The broker acknowledges only the first.
+func (g *gate) OnPublish(client *mqtt.Client, packet packets.Packet) (packets.Packet, error) {
+	if client.Net.Inline {
+		return packet, nil
+	}
+	var r receipt
+	err := bus.Contain(func() (err error) {
+		r, err = g.store(client, packet)
+		return err
+	})
+	if err != nil {
+		// Without its connection the client sends the message again.
+		g.service.Log.Warn("an MQTT message was not stored", "client", client.ID, "error", err)
+		client.Stop(err)
+		return packet, packets.ErrRejectPacket
+	}
+	text, _ := json.Marshal(struct { // it holds nothing that cannot be marshalled
+		Topic  string `json:"topic"`
+		Packet uint16 `json:"packet"`
+		receipt
+	}{packet.TopicName, packet.PacketID, r})
+	_ = g.broker.Publish(receiptTopic+client.ID, text, false, 0) // a receipt is a courtesy
+	if r.Stored {
+		return packet, packets.CodeSuccessIgnore
+	}
+	g.service.Log.Warn("an MQTT message was refused", "client", client.ID, "reason", r.Errors[0])
+	if client.Properties.ProtocolVersion == 5 && packet.FixedHeader.Qos == 1 {
+		return packet, packets.ErrPayloadFormatInvalid
+	}
+	return packet, packets.ErrRejectPacket
+}
+
+func (g *gate) store(client *mqtt.Client, packet packets.Packet) (receipt, error) {
+	stored, _ := g.secrets.Load(client)
+	secret, _ := stored.(string)
+	guard := g.service.Host.Guard
+	grant, err := guard.Tokens.Authorize(secret, pb.Role_ROLE_INGEST)
+	if err == nil {
+		err = guard.Allow(grant)
+	}
+	if err != nil {
+		return receipt{}, err
+	}
+	levels := append(strings.Split(packet.TopicName, "/"), "", "")
+	site, siteErr := url.PathUnescape(levels[1])
+	device, deviceErr := url.PathUnescape(levels[2])
+	switch {
+	case levels[0] != dataTopic || len(levels) > 5 || siteErr != nil || deviceErr != nil:
+		return receipt{Errors: []string{"the topic must be ivstream, ivstream/SITE or ivstream/SITE/DEVICE, with / and % in a name written %2F and %25"}}, nil
+	case site != "" && !grant.HasSite(site):
+		return receipt{Errors: []string{fmt.Sprintf("the token is not for the site %q", site)}}, nil
+	}
+	return g.service.take(auth.WithGrant(g.ctx, grant), site, formats.Options{Device: device}, func(o formats.Options, yield func(formats.Record) error) (formats.Layout, error) {
+		return formats.ReadFrom("message", bytes.NewReader(packet.Payload), o, yield)
+	})
+}
