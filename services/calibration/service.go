@@ -7,17 +7,19 @@ import (
 	"github.com/ivstream/ivstream/internal/bus"
 	"github.com/ivstream/ivstream/internal/service"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+	"github.com/ivstream/ivstream/services/calibration/sensors"
 )
 
 // Service is the calibration service.
 type Service struct {
 	pb.UnimplementedCalibrationServiceServer
 	service.Deps
+	sensors *sensors.Server
 }
 
 // New registers the service on its host.
 func New(deps service.Deps) *Service {
-	s := &Service{Deps: deps}
+	s := &Service{Deps: deps, sensors: sensors.Register(deps)}
 	pb.RegisterCalibrationServiceServer(deps.Host.GRPC, s)
 	pb.RegisterLedgerServiceServer(deps.Host.GRPC, ledgerServer{service: s})
 	return s
@@ -25,5 +27,5 @@ func New(deps service.Deps) *Service {
 
 // Run implements service.Service.
 func (s *Service) Run(ctx context.Context) error {
-	return service.Together(ctx, s.Consumer(bus.RegistryToCalibration, s.consume))
+	return service.Together(ctx, s.Consumer(bus.RegistryToCalibration, s.consume), s.sensors.Run)
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/ivstream/ivstream/internal/bus"
 	"github.com/ivstream/ivstream/internal/service"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+	"github.com/ivstream/ivstream/services/translator/fits"
 )
 
 // Config configures the service.
@@ -34,6 +35,7 @@ type Service struct {
 func New(config Config, deps service.Deps) *Service {
 	s := &Service{Deps: deps, config: config}
 	pb.RegisterTranslatorServiceServer(deps.Host.GRPC, s)
+	fits.Register(deps)
 	return s
 }
 
