@@ -72,6 +72,9 @@ func Run(ctx context.Context, c Config, conn grpc.ClientConnInterface, out *cli.
 	if _, err := pb.NewCalibrationServiceClient(conn).Apply(ctx, &pb.ApplyRequest{Name: "the simulated plant", Text: string(past.SiteYAML())}); err != nil {
 		return fmt.Errorf("apply the simulated plant: %w", err)
 	}
+	if err := certify(ctx, conn, config.Start, now); err != nil {
+		return fmt.Errorf("enter the simulated certificates: %w", err)
+	}
 	send := sender.New(conn)
 	defer send.Close()
 	if err := sendHistory(ctx, send, past, c.Days, status); err != nil {
@@ -110,6 +113,9 @@ func sendHistory(ctx context.Context, send *sender.Sender, plant *simulate.Plant
 		for hour := 8; hour <= 16; hour++ {
 			round(plant, request, plant.Config().Start.AddDate(0, 0, day).Add(time.Duration(hour)*time.Hour))
 			if hour == 16 || len(request.GetSweeps()) > 1000 {
+				for _, sweep := range request.GetSweeps() {
+					sweep.Campaign = "hourly"
+				}
 				if _, err := send.Send(ctx, request); err != nil {
 					return err
 				}

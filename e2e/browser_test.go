@@ -1,0 +1,156 @@
+package e2e
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	cdpbrowser "github.com/chromedp/cdproto/browser"
+	"github.com/chromedp/chromedp"
+
+	"github.com/ivstream/ivstream/internal/testenv"
+)
+
+var screenshots = flag.String("screenshots", "", "folder in which the browser tests leave screenshots and reports")
+
+// tab is a page in headless Chromium. Any exception or blocked resource in it fails the test.
+type tab struct {
+	t         *testing.T
+	ctx       context.Context
+	downloads string
+}
+
+func openTab(t *testing.T) *tab {
+	t.Helper()
+	path, err := exec.LookPath("chromium")
+	if err != nil {
+		testenv.Missing(t, "chromium")
+	}
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path), chromedp.WSURLReadTimeout(patience),
+		chromedp.Flag("disable-component-update", true), chromedp.Flag("disable-quic", true),
+		// The dashboard must work with no internet, so nothing else can be found.
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
+	if os.Geteuid() == 0 {
+		options = append(options, chromedp.NoSandbox)
+	}
+	b := &tab{t: t, downloads: t.TempDir()}
+	ctx, stopBrowser := chromedp.NewExecAllocator(context.Background(), options...)
+	ctx, closeTab := chromedp.NewContext(ctx)
+	b.ctx = ctx
+	messages, done := chromedp.Console(ctx), make(chan struct{})
+	go func() {
+		defer close(done)
+		for m, err := range messages {
+			if err != nil {
+				return
+			}
+			if m.IsException() || m.Type == "error" && m.Source != "network" {
+				t.Errorf("in the browser: %v", m)
+			}
+		}
+	}()
+	t.Cleanup(func() {
+		closeTab()
+		stopBrowser()
+		<-done
+	})
+	b.do(chromedp.EmulateViewport(1440, 900))
+	must(chromedp.CallBrowser(ctx, cdpbrowser.SetDownloadBehavior, cdpbrowser.SetDownloadBehaviorParams{Behavior: "allow", DownloadPath: b.downloads}))(t)
+	return b
+}
+
+func (b *tab) do(steps ...chromedp.Action[chromedp.Void]) {
+	b.t.Helper()
+	if err := chromedp.Do(b.ctx, steps...); err != nil {
+		b.t.Fatal(err)
+	}
+}
+
+func evaluate[T any](b *tab, script string) T {
+	b.t.Helper()
+	return must(chromedp.Run(b.ctx, chromedp.Evaluate[T](script)))(b.t)
+}
+
+func (b *tab) text() string { return evaluate[string](b, "document.body.innerText") }
+
+// texts returns the text of each element that matches a selector.
+func (b *tab) texts(selector string) []string {
+	return evaluate[[]string](b, fmt.Sprintf("[...document.querySelectorAll(%q)].map(e => e.textContent)", selector))
+}
+
+// await waits until nothing is loading and the page has each of the words.
+func (b *tab) await(words ...string) {
+	b.t.Helper()
+	var text string
+	defer func() {
+		if b.t.Failed() {
+			b.t.Logf("the page says:\n%.3000s", text)
+		}
+	}()
+	eventually(b.t, fmt.Sprintf("the page to show %q", words), func() bool {
+		text = b.text()
+		for _, word := range words {
+			if !strings.Contains(text, word) {
+				return false
+			}
+		}
+		return len(b.texts("[aria-busy]")) == 0
+	})
+}
+
+// visit loads an address afresh, as someone does who was sent the link.
+func (b *tab) visit(url string, words ...string) {
+	b.t.Helper()
+	b.do(chromedp.Navigate("about:blank"), chromedp.Navigate(url))
+	b.await(words...)
+}
+
+// press works the first link or button whose text starts so, by keyboard.
+func (b *tab) press(text string) {
+	b.t.Helper()
+	if !evaluate[bool](b, fmt.Sprintf(`(e => (e?.focus(), e === document.activeElement))([...document.querySelectorAll('a, button')].find(e => e.textContent.startsWith(%q)))`, text)) {
+		b.t.Fatalf("no control %q can take the focus on:\n%.3000s", text, b.text())
+	}
+	b.do(chromedp.KeyEvent("\r"))
+}
+
+// download presses a control and returns the path of the file that it saves.
+func (b *tab) download(control, name string) string {
+	b.t.Helper()
+	b.press(control)
+	path := filepath.Join(b.downloads, name)
+	eventually(b.t, name, func() bool {
+		if failure := b.texts("#failure"); len(failure) > 0 {
+			b.t.Fatal(failure)
+		}
+		info, err := os.Stat(path)
+		return err == nil && info.Size() > 0
+	})
+	keep(b.t, name, must(os.ReadFile(path))(b.t))
+	return path
+}
+
+func (b *tab) screenshot(name string) {
+	if *screenshots != "" {
+		keep(b.t, name+".png", must(chromedp.Run(b.ctx, chromedp.FullScreenshot(100)))(b.t))
+	}
+}
+
+func keep(t *testing.T, name string, content []byte) {
+	if *screenshots != "" {
+		must(0, os.WriteFile(filepath.Join(*screenshots, name), content, 0o644))(t)
+	}
+}
+
+func pdfText(t *testing.T, path string) string {
+	t.Helper()
+	if _, err := exec.LookPath("pdftotext"); err != nil {
+		testenv.Missing(t, "pdftotext")
+	}
+	return string(must(exec.Command("pdftotext", "-layout", path, "-").Output())(t))
+}
