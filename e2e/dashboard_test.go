@@ -95,7 +95,7 @@ func TestDemo(t *testing.T) {
 		b.await("disagrees", "γ (Pmax)")
 		b.screenshot("lab")
 		contains(t, pdfText(t, b.download("Report (PDF)", "characterisation.pdf")), "Temperature coefficients", "%/K", "Rs")
-		s.do("calibration", "check")
+		s.do("calibration", "sensors")
 		b.press("Sensors")
 		b.await("SIM-2", "due in", "g3")
 		b.screenshot("sensors")

@@ -145,10 +145,11 @@ func (a assessment) silences(standings []*summary.Standing) {
 	if a.settings.Silence == 0 {
 		return
 	}
-	// Only a device that was swept on several days is expected to go on. An open alert outlasts the days looked back.
+	// Only a device that was swept on several days is expected to go on, and one whose
+	// past is being imported is not silent. An open alert outlasts the days looked back.
 	silent := func(s *summary.Standing, subject string) bool {
-		age := a.now.Sub(s.LastSweep)
-		return age > a.settings.Silence && (a.open[key{Silent, subject}] != nil || s.Days > 1 && age < forgotten)
+		age, catchingUp := a.now.Sub(s.LastSweep), a.now.Sub(s.Backfilled) < min(a.settings.Silence, 10*time.Minute)
+		return age > a.settings.Silence && (a.open[key{Silent, subject}] != nil || s.Days > 1 && age < forgotten && !catchingUp)
 	}
 	report := func(subject, who string, group []*summary.Standing) bool {
 		var last time.Time

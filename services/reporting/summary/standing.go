@@ -35,6 +35,8 @@ type Standing struct {
 	Device *site.Device
 	// LastSweep is zero if there is none in the days looked back.
 	LastSweep time.Time
+	// Backfilled is when one of its past days last changed.
+	Backfilled time.Time
 	// Days counts the days with a sweep among those.
 	Days int
 
@@ -89,16 +91,16 @@ func MedianShare(standings []*Standing) (median float64, n int) {
 
 // recentQuery gives each device's standing. A day is recent if the newer ones do not yet fill the window.
 const recentQuery = `
-SELECT device, max(last_sweep), count(),
+SELECT device, max(last_sweep), maxIf(computed_at, computed_at > last_sweep + INTERVAL 1 DAY), count(),
 	maxIf(day, ok > 0), argMaxIf(ifNull(pmax_stc, 0), day, ok > 0), argMaxIf(ifNull(u_pmax_stc, 0), day, ok > 0),
 	sumIf(ok, recent), toInt64(ifNull(maxIf(last_ok, recent) - minIf(first_ok, recent), 0)),
 	ifNull(maxIf(greatest(pmax_stc, pmax_stc_median) + 2 * u_pmax_stc, recent), 0),
 	sumIf(diagnosed, examined), sumMapIf(findings, examined)
 FROM (
-	SELECT device, day, ok, pmax_stc, u_pmax_stc, pmax_stc_median, first_ok, last_ok, last_sweep, diagnosed, findings,
+	SELECT device, day, ok, pmax_stc, u_pmax_stc, pmax_stc_median, first_ok, last_ok, last_sweep, diagnosed, findings, computed_at,
 		sum(ok) OVER newer < %[1]d OR ifNull(max(last_ok) OVER newer - min(first_ok) OVER newer, 0) < %[2]d AS recent,
 		recent AND sum(diagnosed - ok) OVER newer < 10 * %[1]d AS examined
-	FROM ivstream.daily WHERE site = ? AND day > toDate(?) - %[3]d
+	FROM ivstream.daily_rows FINAL WHERE site = ? AND day > toDate(?) - %[3]d
 	WINDOW newer AS (PARTITION BY device ORDER BY day DESC ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING)
 ) GROUP BY device`
 
@@ -126,7 +128,7 @@ func Compute(ctx context.Context, db *store.DB, v *registry.Version, w Window) (
 			span               int64
 			findings           map[string]uint64
 		)
-		if err := rows.Scan(&device, &s.LastSweep, &days, &s.Day, &s.Power, &s.U, &ok, &span, &s.Ceiling, &examined, &findings); err != nil || byID[device] == nil {
+		if err := rows.Scan(&device, &s.LastSweep, &s.Backfilled, &days, &s.Day, &s.Power, &s.U, &ok, &span, &s.Ceiling, &examined, &findings); err != nil || byID[device] == nil {
 			return err
 		}
 		if s.Power == 0 {
