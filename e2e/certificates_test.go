@@ -65,6 +65,7 @@ func TestCertificateMovesOnlyTheAfternoon(t *testing.T) {
 			t.Fatalf("%+v came back as %+v", before[k], now)
 		}
 	}
+	contains(t, s.do("query", "SELECT count(), countIf(withdrawn_reason = 'wrong cell'), max(certified['factor']) FROM ivstream.certificates", "--format", "csv"), "2,1,1.02")
 	contains(t, s.do("calibration", "list", "refcell5"), "withdrawn", "wrong cell")
 	contains(t, s.do("results", traced), "added certificate C-1", "withdrew certificate C-1: wrong cell")
 }

@@ -48,18 +48,27 @@ func every(step time.Duration, n int) (times []time.Time) {
 	return times
 }
 
-// Each plant draws its sensors' and meters' errors as its site file declares them.
+// Each plant draws the errors of its sensors, meters and coefficients as its site file declares them.
 func TestIntervalsCoverTheTruthOverManyPlants(t *testing.T) {
 	const plants, rate = 3000, 0.007
-	var e *analysis.Engine
+	var stated site.ModuleType
+	var s *site.Site
+	rng := rand.New(rand.NewPCG(1, 1))
 	var means, rates float64
 	for seed := range uint64(plants) {
 		p := simulate.NewPlant(simulate.Config{
 			Seed: seed, Strings: 1, Sky: simulate.Steady, Inline: true, Start: start, Degradation: rate, Sampling: simulate.Sampling{Points: 40},
 		})
-		if e == nil {
-			e = analysis.New(must(site.Parse("plant", p.SiteYAML())))
+		if s == nil {
+			s = must(site.Parse("plant", p.SiteYAML()))
+			stated = *s.ModuleTypes[0]
 		}
+		m := s.ModuleTypes[0]
+		*m = stated
+		for _, v := range []*site.Value{&m.Alpha, &m.Beta, &m.Correction.Rs, &m.Correction.Kappa, &m.Correction.B1, &m.Correction.B2} {
+			v.Value += v.U * rng.NormFloat64()
+		}
+		e := analysis.New(s)
 		mean := must(aggregate.Of(measure(p, e, every(24*time.Hour, 31))).Mean())
 		if math.Abs(mean.Value-p.TrueSTC(0, start.AddDate(0, 0, 15)).Pmax) <= 1.96*mean.U() {
 			means += 100.0 / plants

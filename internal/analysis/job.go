@@ -82,10 +82,7 @@ func (e *Engine) begin(s *pb.Sweep, c *Context, o Options) *job {
 
 func (j *job) end() {
 	j.state = state{}
-	// The buffers of an oscilloscope record are not worth keeping.
-	if cap(j.curve.Points) < 1<<16 {
-		jobs.Put(j)
-	}
+	jobs.Put(j)
 }
 
 func add(list *[]string, code string, when bool) {

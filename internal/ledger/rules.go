@@ -114,6 +114,8 @@ func checkFields(c *pb.Certificate) error {
 		return errors.New("it needs the name of its laboratory")
 	case !from.IsValid() || from.AsTime().Year() < 1971 || from.AsTime().Year() > 2099:
 		return errors.New("it needs the time from which it is valid, within the years 1971 to 2099")
+	case c.GetValidUntil().AsTime().Year() > 2199:
+		return errors.New("its validity ends after the year 2199: leave the end out if it does not expire")
 	case c.GetValidUntil() != nil && (!c.GetValidUntil().IsValid() || !c.GetValidUntil().AsTime().After(from.AsTime())):
 		return errors.New("its validity ends before it begins")
 	case len(reason) > MaxReasonBytes, c.GetSupersedes() != "" && strings.TrimSpace(reason) == "":

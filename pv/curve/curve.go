@@ -99,7 +99,7 @@ func (c *Curve) orient() bool {
 	// The side of the voltage axis that is swept further is the forward one. A few
 	// extreme samples are passed over, since they may be glitches.
 	skip := len(c.Points) / 500
-	c.work = c.work[:0]
+	c.work = slices.Grow(c.work[:0], len(c.Points))
 	for _, p := range c.Points {
 		c.work = append(c.work, p.V)
 	}

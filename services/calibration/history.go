@@ -27,6 +27,9 @@ func (s *Service) consume(ctx context.Context, batch []*bus.Message) error {
 	err = s.DB.Insert(ctx, "registry_rows", []string{"site", "version", "time", "author", "change", "text", "message"}, func(rows driver.Batch) error {
 		return rows.Append(r.GetSite(), r.GetVersion(), r.GetTime().AsTime(), r.GetAuthor(), r.GetChange(), r.GetText(), m.Data)
 	})
+	if err == nil {
+		err = s.storeCertificates(ctx, r)
+	}
 	if err != nil {
 		return err
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/ivstream/ivstream/internal/auth"
@@ -87,4 +88,39 @@ func (l ledgerServer) Trace(ctx context.Context, r *pb.TraceRequest) (*pb.TraceR
 		return nil, err
 	}
 	return version.Engine.Ledger().Trace(version.Site, result), nil
+}
+
+var certificateColumns = []string{
+	"site", "number", "laboratory", "sensor", "device", "instrument", "channel", "valid_from", "valid_until", "certified", "u_certified",
+	"parent", "supersedes", "recorded_by", "recorded_at", "reason", "withdrawn_by", "withdrawn_at", "withdrawn_reason", "registry_version",
+}
+
+// storeCertificates writes a version's whole ledger; the table keeps each certificate's latest row.
+func (s *Service) storeCertificates(ctx context.Context, r *pb.Registry) error {
+	if len(r.GetCertificates()) == 0 {
+		return nil
+	}
+	return s.DB.Insert(ctx, "calibrations", certificateColumns, func(rows driver.Batch) error {
+		for _, c := range r.GetCertificates() {
+			values, uncertainties := map[string]float64{}, map[string]float64{}
+			for _, v := range c.GetValues() {
+				values[v.GetQuantity()], uncertainties[v.GetQuantity()] = v.GetValue(), v.GetU()
+			}
+			var until, withdrawnAt *time.Time
+			var withdrawnBy, withdrawnWhy *string
+			if c.GetValidUntil() != nil {
+				until = new(c.GetValidUntil().AsTime())
+			}
+			if w := c.GetWithdrawn(); w != nil {
+				withdrawnBy, withdrawnAt, withdrawnWhy = &w.Author, new(w.GetTime().AsTime()), &w.Reason
+			}
+			by := c.GetRecorded()
+			if err := rows.Append(r.GetSite(), c.GetNumber(), c.GetLaboratory(), c.GetSensor(), c.GetDevice(), c.GetInstrument(), c.GetChannel(),
+				c.GetValidFrom().AsTime(), until, values, uncertainties, c.GetParent(), c.GetSupersedes(),
+				by.GetAuthor(), by.GetTime().AsTime(), by.GetReason(), withdrawnBy, withdrawnAt, withdrawnWhy, r.GetVersion()); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 }
