@@ -2,6 +2,7 @@ package analysis_test
 
 import (
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -138,6 +139,53 @@ func TestNoiseIsDarknessOrAnOpenStringButNoShapeFault(t *testing.T) {
 		*s.Irradiance = 900
 		if r := analyse(engineOf(t, mono, ""), s, nil, analysis.Options{}); !slices.Equal(r.GetReasons(), []string{analysis.NoPower}) {
 			t.Fatalf("in full sun: %v", r)
+		}
+	}
+}
+
+// The coefficients of a healthy module carry a faulty one's power to STC with an error of several percent.
+func TestFaultsWidenTheUncertainty(t *testing.T) {
+	e := engineOf(t, mono, "")
+	for kind, size := range map[simulate.FaultKind][2]float64{
+		simulate.MaskedCell: {0.1, 0.95}, simulate.SeriesResistance: {0.2, 1.5}, simulate.Shunt: {8, 60},
+	} {
+		rng := rand.New(rand.NewPCG(9, 9))
+		covered, worst := 0, 0.0
+		for range 100 {
+			d := mono
+			d.Fault = simulate.Fault{Kind: kind, Size: uniform(rng, size[0], size[1])}
+			r := mustOK(t, e, sweepOf(d, uniform(rng, 650, 1100), uniform(rng, 20, 65)), nil, analysis.Options{})
+			miss := math.Abs(r.GetPmaxStc() - truePower(d))
+			if worst = max(worst, miss/r.GetPmaxStc()); miss <= 2*ownU(r) {
+				covered++
+			}
+		}
+		if t.Logf("%s: off by up to %.1f %%, %d of 100 within the method's own U", kind, 100*worst, covered); covered < 90 {
+			t.Fail()
+		}
+	}
+}
+
+func TestCoarseAndNoisyTracers(t *testing.T) {
+	rng, e := rand.New(rand.NewPCG(8, 8)), engineOf(t, mono, "")
+	for _, c := range []struct {
+		points      int
+		noise, step float64
+	}{{100, 0.005, 0}, {500, 0.01, 0}, {200, 0, 1.0 / 256}} {
+		bias, alarms := 0.0, 0
+		for range 200 {
+			g, temperature := uniform(rng, 650, 1100), uniform(rng, 20, 65)
+			truth := mono.At(g, temperature)
+			s := sampled(truth, g, temperature, simulate.Sampling{Points: c.points, Noise: c.noise}, rng)
+			for k := 0; k < c.points && c.step > 0; k++ {
+				s.Voltage[k], s.Current[k] = math.Round(s.Voltage[k]/(50*c.step))*50*c.step, math.Round(s.Current[k]/(12*c.step))*12*c.step
+			}
+			r := mustOK(t, e, s, nil, analysis.Options{})
+			bias, alarms = bias+(r.GetPmax()/truth.KeyPoints().Pmax-1)/200, alarms+min(1, len(r.GetFindings()))
+		}
+		// Noise in the voltage blurs the knee, which costs about 9σ² of its height.
+		if t.Logf("%+v: Pmax biased by %.3f %%, %d alarms in 200", c, 100*bias, alarms); math.Abs(bias) > 0.0006+9*c.noise*c.noise || alarms > 6 {
+			t.Fail()
 		}
 	}
 }

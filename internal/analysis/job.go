@@ -241,7 +241,7 @@ func (j *job) judgeCurve() {
 		j.steps = j.counter.Steps(&j.curve, *thresholds)
 	}
 	if j.steps > 0 {
-		j.stepped = 1
+		j.departure = 0.05
 		j.reject(SteppedCurve, gates.RejectSteps)
 		j.warn(SteppedCurve, !gates.RejectSteps)
 	}
@@ -287,8 +287,8 @@ const minDiagnosed = 400
 // diagnose compares the curve with the rated one. It uses procedure 2 whatever
 // the method, so that findings do not depend on that choice.
 func (j *job) diagnose() {
-	if j.compared = j.stage == translated && j.at.G >= minDiagnosed && j.hasIsc() && j.hasVoc(); !j.compared {
-		add(&j.report.Findings, diagnose.Steps, j.steps > 0)
+	add(&j.report.Findings, diagnose.Steps, j.steps > 0)
+	if j.stage != translated || !j.hasIsc() || !j.hasVoc() {
 		return
 	}
 	d := j.device
@@ -305,5 +305,11 @@ func (j *job) diagnose() {
 	// A calibration moves the ends of the rated curve and keeps its shape.
 	ki, kv := s[ratedIsc]/want.Isc*float64(d.Parallel), s[ratedVoc]/want.Voc*float64(d.Series)
 	want.KeyPoints = curve.KeyPoints{Isc: ki * want.Isc, Voc: kv * want.Voc, Imp: ki * want.Imp, Vmp: kv * want.Vmp, Pmax: ki * kv * want.Imp * want.Vmp}
-	j.report = diagnose.Compare(got, j.steps, want, *d.Thresholds)
+	// Healthy modules of one type differ by up to about 3 % in fill factor.
+	if lost := want.FF()/got.FF() - 1; lost > 0.03 && got.Physical() {
+		j.departure = max(j.departure, min(lost, 1))
+	}
+	if j.compared = j.at.G >= minDiagnosed; j.compared {
+		j.report = diagnose.Compare(got, j.steps, want, *d.Thresholds)
+	}
 }

@@ -41,8 +41,10 @@ type model struct {
 	rs, uRs float64
 	// scatter is the factor by which procedure 3's weights enlarge random errors.
 	scatter float64
-	// stepped is 1 for a curve with steps, and ratedVoc is 1 if it ends too early to give its own Voc.
-	stepped, ratedVoc float64
+	// departure is how far the rated fill factor exceeds that of a faulty curve, as a fraction; otherwise 0.
+	departure float64
+	// ratedVoc is 1 if the curve ends too early to give its own Voc.
+	ratedVoc float64
 	// byHand has bit 0 set for an irradiance and bit 1 for a temperature from the options.
 	byHand float64
 }
@@ -88,7 +90,7 @@ func (m *model) fields(dst []*float64) []*float64 {
 	for k := range m.anchors {
 		dst = append(dst, &m.anchors[k].V, &m.anchors[k].I)
 	}
-	dst = append(dst, &m.uIsc, &m.uVoc, &m.angle, &m.stepped, &m.ratedVoc, &m.byHand, &m.rs, &m.uRs, &m.scatter)
+	dst = append(dst, &m.uIsc, &m.uVoc, &m.angle, &m.departure, &m.ratedVoc, &m.byHand, &m.rs, &m.uRs, &m.scatter)
 	dst = append(m.reference.fields(dst), &m.referenceMaximum.V, &m.referenceMaximum.I)
 	return m.warm.fields(dst)
 }

@@ -389,12 +389,13 @@ func (b *budgeter) resultTerms() {
 	d, out := b.device, b.evaluate(&b.estimate)
 	k, e := out.translated, methodErrors[b.method]
 	dg, dt := math.Log(b.target.G/out.at.G), b.target.T-out.at.T
+	if b.departure != 0 {
+		// The coefficients are a healthy module's. What a fault costs may grow with the
+		// light, as in a resistance, or shrink with it, as in a shunt.
+		b.add(source{id: site.SourceID("device", d.ID, "shape")}, finalPmax, b.departure*math.Hypot(dg, 0.004*dt))
+	}
 	// What Pmax is left with once a reference has taken its share of the error out.
 	pg, pt := dg, dt
-	if b.stepped != 0 {
-		// No method holds where bypass diodes conduct.
-		b.add(source{id: "method/steps"}, finalPmax, math.Hypot(0.02*dg, 5e-4*dt))
-	}
 	if b.method == site.BaseModule {
 		// Two modules of a type differ a little in their temperature coefficients.
 		b.add(source{id: site.SourceID("device", d.ID, "likeness to the base module")}, finalPmax, 2e-4*dt)

@@ -85,13 +85,20 @@ func readModuleType(file Map, node *yaml.Node) (string, *ModuleType) {
 	owner := SourceID("module", t.ID)
 	m.Require("stc")
 	stc := m.Sub("stc", "isc", "voc", "imp", "vmp", "pmax")
-	stc.Require("isc", "voc", "imp", "vmp")
+	if stc.Require("isc", "voc"); !stc.Has("pmax") || stc.Has("imp") || stc.Has("vmp") {
+		stc.Require("imp", "vmp")
+	}
 	t.Isc, t.Voc = stc.value("isc", Amperes, 1e-9, 1e6, owner), stc.value("voc", Volts, 1e-3, 1e5, owner)
 	t.Imp, t.Vmp = stc.value("imp", Amperes, 1e-9, 1e6, owner).Value, stc.value("vmp", Volts, 1e-3, 1e5, owner).Value
 	t.Pmax = stc.value("pmax", Watts, 1e-12, 1e10, owner)
+	if !stc.Has("imp") {
+		// In most modules the current bears about a quarter of the fill factor's shortfall.
+		t.Imp = t.Isc.Value * math.Pow(t.Pmax.Value/(t.Isc.Value*t.Voc.Value), 0.23)
+		t.Vmp = t.Pmax.Value / t.Imp
+	}
 	t.Pmax.Value = cmp.Or(t.Pmax.Value, t.Imp*t.Vmp)
 	if t.Imp >= t.Isc.Value || t.Vmp >= t.Voc.Value {
-		m.Fail("stc", "imp must be below isc, and vmp below voc")
+		m.Fail("stc", "imp must be below isc, vmp below voc, and pmax below their product")
 	} else if math.Abs(t.Imp*t.Vmp/t.Pmax.Value-1) > 0.05 {
 		m.Fail("stc", "pmax is %.4g W, but imp times vmp is %.4g W", t.Pmax.Value, t.Imp*t.Vmp)
 	}

@@ -96,7 +96,20 @@ func Parse(name string, text []byte) (*Site, error) {
 	return s, nil
 }
 
-var yamlLine = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
+var (
+	yamlLine = regexp.MustCompile(`^(?:yaml: )?(?:line (\d+): )?`)
+	// unseen matches what breaks YAML and cannot be seen, or comes along when it is pasted.
+	unseen = regexp.MustCompile("(?m)^ *\t|^```|^[^#\n]*:\u00a0|^ *\u00a0")
+)
+
+func syntaxError(name string, text []byte, err error) error {
+	if at := unseen.FindIndex(text); at != nil {
+		return fmt.Errorf("%s:%d: not valid YAML: indent and separate with plain spaces, not tabs or non-breaking ones, and leave out any ``` fence",
+			name, 1+bytes.Count(text[:at[0]], []byte("\n")))
+	}
+	found := yamlLine.FindStringSubmatch(err.Error())
+	return fmt.Errorf("%s: not valid YAML: %s", strings.TrimSuffix(name+":"+found[1], ":"), err.Error()[len(found[0]):])
+}
 
 func document(name string, text []byte) (*yaml.Node, error) {
 	if len(text) > MaxBytes {
@@ -121,10 +134,7 @@ func document(name string, text []byte) (*yaml.Node, error) {
 		case errors.Is(err, io.EOF):
 			return root, nil
 		case err != nil:
-			if found := yamlLine.FindStringSubmatch(err.Error()); found != nil {
-				return nil, fmt.Errorf("%s: not valid YAML: %s", strings.TrimSuffix(name+":"+found[1], ":"), err.Error()[len(found[0]):])
-			}
-			return nil, fmt.Errorf("%s: not valid YAML: %w", name, err)
+			return nil, syntaxError(name, text, err)
 		case len(doc.Content) == 0 || resolve(doc.Content[0]) == nil:
 		case root != nil:
 			return nil, fmt.Errorf("%s:%d: a second document starts here: a file holds one site", name, doc.Line)

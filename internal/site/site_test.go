@@ -3,6 +3,7 @@ package site_test
 import (
 	"fmt"
 	"math"
+	"os"
 	"strings"
 	"testing"
 	"time"
@@ -60,6 +61,12 @@ func TestExample(t *testing.T) {
 	}
 }
 
+func TestPmaxStandsInForImpAndVmp(t *testing.T) {
+	if k := parse(t, changed(t, "imp: 7.84 A, vmp: 30.0 V, ", "")).ModuleType("m").Diode.KeyPoints(); math.Abs(k.Pmax-235) > 0.01 || math.Abs(k.Vmp/30-1) > 0.03 {
+		t.Errorf("%+v", k)
+	}
+}
+
 func TestErrorsNameTheLineAndTheCause(t *testing.T) {
 	for _, c := range [][3]string{
 		{"alpha:", "alfa:", `:7: module type "m": unknown key "alfa"`},
@@ -84,7 +91,7 @@ func TestErrorsNameTheLineAndTheCause(t *testing.T) {
 		{"series: 20", "reference: c", `"c" is the reference of "b", so it cannot have a reference of its own`},
 		{"reference: a, ", "", `:18: device "c": its method or the source of its conditions needs the key "reference"`},
 		{`"-05:00"`, "Mars/Olympus", `:1: site "lab": timezone`},
-		{"    alpha", "\talpha", ": not valid YAML"},
+		{"    alpha", "\talpha", ":7: not valid YAML: indent and separate with plain spaces"},
 		{"id: lab", "id: l\xe4b", ":1: the text is not UTF-8"},
 		{"sensors:", "---\nsensors:", ":9: a second document"},
 		{example, "# nothing\n", ": the site file is empty"},
@@ -141,6 +148,18 @@ func TestDigestFollowsWhatCanChangeAResult(t *testing.T) {
 		if got != c[2] {
 			t.Errorf("%q changes %q, want %q", c[1], got, c[2])
 		}
+	}
+}
+
+func TestTheDocumentedExampleIsValid(t *testing.T) {
+	page, err := os.ReadFile("../../docs/site-file.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, text, _ := strings.Cut(string(page), "```yaml\n")
+	text, _, _ = strings.Cut(text, "```")
+	if s := parse(t, text); len(s.Devices) != 3 {
+		t.Errorf("%d devices", len(s.Devices))
 	}
 }
 

@@ -96,8 +96,7 @@ const maxNoise = 0.04
 
 // orient turns the curve into the first quadrant and sets the scales.
 func (c *Curve) orient() bool {
-	// The side of the voltage axis that is swept further is the forward one. A few
-	// extreme samples are passed over, since they may be glitches.
+	// A few extreme samples are passed over, since they may be glitches.
 	skip := len(c.Points) / 500
 	c.work = slices.Grow(c.work[:0], len(c.Points))
 	for _, p := range c.Points {
@@ -108,7 +107,7 @@ func (c *Curve) orient() bool {
 		low, high = lsq.Select(c.work, skip), lsq.Select(c.work, len(c.work)-1-skip)
 	}
 	signV := 1.0
-	if -low > high {
+	if c.reversed(low, high) {
 		signV, low, high = -1, -high, -low
 	}
 	low = max(low, 0)
@@ -127,10 +126,41 @@ func (c *Curve) orient() bool {
 	}
 	signI := math.Copysign(1, level)
 	c.ScaleV, c.ScaleI = high, math.Abs(level)
+	reach := 0.0
 	for k, p := range c.Points {
-		c.Points[k] = Point{signV*p.V + 0, signI*p.I + 0}
+		p = Point{signV*p.V + 0, signI*p.I + 0}
+		if c.Points[k] = p; p.V > reach && p.I >= lowestCurrent*c.ScaleI {
+			reach = p.V
+		}
 	}
+	c.ScaleV = min(c.ScaleV, reach)
 	return c.ScaleV > 1e-30 && c.ScaleI > 1e-30
+}
+
+// lowestCurrent is the share of Isc down to which points past Voc are kept.
+const lowestCurrent = -0.3
+
+// reversed reports whether the forward side of a sweep from low to high is the
+// negative one. That is the side swept further or, if both are swept far, as a
+// cell's often are, the side on which the current falls.
+func (c *Curve) reversed(low, high float64) bool {
+	near := min(-low, high)
+	if near < 0.05*max(-low, high) {
+		return -low > high
+	}
+	c.work = c.work[:0]
+	for _, p := range c.Points {
+		if math.Abs(p.V) <= near/2 {
+			c.work = append(c.work, math.Abs(p.I))
+		}
+	}
+	level, balance := lsq.Median(c.work), 0.0
+	for _, p := range c.Points {
+		if i := math.Abs(p.I); i > 0.1*level && i < 0.8*level {
+			balance += math.Copysign(1, p.V)
+		}
+	}
+	return balance < 0 || balance == 0 && -low > high
 }
 
 // keep drops the points for which wanted is false.
@@ -150,7 +180,7 @@ func (c *Curve) keep(wanted func(Point) bool) {
 func (c *Curve) crop(lowest float64) {
 	v, i := c.ScaleV, c.ScaleI
 	c.keep(func(p Point) bool {
-		return p.V >= lowest*v && p.V <= 1.2*v && p.I >= -0.3*i && p.I <= 20*i && (p.V > 0.1*v || p.I > 0.3*i)
+		return p.V >= lowest*v && p.V <= 1.2*v && p.I >= lowestCurrent*i && p.I <= 20*i && (p.V > 0.1*v || p.I > 0.3*i)
 	})
 }
 
@@ -192,7 +222,7 @@ func (c *Curve) measureNoise() {
 		if ds := s2 - s0; ds > 1e-3 {
 			w, dt := (s1-s0)/ds, t2-t0
 			d := t1 - t0 - w*dt
-			square := d * d * ds * ds / (2 * (ds*ds + dt*dt) * (1 + w*w + (1-w)*(1-w)))
+			square := d * d * ds * ds / (2 * (ds*ds + min(dt*dt, ds*ds)) * (1 + w*w + (1-w)*(1-w)))
 			if s1 < 0 {
 				c.work[flat] = square
 				flat++

@@ -54,6 +54,10 @@ func TestUntidySweeps(t *testing.T) {
 			return append(v, 36, 38, 40), append(i, 0, 0, 0)
 		}, 4},
 		{"starts in reverse bias", func(v, i []float64) ([]float64, []float64) { return append(v, -9, -5), append(i, 12, 8) }, 2},
+		{"swept further backwards than forwards", func(v, i []float64) ([]float64, []float64) {
+			return append(v, -60, -40, -20), append(i, 8, 7.9, 7.85)
+		}, 3},
+		{"runs far past Voc", func(v, i []float64) ([]float64, []float64) { return append(v, 50, 70), append(i, -35, -85) }, 2},
 		{"opening spike", func(v, i []float64) ([]float64, []float64) { i[0] *= 1.3; i[1] *= 1.05; return v, i }, 2},
 		{"glitches", func(v, i []float64) ([]float64, []float64) { i[30], i[40] = 0, 2*i[40]; return v, i }, 2},
 		{"at rest before the sweep", func(v, i []float64) ([]float64, []float64) { return append(v, 0, 0.01), append(i, 0, 0) }, 2},

@@ -157,22 +157,32 @@ func (c *Curve) fitVoc(f *Fit) {
 
 func (c *Curve) fitMaximum(f *Fit) error {
 	points := c.Points
+	// Among noisy points the best is a lucky one, so a running mean finds the knee.
+	reach := min(len(points)/40, int(c.NoiseFlat/0.0015))
+	c.work = c.work[:0]
 	best, top := 0, 0.0
 	for k, p := range points {
-		if p.I > 0 && p.V*p.I > top {
-			best, top = k, p.V*p.I
+		mean := p.V * p.I
+		if around := min(reach, k, len(points)-1-k); around > 0 {
+			mean = 0
+			for _, q := range points[k-around : k+around+1] {
+				mean += q.V * q.I / float64(2*around+1)
+			}
+		}
+		if c.work = append(c.work, mean); p.I > 0 && mean > top {
+			best, top = k, mean
 		}
 	}
 	if top == 0 {
 		return ErrNoPower
 	}
 	noise := max(c.NoiseFlat, c.NoiseSteep)
-	power := func(k int) float64 { return points[k].V * points[k].I / top }
+	power := func(k int) float64 { return c.work[k] / top }
 	if end := 0.99 - min(3*noise, 0.03); power(0) > end || power(len(points)-1) > end {
 		return ErrNoMaximum
 	}
 	// One low point does not end the window: it may be noise.
-	floor := 0.94 - min(3*c.NoiseFlat, 0.06)
+	floor := 0.94 - min(3*c.NoiseFlat/math.Sqrt(float64(2*reach+1)), 0.06)
 	lo, hi := best, best
 	for lo > 0 && (power(lo-1) >= floor || lo > 1 && power(lo-2) >= floor) {
 		lo--
@@ -181,7 +191,7 @@ func (c *Curve) fitMaximum(f *Fit) error {
 		hi++
 	}
 	f.KneePoints = hi - lo + 1
-	peak := points[best]
+	peak := Point{points[best].V, top / points[best].V}
 	misfit, ok := c.fitQuartic(f, points[lo:hi+1], peak)
 	if ok && misfit > 2e-5+3*c.NoiseFlat {
 		// The knee is too sharp for the window, and the points are good enough for a narrower one.
@@ -195,10 +205,10 @@ func (c *Curve) fitMaximum(f *Fit) error {
 			c.interpolateKnee(f, best)
 		}
 	}
-	if !ok && !c.interpolateKnee(f, best) {
+	if !ok && (reach > 0 || !c.interpolateKnee(f, best)) {
 		width := math.Abs(points[best+1].V-points[best-1].V) / 2
 		f.Vmp, f.Pmax, f.UVmp = peak.V, top, width/2
-		f.UPmax = top * math.Hypot(noise, min(width/peak.V, 1)/4)
+		f.UPmax = top * math.Hypot(1.7*noise, min(width/peak.V, 1)/4)
 	}
 	f.Imp = f.Pmax / f.Vmp
 	if typical := -18 * f.Pmax / (f.Vmp * f.Vmp); !(f.Bend < typical/10) {
@@ -279,7 +289,7 @@ func (c *Curve) interpolateKnee(f *Fit, best int) bool {
 	}
 	f.Vmp, f.Pmax = v, power(v)
 	f.Bend = (power(0.99*v) + power(1.01*v) - 2*f.Pmax) / (1e-4 * v * v)
-	f.UPmax = f.Pmax * math.Hypot(c.NoiseFlat, 0.2*width*width)
+	f.UPmax = f.Pmax * math.Hypot(1.7*c.NoiseFlat, 0.2*width*width)
 	f.UVmp = v * math.Hypot(c.NoiseFlat/(18*width), width/10)
 	return true
 }

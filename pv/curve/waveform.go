@@ -44,12 +44,33 @@ func (c *Curve) bin() {
 	}
 	c.Points = c.Points[:0]
 	tail := tailOf(start[:])
-	start[tail+1], c.rests = len(c.spare), tail < bins-1
+	if c.rests = tail < bins-1; c.rests {
+		start[tail+1] = len(c.spare)
+	} else {
+		tail = endOf(start[:])
+		c.Dropped += len(c.spare) - start[tail+1]
+	}
 	for k := range tail + 1 {
 		if samples := c.spare[start[k]:start[k+1]]; len(samples) > 0 {
 			c.Points = append(c.Points, c.clippedMean(samples))
 		}
 	}
+}
+
+// endOf returns the last bin of the sweep itself. Noise throws a few samples
+// beyond it, into bins that hold under half of the usual number.
+func endOf(start []int) int {
+	const span = binsPerUnit / 8
+	last := bins - 1
+	for last > 0 && start[last] == start[bins] {
+		last--
+	}
+	for end := last; end > max(last-span, 2*span); end-- {
+		if 2*span*(start[end+1]-start[end]) >= start[end]-start[end-span] {
+			return end
+		}
+	}
+	return last
 }
 
 // tailOf returns the bin from which on samples are those of a long rest at Voc,

@@ -10,13 +10,12 @@ import (
 type Counter struct {
 	points []node
 	hull   []int
+	// stretch is the length along the curve, which is two units long, over which points are averaged.
+	stretch float64
 }
 
 // node is the mean of count neighbouring points, in units of the curve's scales.
 type node struct{ v, i, count float64 }
-
-// stretch is the length along the curve, which is two units long, over which points are averaged.
-const stretch = 0.02
 
 // leastSoftness is below the a/Voc of any solar cell. A second look takes
 // that much of the diode's own bend out of the steep side, where it hides shallow notches.
@@ -29,13 +28,14 @@ const leastSoftness = 0.03
 func (s *Counter) Steps(c *curve.Curve, t Thresholds) int {
 	s.points = s.points[:0]
 	begin := math.Inf(-1)
+	s.stretch = max(0.02, 10*max(c.NoiseFlat, c.NoiseSteep)-0.02)
 	for _, p := range c.Points {
 		v, i := p.V/c.ScaleV, p.I/c.ScaleI
 		// Tracers with a fixed grid put their last point on the axis, up to a step past Voc.
 		if v < 0 || i < 0.006 {
 			continue
 		}
-		if v-i > begin+stretch {
+		if v-i > begin+s.stretch {
 			begin = v - i
 			s.points = append(s.points, node{})
 		}
@@ -45,6 +45,8 @@ func (s *Counter) Steps(c *curve.Curve, t Thresholds) int {
 		n.i += (i - n.i) / n.count
 	}
 	t = t.orDefaults()
+	step := resolution(c.Points)
+	t.Step, t.Ledge = max(t.Step, 2*step.I/c.ScaleI), max(t.Ledge, 2*step.V/c.ScaleV)
 	if steps := s.count(s.points, c, t); steps > 0 {
 		return steps
 	}
@@ -90,13 +92,34 @@ func (s *Counter) count(points []node, c *curve.Curve, t Thresholds) int {
 	// The notch's rounded floor belongs to it, not to its sides.
 	left, right := deepest, deepest
 	along := func(k int) float64 { return points[k].v - points[k].i }
-	for left > 0 && along(deepest)-along(left) < 1.5*stretch {
+	for left > 0 && along(deepest)-along(left) < 1.5*s.stretch {
 		left--
 	}
-	for right < len(points)-1 && along(right)-along(deepest) < 1.5*stretch {
+	for right < len(points)-1 && along(right)-along(deepest) < 1.5*s.stretch {
 		right++
 	}
 	return 1 + s.count(points[:left+1], c, t) + s.count(points[right:], c, t)
+}
+
+// resolution returns the steps of a coarse converter, which shows itself by
+// repeating values; 0 for a channel that repeats few.
+func resolution(points []curve.Point) curve.Point {
+	least, repeats := [2]float64{math.Inf(1), math.Inf(1)}, [2]int{}
+	for k := 1; k < len(points); k++ {
+		for axis, d := range [...]float64{math.Abs(points[k].V - points[k-1].V), math.Abs(points[k].I - points[k-1].I)} {
+			if d == 0 {
+				repeats[axis]++
+			} else if d < least[axis] {
+				least[axis] = d
+			}
+		}
+	}
+	for axis := range least {
+		if repeats[axis] < 3 {
+			least[axis] = 0
+		}
+	}
+	return curve.Point{V: least[0], I: least[1]}
 }
 
 // sag returns how far p lies below the chord from a to b, times the chord's length.

@@ -2,6 +2,7 @@ package diode
 
 import (
 	"math"
+	"slices"
 
 	"github.com/ivstream/ivstream/internal/lsq"
 	"github.com/ivstream/ivstream/pv/curve"
@@ -36,7 +37,7 @@ func Fit(points []curve.Point, f curve.Fit) (p Params, rmse float64, err error) 
 	damping := 1e-7
 	for range 100 {
 		next, gain, ok := now.step(&x, damping)
-		if ok && gain >= 0 && gain <= 1e-5*now.cost+1e-26 && damping < 1e-3 {
+		if ok && gain >= 0 && gain <= 1e-4*now.cost+1e-26 && damping < 1e-3 {
 			break
 		}
 		if ok {
@@ -103,51 +104,83 @@ type linear struct {
 
 // linearise needs one exponential a point: the model's current is found by one
 // step of Halley's method from the measured one, which is exact to third order.
-func (q *problem) linearise(x *lsq.Vector) linear {
+// It works in short passes over blocks of points, so that the processor can
+// overlap their divisions and keep the sums in registers.
+func (q *problem) linearise(x *lsq.Vector) (l linear) {
 	il, c, rs, g, b := x[light], x[atVoc], x[series], x[shunt], x[sharp]
-	var m00, m10, m11, m20, m21, m22, m30, m31, m32, m33, m40, m41, m42, m43, m44, g0, g1, g2, g3, g4, cost float64
-	for _, p := range q.points {
-		i := p.I * q.perI
-		u := p.V*q.perV + i*rs
-		d := math.Exp(c + b*(u-1))
-		miss := il - d - g*u - i
-		curved := rs * b * d
-		slope := 1 + rs*g + curved
-		r := miss * slope / max(slope*slope+0.5*miss*curved*rs*b, 0.5*slope*slope)
-		// Move to the model's point, where the derivatives hold.
-		z := min(max(r*rs*b, -1), 1)
-		d *= 1 + z*(1+0.5*z)
-		u += r * rs
-		conductance := g + b*d
-		j0 := 1 / (1 + rs*conductance)
-		j1, j2, j3, j4 := -d*j0, -conductance*(i+r)*j0, -u*j0, -d*(u-1)*j0
-		m00 += j0 * j0
-		m10 += j1 * j0
-		m11 += j1 * j1
-		m20 += j2 * j0
-		m21 += j2 * j1
-		m22 += j2 * j2
-		m30 += j3 * j0
-		m31 += j3 * j1
-		m32 += j3 * j2
-		m33 += j3 * j3
-		m40 += j4 * j0
-		m41 += j4 * j1
-		m42 += j4 * j2
-		m43 += j4 * j3
-		m44 += j4 * j4
-		g0 += j0 * r
-		g1 += j1 * r
-		g2 += j2 * r
-		g3 += j3 * r
-		g4 += j4 * r
+	var block [32]row
+	for points := range slices.Chunk(q.points, len(block)) {
+		rows := block[:len(points)]
+		for k, p := range points {
+			rows[k].residual = math.Exp(c + b*(p.V*q.perV+p.I*q.perI*rs-1))
+		}
+		for k, p := range points {
+			i, d := p.I*q.perI, rows[k].residual
+			u := p.V*q.perV + i*rs
+			miss := il - d - g*u - i
+			curved := rs * b * d
+			slope := 1 + rs*g + curved
+			// Far from the curve the correction is cut back, to keep the step bounded.
+			divisor := slope*slope + 0.5*miss*curved*rs*b
+			if divisor < 0.5*slope*slope {
+				divisor = 0.5 * slope * slope
+			}
+			r := miss * slope / divisor
+			// Move to the model's point, where the derivatives hold.
+			if z := r * rs * b; z*z < 1 {
+				d *= 1 + z*(1+0.5*z)
+			}
+			u += r * rs
+			conductance := g + b*d
+			j := 1 / (1 + rs*conductance)
+			w := &rows[k]
+			w.j[0], w.j[1], w.j[2], w.j[3], w.j[4], w.residual = j, -d*j, -conductance*(i+r)*j, -u*j, -d*(u-1)*j, r
+		}
+		l.add(rows)
+	}
+	return l
+}
+
+// row is one point's derivatives and residual.
+type row struct {
+	j        lsq.Vector
+	residual float64
+}
+
+func (l *linear) add(rows []row) {
+	m := &l.normal
+	m00, m10, m11, m20, m21, m22, m30, m31, m32, m33 := m[0][0], m[1][0], m[1][1], m[2][0], m[2][1], m[2][2], m[3][0], m[3][1], m[3][2], m[3][3]
+	for k := range rows {
+		j := &rows[k].j
+		m00 += j[0] * j[0]
+		m10 += j[1] * j[0]
+		m11 += j[1] * j[1]
+		m20 += j[2] * j[0]
+		m21 += j[2] * j[1]
+		m22 += j[2] * j[2]
+		m30 += j[3] * j[0]
+		m31 += j[3] * j[1]
+		m32 += j[3] * j[2]
+		m33 += j[3] * j[3]
+	}
+	m[0], m[1], m[2], m[3] = lsq.Vector{m00}, lsq.Vector{m10, m11}, lsq.Vector{m20, m21, m22}, lsq.Vector{m30, m31, m32, m33}
+	m40, m41, m42, m43, m44 := m[4][0], m[4][1], m[4][2], m[4][3], m[4][4]
+	g0, g1, g2, g3, g4, cost := l.gradient[0], l.gradient[1], l.gradient[2], l.gradient[3], l.gradient[4], l.cost
+	for k := range rows {
+		j, r := &rows[k].j, rows[k].residual
+		m40 += j[4] * j[0]
+		m41 += j[4] * j[1]
+		m42 += j[4] * j[2]
+		m43 += j[4] * j[3]
+		m44 += j[4] * j[4]
+		g0 += j[0] * r
+		g1 += j[1] * r
+		g2 += j[2] * r
+		g3 += j[3] * r
+		g4 += j[4] * r
 		cost += r * r
 	}
-	return linear{
-		normal:   lsq.Matrix{{m00}, {m10, m11}, {m20, m21, m22}, {m30, m31, m32, m33}, {m40, m41, m42, m43, m44}},
-		gradient: lsq.Vector{g0, g1, g2, g3, g4},
-		cost:     cost,
-	}
+	m[4], l.gradient, l.cost = lsq.Vector{m40, m41, m42, m43, m44}, lsq.Vector{g0, g1, g2, g3, g4}, cost
 }
 
 // step returns the next unknowns and the fall in cost that they promise. An
