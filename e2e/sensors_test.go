@@ -1,0 +1,73 @@
+package e2e
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/ivstream/ivstream/internal/simulate"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+func TestCombineAndCompareFiles(t *testing.T) {
+	// The IES-UPM thesis, Table 6.
+	f := offline(t, "calibration", "combine", write(t, "cell.csv", "name,value,u\na,92.025,1.8405\nb,90.354,1.31826\nc,90.796,0.89706\nd,91.089,1.31624\n"))
+	f.near(t, "value", 90.899, 0.0005)
+	f.near(t, "u_percent", 0.67, 0.005)
+	offline(t, "calibration", "combine", write(t, "kin.csv", "name;value;u;ancestor;u_ancestor\na;100;1;p;0,8\nb;100;1;p;0,8\n")).near(t, "u", 0.9055, 0.0001)
+	run(t, nil, "calibration", "combine", write(t, "apart.csv", "name,value,u\na,100,0.1\nb,103,0.1\n")).fails(t, 0, "inconsistent")
+	run(t, nil, "calibration", "combine", write(t, "zero.csv", "name,value,u\na,100,1\nb,100,0\n")).fails(t, 1, "zero.csv:3", "positive")
+
+	// Mihaylov et al. 2016, Tables III and IV, module EY07.
+	robin := write(t, "robin.csv", "name,value,U,k\nB,-0.460,0.02834,2\nA,-0.487,0.02917,2\nA2,-0.494,0.02929,2\nC,-0.486,0.01672,2\nD,-0.503,0.04950,2\nD2,-0.513,0.04125,2\nE,-0.506,0.01361,2\n")
+	b := offline(t, "calibration", "compare", robin)
+	b.near(t, "reference", -0.494, 0.0005)
+	b.near(t, "en", 1.15, 0.01)
+	offline(t, "calibration", "compare", "--exclude-outliers", robin).near(t, "reference", -0.4975, 0.0001)
+	offline(t, "calibration", "compare", "--series", write(t, "pairs.csv", "value,reference\n103,100\n192,200\n")).near(t, "mbe_percent", -0.5, 1e-9)
+}
+
+func TestSensorsAreCalibratedAndWatched(t *testing.T) {
+	start := time.Date(2025, 5, 1, 0, 0, 0, 0, time.UTC)
+	stepAt := start.AddDate(0, 0, 12)
+	plant := simulate.NewPlant(simulate.Config{Strings: 3, Exact: true, Sky: simulate.Clear, Sampling: simulate.Sampling{Points: 40}, SensorFaults: []simulate.SensorFault{
+		{Sensor: "g2", From: stepAt, Step: 0.015}, {Sensor: "t3", From: stepAt, Stuck: true},
+	}})
+	s := up(t)
+	s.applyPlant(plant)
+	days := func(from, until int) *pb.SubmitRequest {
+		request := &pb.SubmitRequest{}
+		for k := from * 96; k < until*96; k++ {
+			at := start.Add(time.Duration(k) * 15 * time.Minute)
+			if request.Frames = append(request.Frames, plant.Frame(at)); k%96 >= 44 && k%96 < 50 {
+				request.Sweeps = append(request.Sweeps, plant.Sweep(0, at))
+			}
+		}
+		return request
+	}
+	findings := func() (text string) {
+		for _, c := range lines[struct{ Sensor, Finding string }](t, s.do("calibration", "sensors", "--format", "json")) {
+			text += fmt.Sprintf("%s: %s; ", c.Sensor, c.Finding)
+		}
+		return text
+	}
+	s.submit(days(0, 12))
+	if got := findings(); strings.Count(got, ": ok;") != 7 {
+		t.Errorf("a healthy plant gives %s", got)
+	}
+	s.submit(days(12, 15))
+	if got, want := findings(), "g1: ok; g2: step; g3: ok; strings at g1: ok; t1: ok; t2: ok; t3: stuck; "; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+	if got := s.number("round(change, 2) FROM ivstream.sensor_checks WHERE finding = 'step' AND toDate(since) = '2025-05-13'"); got != 1.5 {
+		t.Errorf("the step is stored as %g %%", got)
+	}
+
+	after := []string{"--from", "2025-05-13", "--format", "json"}
+	calibration := lines[fitted](t, s.do(append([]string{"calibration", "calibrate", "g2", "--reference", "g1"}, after...)...))[0]
+	calibration.near(t, "value", 1/1.015, 1e-6)
+	calibration.near(t, "u_percent", 0.67, 0.001)
+	lines[fitted](t, s.do(append([]string{"calibration", "refine", "g2", "g1", "g3"}, after...)...))[0].near(t, "factor", 1.005/1.015, 1e-6)
+	s.run("calibration", "calibrate", "g2", "--reference", "t1").fails(t, 1, `no irradiance sensor "t1"`)
+}
