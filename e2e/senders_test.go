@@ -24,7 +24,7 @@ func sweepJSON(t testing.TB, plant *simulate.Plant, minute int) string {
 
 func TestSendersKnowThatTheirDataIsStored(t *testing.T) {
 	plant, broker, tokens := steadyPlant("a/b", 1), freeAddress(t), filepath.Join(t.TempDir(), "tokens.yaml")
-	token := strings.TrimSpace(run(t, nil, "token", "create", "logger", "--role", "ingest", "--sites", "a/b", "--tokens", tokens).ok(t))
+	token := strings.TrimSpace(run(t, nil, "token", "create", "logger", "--role", "ingest", "--site-id", "a/b", "--tokens", tokens).ok(t))
 	s := up(t, "--mqtt-listen", broker, "--tokens", tokens)
 	s.applyPlant(plant)
 

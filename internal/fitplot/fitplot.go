@@ -17,6 +17,7 @@ import (
 	_ "gonum.org/v1/plot/vg/vgsvg" // registers svg
 
 	"github.com/ivstream/ivstream/internal/atomicfile"
+	"github.com/ivstream/ivstream/metrology/gum"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -83,7 +84,7 @@ func Tempco(r *pb.FitTempcoResponse) Figure {
 		if !ok {
 			continue
 		}
-		top := panel(fmt.Sprintf("%.4f ± %.4f %%/K (k=2)", c.GetValue(), 2*c.GetU()), "Cell temperature (°C)", fmt.Sprintf("%s at %.0f W/m²", label, r.GetIrradiance()))
+		top := panel(gum.Format(c.GetValue(), c.GetU(), "%/K"), "Cell temperature (°C)", fmt.Sprintf("%s at %.0f W/m²", label, r.GetIrradiance()))
 		bottom := panel("", "Cell temperature (°C)", "Residual (%)")
 		for n, run := range r.GetRuns() {
 			for _, l := range run.GetLines() {

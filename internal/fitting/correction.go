@@ -40,6 +40,34 @@ func fitted(c *characterize.Correction, p characterize.Parameter, factor float64
 	return new(factor * *p.In(&c.Coefficients)), new(factor * c.U(p))
 }
 
+// physicalCorrection never returns a negative Rs. Outdoors one comes from a sensor
+// that sees dim light differently from the module, so the irradiances are first
+// replaced by those that Isc implies. It leaves obs and o as the result rests on them.
+func physicalCorrection(obs []characterize.Observation, o *characterize.CorrectionOptions) (characterize.Correction, error) {
+	first, err := characterize.FitCorrection(obs, *o)
+	if err != nil || first.Rs >= 0 {
+		return first, err
+	}
+	light := func(x characterize.Observation) float64 { return x.Isc / (1 + o.Start.Alpha*(x.T-25)) }
+	implied, sensed := map[int]float64{}, map[int]float64{}
+	for _, x := range obs {
+		weight := math.Pow(x.G, 3) // the sensor is trusted in bright light
+		implied[x.Module], sensed[x.Module] = implied[x.Module]+weight*light(x), sensed[x.Module]+weight*x.G
+	}
+	for k, x := range obs {
+		obs[k].G = light(x) * sensed[x.Module] / implied[x.Module]
+	}
+	o.Hold = append(o.Hold, characterize.Alpha)
+	c, err := characterize.FitCorrection(obs, *o)
+	note := fmt.Sprintf("the sensor's irradiance gives a negative rs (%.2g Ω), so it does not follow the module's in dim light; the irradiance is taken from Isc instead, and α is not fitted", first.Rs)
+	if err == nil && c.Rs < 0 {
+		o.Hold, note = append(o.Hold, characterize.Rs), fmt.Sprintf("the data cannot determine rs: it comes out negative (%.2g Ω), also with the irradiance taken from Isc", c.Rs)
+		c, err = characterize.FitCorrection(obs, *o)
+	}
+	c.Undetermined = append(c.Undetermined, note)
+	return c, err
+}
+
 // Correction fits the parameters of procedure 2, and then those of procedure 1 and of the 2009 edition.
 func (d *Data) Correction(request *pb.FitCorrectionRequest) (*pb.FitCorrectionResponse, error) {
 	if err := d.ready(); err != nil {
@@ -50,7 +78,7 @@ func (d *Data) Correction(request *pb.FitCorrectionRequest) (*pb.FitCorrectionRe
 		floor = request.GetMinIrradiance()
 	}
 	obs, o := observations(thin(d.samples, mostCorrected)), d.correctionOptions(request.GetRefitTempco(), floor)
-	c, err := characterize.FitCorrection(obs, o)
+	c, err := physicalCorrection(obs, &o)
 	if err != nil {
 		return nil, d.explain(err)
 	}

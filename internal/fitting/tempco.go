@@ -20,6 +20,9 @@ import (
 // quantities are those that have a temperature coefficient; the first three also get a value at 25 °C.
 var quantities = [...]string{"isc", "voc", "pmax", "imp", "vmp", "ff"}
 
+// usual is the range of α, β and γ over all technologies, in %/K.
+var usual = [3][2]float64{{-0.05, 0.15}, {-0.5, -0.1}, {-0.62, -0.1}}
+
 func valuesOf(k curve.KeyPoints) [len(quantities)]float64 {
 	return [...]float64{k.Isc, k.Voc, k.Pmax, k.Imp, k.Vmp, k.FF()}
 }
@@ -152,7 +155,7 @@ func (t *tempco) prepare() error {
 	}
 	t.coefficients = t.start()
 	if t.module == nil || t.module.Derived() {
-		if c, err := characterize.FitCorrection(observations(thin(t.samples, 2000)), t.correctionOptions(t.module == nil, 400)); err == nil {
+		if c, err := physicalCorrection(observations(thin(t.samples, 2000)), new(t.correctionOptions(t.module == nil, 400))); err == nil {
 			t.coefficients = c.Coefficients
 		}
 	}
@@ -290,6 +293,9 @@ func (t *tempco) run(name string, run []sample, into *outcome) (*pb.TempcoRun, e
 			continue
 		}
 		quantity := quantities[q]
+		if q < 3 && (100*c.Value < usual[q][0] || 100*c.Value > usual[q][1]) {
+			t.warnings.add("%s%s changes by %.3f %%/K, unlike any module's: something else, such as the spectrum or the sun's angle, follows the temperature", name, quantity, 100*c.Value)
+		}
 		if c.Curved && q < 3 {
 			t.warnings.add("%s%s is not linear in temperature: its residuals show curvature", name, quantity)
 		}

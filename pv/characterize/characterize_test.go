@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/stat/distuv"
+
 	"github.com/ivstream/ivstream/internal/simulate"
 	. "github.com/ivstream/ivstream/pv/characterize"
 	"github.com/ivstream/ivstream/pv/curve"
@@ -45,34 +47,40 @@ func TestMihaylovTableI(t *testing.T) {
 // The errors are drawn here from first principles: an offset and a gain of the
 // temperature, a calibration of the power, and noise in both.
 func TestCoverageOfGamma(t *testing.T) {
-	rng := rand.New(rand.NewPCG(5, 5))
-	const runs, n, gamma = 4000, 25, -0.0043
-	var covered, ordinary float64
-	for range runs {
-		offset, gain, calibration := 0.3*rng.NormFloat64(), 0.02*rng.NormFloat64(), 0.00945*rng.NormFloat64()
-		temperatures, powers := make([]float64, n), make([]float64, n)
-		e := TemperatureErrors{Own: make([]float64, n), Shared: [][]float64{make([]float64, n), make([]float64, n)}}
-		for k := range n {
-			rise := 1.5 * float64(k)
-			e.Own[k], e.Shared[0][k], e.Shared[1][k] = 0.4+0.02*rise, 0.3, 0.02*rise
-			temperatures[k] = 22 + rise*(1+gain) + offset + e.Own[k]*rng.NormFloat64()
-			powers[k] = 240 * (1 + gamma*(rise-3)) * (1 + calibration + 0.00283*rng.NormFloat64())
+	const gamma = -0.0043
+	for _, c := range []struct{ sweeps, runs int }{{25, 4000}, {600, 1500}} {
+		rng, n, share := rand.New(rand.NewPCG(5, 5)), c.sweeps, 100/float64(c.runs)
+		var covered, level, ordinary float64
+		for range c.runs {
+			offset, gain, calibration := 0.3*rng.NormFloat64(), 0.02*rng.NormFloat64(), 0.00945*rng.NormFloat64()
+			temperatures, powers := make([]float64, n), make([]float64, n)
+			e := TemperatureErrors{Own: make([]float64, n), Shared: [][]float64{make([]float64, n), make([]float64, n)}}
+			for k := range n {
+				rise := 36 * float64(k) / float64(n-1)
+				e.Own[k] = 0.4 + 0.02*rise
+				temperatures[k] = 22 + rise*(1+gain) + offset + e.Own[k]*rng.NormFloat64()
+				e.Shared[0][k], e.Shared[1][k] = 0.3, 0.02*(temperatures[k]-22)
+				powers[k] = 240 * (1 + gamma*(rise-3)) * (1 + calibration + 0.00283*rng.NormFloat64())
+			}
+			fit, err := FitCoefficient(temperatures, powers, e, Relative{Random: 0.00283, Systematic: 0.00945})
+			if err != nil {
+				t.Fatal(err)
+			}
+			count := func(total *float64, e Estimate, truth, k float64) {
+				if math.Abs(e.Value-truth) <= k*e.U {
+					*total += share
+				}
+			}
+			count(&covered, fit.Estimate, gamma, 1.96)
+			count(&level, fit.At25, 240, 1.96)
+			count(&ordinary, fit.Ordinary, gamma, distuv.StudentsT{Sigma: 1, Nu: float64(n - 2)}.Quantile(0.975))
 		}
-		c, err := FitCoefficient(temperatures, powers, e, Relative{Random: 0.00283, Systematic: 0.00945})
-		if err != nil {
-			t.Fatal(err)
+		t.Logf("with %d sweeps the 95 %% interval covers γ in %.1f %% of runs; that of ordinary least squares in %.1f %%", n, covered, ordinary)
+		near(t, "coverage of γ", covered, 95, 2)
+		near(t, "coverage of the power at 25 °C", level, 95, 2)
+		if ordinary > 90 {
+			t.Errorf("ordinary least squares covers %.1f %%, though it ignores the shared errors", ordinary)
 		}
-		if math.Abs(c.Value-gamma) <= 1.96*c.U {
-			covered += 100.0 / runs
-		}
-		if math.Abs(c.Ordinary.Value-gamma) <= 2.069*c.Ordinary.U { // Student's t with 23 degrees of freedom
-			ordinary += 100.0 / runs
-		}
-	}
-	t.Logf("the 95 %% interval covers γ in %.1f %% of runs; that of ordinary least squares in %.1f %%", covered, ordinary)
-	near(t, "coverage", covered, 95, 2)
-	if ordinary > 90 {
-		t.Errorf("ordinary least squares covers %.1f %%, though it ignores the shared errors", ordinary)
 	}
 }
 

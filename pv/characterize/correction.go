@@ -313,6 +313,7 @@ func Outliers(residuals []float64, floor float64) []bool {
 	return far
 }
 
+// blocks is the number of consecutive parts of a series whose errors count as independent.
 const blocks = 20
 
 // jackknife sets the covariance, and returns the number of refits that it rests on.

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
@@ -41,13 +42,16 @@ type Coefficient struct {
 	Curved bool
 }
 
-// denseLimit is the most sweeps for which uncorrected offsets get their exact
-// covariance. Beyond it they count as fully correlated, which allows a linear cost.
-const denseLimit = 300
+// longestRun is the most sweeps that are fitted with the full covariance matrices.
+// Over many more, that fit would take any slight bend of the module's own for a
+// measure of the shared errors. The sweeps are then weighted by their own errors
+// alone, and the shared ones are propagated through that fit.
+const longestRun = 60
 
 // FitCoefficient fits values at one irradiance against temperatures by
 // generalized Gauss-Markov regression, with the covariance matrices of Mihaylov
-// et al. 2016 (eq. 11 and 40).
+// et al. 2016 (eq. 11 and 40). As a departure, the matrices are built from fitted
+// and not from measured values, whose noise would bias the line. Give the sweeps in order of time.
 func FitCoefficient(temperatures, values []float64, ut TemperatureErrors, uv Relative) (Coefficient, error) {
 	n := len(temperatures)
 	if n < 3 {
@@ -62,57 +66,111 @@ func FitCoefficient(temperatures, values []float64, ut TemperatureErrors, uv Rel
 	}
 	var c Coefficient
 	c.Ordinary.Value, c.Ordinary.U = ordinary.Relative(25)
-	// The errors scale with the line, not with the values, whose own noise would bias the weights.
-	scaled := func(relative float64) []float64 {
-		v := make([]float64, n)
-		for k := range v {
-			v[k] = relative * (values[k] - ordinary.Residuals[k])
+	own := regress.Errors{X: ut.Own, Y: make([]float64, n)}
+	if own.X == nil {
+		own.X = make([]float64, n)
+	}
+	fitOwn := func() (regress.Line, error) {
+		for k := range n {
+			own.Y[k] = math.Hypot(uv.Random, c.Widened) * (values[k] - ordinary.Residuals[k])
 		}
-		return v
+		return regress.Fit(temperatures, values, regress.Sources{Own: own})
 	}
-	own := func() regress.Sources {
-		return regress.Sources{Own: regress.Errors{X: ut.Own, Y: scaled(math.Hypot(uv.Random, c.Widened))}}
-	}
-	fit := func() (regress.Line, error) {
-		return regress.Fit(temperatures, values, withShared(own(), ut, scaled(uv.Systematic)))
-	}
-	if c.Line, err = fit(); err != nil {
-		return Coefficient{}, err
-	}
-	if stated := c.Line; stated.P() < 0.01 {
+	stated, err := fitOwn()
+	line := stated
+	if err == nil && stated.P() < 0.01 {
 		scatter := math.Sqrt(ordinary.Chi2/float64(ordinary.DoF)) / stat.Mean(values, nil)
 		c.Widened = scatter * math.Sqrt(1-float64(stated.DoF)/stated.Chi2)
-		if c.Line, err = fit(); err != nil {
-			return Coefficient{}, err
-		}
+		line, err = fitOwn()
+	}
+	if err != nil {
+		return Coefficient{}, err
+	}
+	if n > longestRun {
+		line = allowForSpells(line, temperatures, own)
+		c.Line = propagateShared(line, temperatures, own, ut, uv.Systematic)
+	} else if c.Line, err = regress.Fit(temperatures, values, fullCovariance(line, temperatures, own, ut, uv.Systematic)); err != nil {
+		return Coefficient{}, err
+	}
+	if c.Widened > 0 {
 		c.Line.Chi2 = stated.Chi2
 	}
 	c.Value, c.U = c.Line.Relative(25)
 	c.At25.Value, c.At25.U = c.Line.At(25)
-	if random, err := regress.Fit(temperatures, values, own()); err == nil {
-		_, c.URandom = random.Relative(25)
-		c.URandom = min(c.URandom, c.U)
-	}
+	_, c.URandom = line.Relative(25)
+	c.URandom = min(c.URandom, c.U)
 	c.Curved = curved(temperatures, values, c.Line.B)
 	return c, nil
 }
 
-func withShared(s regress.Sources, ut TemperatureErrors, systematic []float64) regress.Covariance {
-	n := len(systematic)
-	s.Shared = []regress.Errors{{Y: systematic}}
-	if len(ut.Uncorrected) > 0 && n <= denseLimit {
-		x, y, _ := s.Matrices(n)
-		for i := range n {
-			for j := i; j < n; j++ {
-				x.SetSym(i, j, ut.Covariance(i, j))
-			}
+// weights returns each point's weight under its own errors, for a slope b.
+func weights(own regress.Errors, b float64) []float64 {
+	w := make([]float64, len(own.Y))
+	for k := range w {
+		w[k] = 1 / (own.Y[k]*own.Y[k] + b*b*own.X[k]*own.X[k])
+	}
+	return w
+}
+
+// fullCovariance returns the matrices at the true temperatures and values that a first line estimates.
+func fullCovariance(l regress.Line, x []float64, own regress.Errors, ut TemperatureErrors, systematic float64) regress.Dense {
+	n := len(x)
+	shift, scale := weights(own, l.B), make([]float64, n)
+	for k := range n {
+		shift[k] *= l.B * own.X[k] * own.X[k] * l.Residuals[k]
+		scale[k] = systematic * (l.A + l.B*(x[k]+shift[k]))
+	}
+	moved := func(effects [][]float64) (out [][]float64) {
+		for _, effect := range effects {
+			_, slope := stat.LinearRegression(x, effect, nil, false)
+			out = append(out, floats.AddScaledTo(make([]float64, n), effect, slope, shift))
 		}
-		return regress.Dense{X: x, Y: y}
+		return out
 	}
+	ut = TemperatureErrors{Own: own.X, Shared: moved(ut.Shared), Uncorrected: moved(ut.Uncorrected)}
+	ux, uy, _ := regress.Sources{Own: own, Shared: []regress.Errors{{Y: scale}}}.Matrices(n)
+	for i := range n {
+		for j := i; j < n; j++ {
+			ux.SetSym(i, j, ut.Covariance(i, j))
+		}
+	}
+	return regress.Dense{X: ux, Y: uy}
+}
+
+// allowForSpells widens a line's covariance to what the pull of each of a few
+// consecutive blocks shows, since outdoor errors last for hours and do not average out sweep by sweep.
+func allowForSpells(l regress.Line, x []float64, own regress.Errors) regress.Line {
+	w := weights(own, l.B)
+	mean, spread := stat.PopMeanVariance(x, w)
+	total := floats.Sum(w)
+	var vaa, vab, vbb float64
+	for b := range blocks {
+		var level, slope float64
+		for k := b * len(x) / blocks; k < (b+1)*len(x)/blocks; k++ {
+			level, slope = level+w[k]*l.Residuals[k]/total, slope+w[k]*l.Residuals[k]*(x[k]-mean)/(total*spread)
+		}
+		intercept := level - slope*mean
+		vaa, vab, vbb = vaa+intercept*intercept, vab+intercept*slope, vbb+slope*slope
+	}
+	if vbb > l.UB*l.UB {
+		l.UA, l.UB, l.Cov = math.Sqrt(vaa), math.Sqrt(vbb), vab
+	}
+	return l
+}
+
+// propagateShared adds to a line's covariance how each shared error moves it. Uncorrected offsets count as fully shared.
+func propagateShared(l regress.Line, x []float64, own regress.Errors, ut TemperatureErrors, systematic float64) regress.Line {
+	add := func(da, db float64) {
+		l.UA, l.UB, l.Cov = math.Hypot(l.UA, da), math.Hypot(l.UB, db), l.Cov+da*db
+	}
+	add(systematic*l.A, systematic*l.B)
+	w := weights(own, l.B)
+	floats.Scale(float64(len(w))/floats.Sum(w), w)
 	for _, effect := range slices.Concat(ut.Shared, ut.Uncorrected) {
-		s.Shared = append(s.Shared, regress.Errors{X: effect})
+		offset, gain := stat.LinearRegression(x, effect, w, false)
+		add(l.B*offset, l.B*gain)
 	}
-	return s
+	return l
 }
 
 func curved(x, y []float64, slope float64) bool {
