@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"cmp"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -135,7 +136,7 @@ func (c *capped) Read(p []byte) (int, error) {
 type tooLargeError struct{ error }
 
 func unpackError(limit int64) error {
-	return tooLargeError{fmt.Errorf("the file unpacks to more than the limit of %d MiB for its size: unpack or split it first", limit>>20)}
+	return tooLargeError{fmt.Errorf("the file unpacks to more than the limit of %d MiB for its size, or is cut short: unpack or split it first", limit>>20)}
 }
 
 func unpackLimit(size int64) int64 { return min(MaxUnpackedBytes, 32<<20+MaxUnpackRatio*size) }
@@ -155,6 +156,12 @@ func openBook(in input, o *Options) (*book, error) {
 		return nil, errors.New("this is an old .xls or an encrypted workbook: save it as .xlsx or CSV")
 	}
 	packed := bytes.HasPrefix(magic, []byte{0x1f, 0x8b})
+	// A gzip file ends with its unpacked size, modulo 4 GiB. A size that deflate cannot reach is the chance end of a file cut short.
+	if _, err := in.data.ReadAt(magic, max(0, in.size-4)); packed && err == nil && in.size > 1<<16 {
+		if stated := int64(binary.LittleEndian.Uint32(magic)); stated > unpackLimit(in.size) && stated < 1100*in.size {
+			return nil, unpackError(unpackLimit(in.size))
+		}
+	}
 	raw := func(progress func(int64)) (io.Reader, error) {
 		r := &capped{r: io.NewSectionReader(in.data, 0, in.size), limit: in.size, progress: progress}
 		if !packed {

@@ -168,7 +168,11 @@ const draftCost = 40
 func (s *scanner) point(r *row) {
 	g, t := &s.group, s.table
 	g.lastRow, s.inTail = r.line, true
-	if s.surveying {
+	// With nothing to tell sweeps apart, the rest of the table is this one.
+	if t.keyWidth == 0 && r.line-g.current[0].line > 2*intake.MaxPoints {
+		s.line, s.fatal = g.current[0].line, errTooManyPoints
+	}
+	if s.surveying || g.current[0].err != nil && len(g.current) == 1 {
 		if text, ok := s.rows.rowSource.(*textRows); ok && len(s.rows.queue) == 0 && t.keyWidth > 0 && text.lines.line == r.line {
 			g.lastRow = text.skipAlike(t.keyWidth)
 		}
