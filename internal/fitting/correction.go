@@ -51,7 +51,7 @@ func physicalCorrection(obs []characterize.Observation, o *characterize.Correcti
 	light := func(x characterize.Observation) float64 { return x.Isc / (1 + o.Start.Alpha*(x.T-25)) }
 	implied, sensed := map[int]float64{}, map[int]float64{}
 	for _, x := range obs {
-		weight := math.Pow(x.G, 3) // the sensor is trusted in bright light
+		weight := x.G * x.G * x.G // the sensor is trusted in bright light
 		implied[x.Module], sensed[x.Module] = implied[x.Module]+weight*light(x), sensed[x.Module]+weight*x.G
 	}
 	for k, x := range obs {

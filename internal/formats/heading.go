@@ -110,7 +110,7 @@ var (
 	// names are whole headings, less units.
 	names = invert(map[role]string{
 		roleDevice: "device deviceid devicename dut module moduleid modulename modul modulid modulname modulo panel panelid string stringid stringname strang cadena chaine cell cellid zelle celula cellule " +
-			"gerat geraet dispositivo appareil dispositif equipo arraylocation sample samplename probe muestra echantillon",
+			"gerat geraet dispositivo appareil dispositif equipo arraylocation sample samplename probe muestra echantillon", //nolint:misspell // German
 		roleLabel:    "sweep sweepid sweepno sweepnumber sweeplabel label curve curveid curveno curvenumber trace traceid measurement measurementid messung kennlinie barrido curva courbe balayage",
 		roleCampaign: "campaign kampagne campana campagne",
 		roleTime: "time timestamp timestamps datetime dateandtime dateheure dateetheure when measuredat measurementtime testtime starttime localtime timelocal zeit uhrzeit zeitstempel zeitpunkt messzeit messzeitpunkt " +
@@ -128,7 +128,7 @@ var (
 	})
 	// quantityWords are single words of a heading.
 	quantityWords = invert(map[role]string{
-		roleVoltage:    "voltage voltages volt volts v u spannung spannungen modulspannung tension tensions tensiones voltaje voltajes vpv upv vmeas",
+		roleVoltage:    "voltage voltages volt volts v u spannung spannungen modulspannung tension tensions tensiones voltaje voltajes vpv upv vmeas", //nolint:misspell // Spanish
 		roleCurrent:    "current currents amp amps i j strom strome stroeme modulstrom stromstarke stromdichte corriente corrientes intensidad courant courants intensite ipv imeas",
 		roleIrradiance: "irradiance irradiation irr irrad g poa gpoa gti geff ee insolation einstrahlung bestrahlungsstarke bestrahlungsstaerke strahlung irradiancia radiacion eclairement ensoleillement rayonnement",
 		roleTemperature: "temperature temp t tmod tmodule tmodul tcell tc tm tbom tback tpanel tpv temperatur modultemperatur modultemp zelltemperatur zellentemperatur temperatura " +

@@ -120,7 +120,8 @@ func solveEfficiency(obs []Observation, gamma, random float64) (Efficiency, bool
 	}
 	var squares float64
 	for k, r := range rows {
-		squares += math.Pow(z[k]-c[0]-c[1]*r[1]-c[2]*r[2], 2)
+		miss := z[k] - c[0] - c[1]*r[1] - c[2]*r[2]
+		squares += miss * miss
 	}
 	sigma := max(random*c[0], math.Sqrt(squares/float64(max(1, len(obs)-3))))
 	e := Efficiency{Pmax: c[0], Gamma: gamma, A2: c[1] / c[0], A3: c[2] / c[0]}

@@ -145,7 +145,7 @@ func (g *gate) store(client *mqtt.Client, packet packets.Packet) (receipt, error
 	device, deviceErr := url.PathUnescape(levels[2])
 	switch {
 	case levels[0] != dataTopic || len(levels) > 5 || siteErr != nil || deviceErr != nil:
-		return receipt{Errors: []string{"the topic must be ivstream, ivstream/SITE or ivstream/SITE/DEVICE, with / and % in a name written %2F and %25"}}, nil
+		return receipt{Errors: []string{"the topic must be ivstream, ivstream/SITE or ivstream/SITE/DEVICE, with / and % in a name written %2F and %25"}}, nil //nolint:nilerr // a refusal goes in the receipt
 	case site != "" && !grant.HasSite(site):
 		return receipt{Errors: []string{fmt.Sprintf("the token is not for the site %q", site)}}, nil
 	}
