@@ -23,6 +23,11 @@ func init() { register(newBudgetCommand) }
 
 var sweepIDPattern = regexp.MustCompile(`^[0-9a-fA-F]{6,32}$`)
 
+func isSweepID(arg string) bool {
+	_, err := os.Stat(arg)
+	return err != nil && sweepIDPattern.MatchString(arg)
+}
+
 func formatOf(cmd *cobra.Command) cli.Format { return cli.Format(cmd.Flag("format").Value.String()) }
 
 // orFromFiles makes a client command run with no server when its arguments are files and not a sweep's id.
@@ -32,10 +37,10 @@ func orFromFiles(cmd *cobra.Command, check func() error, run func(paths []string
 		if err := check(); err != nil {
 			return cli.Usagef("%v", err)
 		}
-		if len(args) == 0 {
-			return remote(cmd, args)
-		}
-		if _, err := os.Stat(args[0]); err != nil && len(args) == 1 && sweepIDPattern.MatchString(args[0]) {
+		if len(args) == 0 || len(args) == 1 && isSweepID(args[0]) {
+			if cmd.Flag("site").Value.String() != os.Getenv(cli.EnvName("site")) {
+				return cli.Usagef("--site is a site file, and goes with files of sweeps; name a stored site with --site-id")
+			}
 			return remote(cmd, args)
 		}
 		out := cli.NewPrinter(cmd.OutOrStdout(), formatOf(cmd))

@@ -44,7 +44,7 @@ is a result: the exit code is still 0.`,
 			return cli.Usagef("stored results keep the site file's method and conditions: other choices need files")
 		}
 		response, err := pb.NewUncertaintyServiceClient(c.Conn).Decide(c.Context(), &request)
-		printVerdicts(c.Out, response.GetVerdicts())
+		printVerdicts(c.Command, c.Out, response)
 		return err
 	})
 	orFromFiles(cmd, func() (err error) {
@@ -73,8 +73,9 @@ is a result: the exit code is still 0.`,
 		if known == nil {
 			return err
 		}
-		verdicts, undecided := aggregate.Of(all).Decide(known, &request)
-		printVerdicts(out, verdicts)
+		sums := aggregate.Of(all)
+		verdicts, undecided := sums.Decide(known, &request)
+		printVerdicts(cmd, out, &pb.DecideResponse{Verdicts: verdicts, Notes: sums.Notes()})
 		return cmp.Or(undecided, err)
 	})
 	flags := cmd.Flags()
@@ -97,8 +98,11 @@ is a result: the exit code is still 0.`,
 	return cmd
 }
 
-func printVerdicts(out *cli.Printer, verdicts []*pb.Verdict) {
-	for _, v := range verdicts {
+func printVerdicts(cmd *cobra.Command, out *cli.Printer, r *pb.DecideResponse) {
+	for _, note := range r.GetNotes() {
+		cmd.PrintErrln(note)
+	}
+	for _, v := range r.GetVerdicts() {
 		if !out.ForPeople() {
 			out.Message(v)
 			continue

@@ -72,10 +72,18 @@ func (s *Sums) Answer(statistic string) (*pb.AggregateResponse, error) {
 	note("The results span less than a year, so the seasons may pass for degradation.", statistic == "degradation" && !s.spansAYear())
 	note("The results scatter more than their stated random uncertainties explain; the excess is in the budget.", q.Random[ExcessScatter])
 	note("The devices differ in nameplate power; --relative compares them as shares of it.", unlike && !s.Relative && statistic != "degradation")
-	for _, code := range doubts {
-		note(fmt.Sprintf("%d results have the warning %s. %s", s.Doubts[code], code, analysis.Explain(code)), s.Doubts[code] > 0)
-	}
+	r.Notes = append(r.Notes, s.Notes()...)
 	return r, nil
+}
+
+// Notes returns the results' warnings that bear on a statement about them, in plain words.
+func (s *Sums) Notes() (notes []string) {
+	for _, code := range doubts {
+		if n := s.Doubts[code]; n > 0 {
+			notes = append(notes, fmt.Sprintf("%s in %d of the results: %s", code, n, analysis.Explain(code)))
+		}
+	}
+	return notes
 }
 
 // What a verdict is against.

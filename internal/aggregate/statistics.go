@@ -77,7 +77,7 @@ func (s *Sums) propagate(value float64, unit string, weights []weight, residual 
 	// stated. Weather is the usual one, so it averages out over days, not over sweeps.
 	if dof > 0 && observed > declared*(1+3*math.Sqrt(2/dof)) {
 		excess := math.Sqrt((observed - declared) / dof * spread * sweeps / float64(max(s.Days, 1)))
-		out.Budget, out.Random[ExcessScatter] = append(out.Budget, gum.Contribution{Source: ExcessScatter, Value: excess}), true
+		out.Budget, out.Random[ExcessScatter] = append(out.Budget, gum.Contribution{Source: ExcessScatter, Value: excess, DoF: dof}), true
 	}
 	slices.SortFunc(out.Budget, func(a, b gum.Contribution) int {
 		return cmp.Or(cmp.Compare(math.Abs(b.Value), math.Abs(a.Value)), cmp.Compare(a.Source, b.Source))

@@ -19,7 +19,7 @@ type Sums struct {
 	Instants, Days uint64
 	// Relative says that powers are in percent of their nameplates.
 	Relative bool
-	// Doubts counts the results with each of the warnings that bear on an aggregate.
+	// Doubts counts the results with each warning.
 	Doubts map[string]uint64
 }
 
@@ -62,7 +62,7 @@ func Of(results []*pb.Result) *Sums {
 		device string
 		day    int64
 	}
-	s := &Sums{}
+	s := &Sums{Doubts: map[string]uint64{}}
 	groups, instants, days, deviceDays := map[string]*Group{}, map[int64]bool{}, map[int64]bool{}, map[deviceDay]bool{}
 	for _, r := range results {
 		if r.PmaxStc == nil {
@@ -74,6 +74,9 @@ func Of(results []*pb.Result) *Sums {
 			groups[g.Device], s.Groups = g, append(s.Groups, g)
 		}
 		g.add(r, at)
+		for _, code := range r.GetWarnings() {
+			s.Doubts[code]++
+		}
 		day := deviceDay{g.Device, at.Unix() / 86400}
 		if !deviceDays[day] {
 			g.Days++

@@ -248,3 +248,25 @@ func TestAngleOfIncidenceWidensTheBudget(t *testing.T) {
 		t.Errorf("u(G) is %.1f at noon and %.1f at 17:00, with warnings %v", overhead.GetUIrradiance(), low.GetUIrradiance(), low.GetWarnings())
 	}
 }
+
+func TestPyranometerAndSpectra(t *testing.T) {
+	result := func(irradiance string) *pb.Result {
+		return mustOK(t, analysis.New(parse(t, siteOf(simulate.Mono60, `sensors: [{id: g, quantity: irradiance, type: pyranometer, uncertainty: [{name: calibration, standard: 1 %}]}]
+devices: [{id: d, module_type: mono-60, irradiance: `+irradiance+`}]`))), sweepOf(mono, 1000, 25), nil, analysis.Options{})
+	}
+	near(t, "u(G) with no spectral correction", result("g").GetUIrradiance(), math.Hypot(10, 15), 1e-6)
+	// With light 0.9 + 0.2·x and a responsivity x over a unit span, M = (0.45 + 0.2/3)/0.5.
+	const flat, mismatch = "[[400, 1], [1000, 1]]", 31.0 / 30
+	r := result("{sensor: g, spectra: {light: [[400, 0.9], [1000, 1.1]], standard: " + flat + ", device: [[400, 0], [1000, 1]], sensor: " + flat + "}}")
+	near(t, "G", r.GetIrradiance(), 1000*mismatch, 1e-9)
+	near(t, "u(G)", r.GetUIrradiance(), math.Hypot(10*mismatch, 5), 1e-6)
+}
+
+func TestAnalyticDiodeMethodsOnASweep(t *testing.T) {
+	truth := simulate.Mono60.Diode(900, 45)
+	for method, tolerance := range map[string]float64{"least_squares": 1e-4, "phang": 0.01, "de_blas": 0.01, "khan": 0.1} {
+		r := analyse(analysis.New(nil), sweepOf(mono, 900, 45), nil, analysis.Options{Diode: method})
+		near(t, method+": Rs", r.GetDiodeRs(), truth.Rs, tolerance)
+		near(t, method+": a", r.GetDiodeA(), truth.A, tolerance)
+	}
+}

@@ -7,6 +7,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"google.golang.org/protobuf/proto"
@@ -236,4 +237,38 @@ func BenchmarkAnalyse(b *testing.B) {
 			}
 		})
 	}
+}
+
+// Buffers are pooled, so nothing of one sweep may reach the next.
+func TestResultsDoNotDependOnWhatWasAnalysedBefore(t *testing.T) {
+	rng := rand.New(rand.NewPCG(6, 6))
+	meter := certificate("M", "", "", noon, "factor", 1.001, 1e-4)
+	meter.Instrument, meter.Channel = "tracer", "current"
+	e, companions := engineOf(t, mono, "", meter), contextOf(grid(mono)...)
+	sweeps, want := make([]*pb.Sweep, 300), make([]*pb.Result, 300)
+	result := func(k int) *pb.Result {
+		return analyse(e, sweeps[k], companions, analysis.Options{Method: site.Methods[k%7]})
+	}
+	for k := range sweeps {
+		s := fieldSweep(mono, rng)
+		for rest := 0; k%5 == 0 && rest < 3000; rest++ {
+			s.Voltage, s.Current = append(s.Voltage, s.Voltage[len(s.Voltage)-1]+1e-4*rng.NormFloat64()), append(s.Current, 1e-3*rng.NormFloat64())
+		}
+		if sweeps[k] = s; k%3 == 0 {
+			damage(s, rng)
+		}
+		want[k] = result(k)
+	}
+	var workers sync.WaitGroup
+	for range 4 {
+		order := rng.Perm(len(sweeps))
+		workers.Go(func() {
+			for _, k := range order {
+				if !proto.Equal(result(k), want[k]) {
+					t.Errorf("sweep %d gives another result in another order", k)
+				}
+			}
+		})
+	}
+	workers.Wait()
 }

@@ -35,9 +35,9 @@ type Curve struct {
 	// NoiseFlat and NoiseSteep are the scatter of a point across the curve before
 	// and after the knee, as fractions of the scales.
 	NoiseFlat, NoiseSteep float64
+	// Rests says that the last point is the mean of a long rest at Voc.
+	Rests bool
 
-	// rests says that the last point is the mean of a long rest at Voc.
-	rests bool
 	work  []float64
 	spare []Point
 }

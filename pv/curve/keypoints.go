@@ -141,7 +141,7 @@ func (c *Curve) fitVoc(f *Fit) {
 		f.UVoc = c.ScaleV * math.Hypot(noise*fit.Leverage(&lsq.Vector{1}), 0.02*gap*gap)
 	}
 	switch {
-	case c.rests && math.Abs(last.I) < 0.02*f.Isc:
+	case c.Rests && math.Abs(last.I) < 0.02*f.Isc:
 		f.Voc = last.V - f.SlopeVoc*last.I
 		f.UVoc = math.Hypot(c.NoiseSteep*c.ScaleV/4, f.SlopeVoc*last.I/2)
 	case nearCount > 0 && (!solved || fit.Sigma > 1e-4+2*c.NoiseSteep):

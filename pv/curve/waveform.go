@@ -44,7 +44,7 @@ func (c *Curve) bin() {
 	}
 	c.Points = c.Points[:0]
 	tail := tailOf(start[:])
-	if c.rests = tail < bins-1; c.rests {
+	if c.Rests = tail < bins-1; c.Rests {
 		start[tail+1] = len(c.spare)
 	} else {
 		tail = endOf(start[:])

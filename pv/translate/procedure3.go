@@ -34,7 +34,7 @@ type Weighted struct {
 // one sum. The weights must add up to 1. The result ends where the curve with
 // the least current does, usually short of Voc.
 func Procedure3(dst *curve.Curve, curves ...Weighted) {
-	dst.Points, dst.ScaleV, dst.ScaleI, dst.NoiseFlat, dst.NoiseSteep = dst.Points[:0], 0, 0, 0, 0
+	*dst = curve.Curve{Points: dst.Points[:0]}
 	if len(curves) == 0 {
 		return
 	}

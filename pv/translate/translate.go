@@ -64,7 +64,7 @@ func (m Map) Curve(dst, src *curve.Curve) {
 		dst.Points = append(dst.Points, m.Apply(p))
 	}
 	dst.ScaleV, dst.ScaleI = m.VV*src.ScaleV+m.V0, m.II*src.ScaleI+m.I0
-	dst.NoiseFlat, dst.NoiseSteep, dst.Dropped = src.NoiseFlat, src.NoiseSteep, src.Dropped
+	dst.NoiseFlat, dst.NoiseSteep, dst.Dropped, dst.Rests = src.NoiseFlat, src.NoiseSteep, src.Dropped, src.Rests
 }
 
 // Behind returns the map for a curve measured through a cable of the given

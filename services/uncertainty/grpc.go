@@ -94,5 +94,5 @@ func (s *Service) Decide(ctx context.Context, r *pb.DecideRequest) (*pb.DecideRe
 		}
 	}
 	verdicts, err := sums.Decide(version.Site, r)
-	return &pb.DecideResponse{Verdicts: verdicts}, withCode(codes.FailedPrecondition, err)
+	return &pb.DecideResponse{Verdicts: verdicts, Notes: sums.Notes()}, withCode(codes.FailedPrecondition, err)
 }

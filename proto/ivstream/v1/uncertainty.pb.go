@@ -828,8 +828,10 @@ func (x *DecideRequest) GetBatch() bool {
 }
 
 type DecideResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Verdicts      []*Verdict             `protobuf:"bytes,1,rep,name=verdicts,proto3" json:"verdicts,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Verdicts []*Verdict             `protobuf:"bytes,1,rep,name=verdicts,proto3" json:"verdicts,omitempty"`
+	// Doubts about the results behind them, in plain words.
+	Notes         []string `protobuf:"bytes,2,rep,name=notes,proto3" json:"notes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -867,6 +869,13 @@ func (*DecideResponse) Descriptor() ([]byte, []int) {
 func (x *DecideResponse) GetVerdicts() []*Verdict {
 	if x != nil {
 		return x.Verdicts
+	}
+	return nil
+}
+
+func (x *DecideResponse) GetNotes() []string {
+	if x != nil {
+		return x.Notes
 	}
 	return nil
 }
@@ -1102,9 +1111,10 @@ const file_ivstream_v1_uncertainty_proto_rawDesc = "" +
 	"\n" +
 	"_toleranceB\r\n" +
 	"\v_first_yearB\v\n" +
-	"\t_per_year\"B\n" +
+	"\t_per_year\"X\n" +
 	"\x0eDecideResponse\x120\n" +
-	"\bverdicts\x18\x01 \x03(\v2\x14.ivstream.v1.VerdictR\bverdicts\"\xe9\x02\n" +
+	"\bverdicts\x18\x01 \x03(\v2\x14.ivstream.v1.VerdictR\bverdicts\x12\x14\n" +
+	"\x05notes\x18\x02 \x03(\tR\x05notes\"\xe9\x02\n" +
 	"\aVerdict\x12\x16\n" +
 	"\x06device\x18\x01 \x01(\tR\x06device\x12\x18\n" +
 	"\averdict\x18\x02 \x01(\tR\averdict\x12 \n" +
