@@ -154,3 +154,8 @@ func pdfText(t *testing.T, path string) string {
 	}
 	return string(must(exec.Command("pdftotext", "-layout", path, "-").Output())(t))
 }
+
+func (b *tab) typeIn(selector, keys string) {
+	b.t.Helper()
+	b.do(chromedp.SendKeys(chromedp.CSS(selector), keys))
+}

@@ -3,6 +3,7 @@ package e2e
 import (
 	"maps"
 	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -62,7 +63,7 @@ func TestDemo(t *testing.T) {
 		b := openTab(t)
 		b.visit(s.HTTP, "Median power at STC", "Acknowledge")
 		b.screenshot("plant")
-		top := b.texts("tbody td:first-child")[:len(faulty)]
+		top := b.texts("tbody td:first-child a")[:len(faulty)]
 		if slices.Sort(top); !slices.Equal(top, faulty) {
 			t.Errorf("the list starts with %v, want %v", top, faulty)
 		}
@@ -90,7 +91,7 @@ func TestDemo(t *testing.T) {
 		b.await("Campaigns")
 		b.press("hourly")
 		b.await("γ (Pmax)", "Residual", "χ²")
-		b.do(chromedp.SendKeys("textarea", "A, 100, 1\nB, 101, 1\nC, 110, 1"))
+		b.typeIn("textarea", "A, 100, 1\nB, 101, 1\nC, 110, 1")
 		b.press("Compare")
 		b.await("disagrees", "γ (Pmax)")
 		b.screenshot("lab")
@@ -102,6 +103,11 @@ func TestDemo(t *testing.T) {
 		b.press("Reports")
 		b.await("Warranty report")
 		contains(t, pdfText(t, b.download("Report (PDF)", "plant-report.pdf")), "Fail: 4", "string-020", "Degradation")
+
+		warranty := filepath.Join(t.TempDir(), "warranty.html")
+		s.do("report", "warranty", "-o", warranty)
+		b.visit("file://"+warranty, "Warranty report", "against the warranty", "Fail: 4")
+		b.screenshot("warranty")
 
 		b.visit(s.HTTP+"/#/device?device=nothing", "no device", "Try again")
 		b.do(chromedp.EmulateViewport(375, 700))

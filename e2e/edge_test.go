@@ -26,9 +26,7 @@ func TestEdgeForwardsOnceAfterACutLinkAndARestart(t *testing.T) {
 		t.Helper()
 		eventually(t, fmt.Sprint(n, " results at the hub"), func() bool { return hub.number("countIf(status = 'ok') FROM ivstream.results") == n })
 	}
-	eventually(t, "the registry to reach the edge", func() bool {
-		return len(must(pb.NewAcquisitionServiceClient(edge.dial()).Route(t.Context(), &pb.RouteRequest{}))(t).GetSites()) == 1
-	})
+	edge.awaitRegistry()
 	send(rounds(plant, 0, 5))
 	arrived(50)
 
@@ -46,4 +44,12 @@ func TestEdgeForwardsOnceAfterACutLinkAndARestart(t *testing.T) {
 	if n := hub.number("count() FROM ivstream.sweep_rows"); n != 151 {
 		t.Errorf("the archive was handed %v sweeps, want each of the 151 once", n)
 	}
+}
+
+// awaitRegistry waits until an edge has its copy of the hub's registry.
+func (s *server) awaitRegistry() {
+	client := pb.NewAcquisitionServiceClient(s.dial())
+	eventually(s.t, "the registry to reach the edge", func() bool {
+		return len(must(client.Route(s.t.Context(), &pb.RouteRequest{}))(s.t).GetSites()) == 1
+	})
 }

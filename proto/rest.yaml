@@ -5,6 +5,9 @@ http:
   rules:
     - {selector: ivstream.v1.AcquisitionService.SubmitBatch, post: "/v1/submit", body: "*"}
     - {selector: ivstream.v1.AcquisitionService.Route, get: "/v1/routes"}
+    - {selector: ivstream.v1.CampaignService.StartCampaign, post: "/v1/campaigns", body: "*"}
+    - {selector: ivstream.v1.CampaignService.StopCampaign, post: "/v1/campaigns/stop", body: "*"}
+    - {selector: ivstream.v1.CampaignService.ListCampaigns, get: "/v1/campaigns"}
     - {selector: ivstream.v1.TranslatorService.Translate, post: "/v1/translate", body: "*"}
     - {selector: ivstream.v1.FittingService.FitTempco, post: "/v1/fit/tempco", body: "*"}
     - {selector: ivstream.v1.FittingService.FitCorrection, post: "/v1/fit/correction", body: "*"}

@@ -69,7 +69,7 @@ func Run(ctx context.Context, c Config, conn grpc.ClientConnInterface, out *cli.
 	past := simulate.NewPlant(config)
 	config.Sky = simulate.Steady // so that there is something to see at any hour
 	live := simulate.NewPlant(config)
-	if _, err := pb.NewCalibrationServiceClient(conn).Apply(ctx, &pb.ApplyRequest{Name: "the simulated plant", Text: string(past.SiteYAML())}); err != nil {
+	if _, err := pb.NewCalibrationServiceClient(conn).Apply(ctx, &pb.ApplyRequest{Name: "the simulated plant", Text: siteFile(past)}); err != nil {
 		return fmt.Errorf("apply the simulated plant: %w", err)
 	}
 	if err := certify(ctx, conn, config.Start, now); err != nil {
@@ -93,6 +93,15 @@ func Run(ctx context.Context, c Config, conn grpc.ClientConnInterface, out *cli.
 		}
 	}
 	return nil
+}
+
+// siteFile returns the plant's site file with what a real one would add: a name, a tolerance and a warranty.
+func siteFile(plant *simulate.Plant) string {
+	return strings.NewReplacer(
+		"timezone: UTC", "name: Simulated plant, timezone: UTC",
+		"    cells_in_series:", "    tolerance: 3 %\n    warranty: {first_year: 3 %, per_year: 0.7 %}\n    cells_in_series:",
+		"instrument: tracer,", "instrument: tracer, commissioned: "+plant.Config().Start.Format(time.DateOnly)+",",
+	).Replace(string(plant.SiteYAML()))
 }
 
 // round adds a sweep of every string at time t, and the logger's frames around it.

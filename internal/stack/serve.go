@@ -74,7 +74,7 @@ func (c *Config) build(name string, deps service.Deps) (service.Service, error) 
 
 // checkSections checks the parts of a site file that single services own.
 func checkSections(s *site.Site) error {
-	return errors.Join(fitting.CheckSite(s), sensors.CheckSite(s), reporting.CheckSite(s))
+	return errors.Join(acquisition.CheckSite(s), fitting.CheckSite(s), sensors.CheckSite(s), reporting.CheckSite(s))
 }
 
 // Serve runs one service against outside servers until ctx ends.

@@ -9,7 +9,9 @@ import (
 	"log/slog"
 	"net/http"
 	"net/url"
+	"os"
 	"regexp"
+	"runtime/pprof"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -66,6 +68,8 @@ type Config struct {
 	TraceRatio float64
 	LogLevel   string
 	LogFormat  string
+	// CPUProfile is a file that gets a CPU profile of the whole run.
+	CPUProfile string
 }
 
 // AddFlags adds --otlp-url, --trace-ratio, --log-level and --log-format.
@@ -74,6 +78,7 @@ func (c *Config) AddFlags(flags *pflag.FlagSet) {
 	flags.Float64Var(&c.TraceRatio, "trace-ratio", 1, "share of traces to keep, from 0 to 1")
 	flags.StringVar(&c.LogLevel, "log-level", "info", "debug, info, warn or error")
 	flags.StringVar(&c.LogFormat, "log-format", "text", "text or json")
+	flags.StringVar(&c.CPUProfile, "cpu-profile", "", "write a Go CPU profile of the run to this file")
 }
 
 var secrets = regexp.MustCompile(`(://[^/@\s:]*:)[^@\s]*(@)|(://)[^/@\s:]+(@)|(password=)[^&\s"]*|(ivs_)[A-Z2-7]{20,}`)
@@ -133,7 +138,20 @@ func (c Config) Start(ctx context.Context, service string, log *slog.Logger) (ht
 	}
 	meters := sdkmetric.NewMeterProvider(meterOptions...)
 	otel.SetMeterProvider(meters)
+	var profile *os.File
+	if c.CPUProfile != "" {
+		if profile, err = os.Create(c.CPUProfile); err == nil {
+			err = pprof.StartCPUProfile(profile)
+		}
+		if err != nil {
+			return nil, nil, fmt.Errorf("start the CPU profile: %w", err)
+		}
+	}
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{}), func() {
+		if profile != nil {
+			pprof.StopCPUProfile()
+			_ = profile.Close()
+		}
 		ctx, cancel := context.WithTimeout(context.Background(), 3*time.Second)
 		defer cancel()
 		_ = traces.Shutdown(ctx)

@@ -14,8 +14,8 @@
     first_ok Nullable(DateTime('UTC')) COMMENT 'Time of the first ok sweep, UTC',
     last_ok Nullable(DateTime('UTC')) COMMENT 'Time of the last ok sweep, UTC',
     last_sweep DateTime('UTC') COMMENT 'Time of the last sweep, UTC',
-    diagnosed UInt32 COMMENT 'Sweeps whose shape was examined',
-    findings Map(String, UInt32) COMMENT 'Sweeps with each finding',
+    diagnosed UInt32 COMMENT 'Sweeps whose findings count: those that are ok, or rejected only for their steps',
+    findings Map(String, UInt32) COMMENT 'How many of them have each finding',
     reasons Map(String, UInt32) COMMENT 'Sweeps with each reason for not being ok',
     certificates Array(String) COMMENT 'Certificates behind the last ok sweep'
 {{- end}}

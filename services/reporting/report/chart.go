@@ -32,6 +32,7 @@ func newChart(x, y string) *plot.Plot {
 		axis.Label.TextStyle.Font, axis.Tick.Label.Font, axis.Tick.Marker = sans, sans, plot.TickerFunc(roundTicks)
 	}
 	p.Legend.TextStyle.Font, p.Legend.Left, p.Legend.XOffs, p.Legend.YOffs = sans, true, 6, 6
+	p.Legend.Padding = 4
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = faint, faint
 	p.Add(grid)

@@ -51,8 +51,8 @@ func writePDF(w io.Writer, d *Document) error {
 		switch {
 		case b.Heading != "":
 			// A heading stays with the start of what it heads.
-			if s.need(28); k+1 < len(d.Blocks) && d.Blocks[k+1].Charts != nil {
-				s.need(12 + float64(rowHeight/vg.Millimeter))
+			if k+1 < len(d.Blocks) {
+				s.need(12 + leastHeight(d.Blocks[k+1]))
 			}
 			s.style("B", 11.5, 0, 90, 160)
 			s.SetDrawColor(201, 209, 218)
@@ -65,6 +65,7 @@ func writePDF(w io.Writer, d *Document) error {
 			s.style("", 9, 27, 36, 48)
 			s.MultiCell(0, 4.4, printable(b.Text), "", "L", false)
 		case b.Table != nil:
+			s.need(leastHeight(b))
 			s.table(b.Table)
 		default:
 			s.chartRow(b.Charts)
@@ -72,6 +73,17 @@ func writePDF(w io.Writer, d *Document) error {
 		s.Ln(2)
 	}
 	return s.Output(w)
+}
+
+// leastHeight returns the mm that a block needs to begin on a page. A short table is not split.
+func leastHeight(b Block) float64 {
+	switch {
+	case b.Charts != nil:
+		return float64(rowHeight / vg.Millimeter)
+	case b.Table != nil && len(b.Table) <= 18:
+		return float64(len(b.Table)) * (lineHeight + 2*cellPadding)
+	}
+	return 5 * lineHeight
 }
 
 // printable replaces what the library cannot encode: characters beyond the Basic Multilingual Plane.
@@ -155,7 +167,6 @@ func (s *sheet) table(rows [][]string) {
 		s.SetXY(margin, y+height)
 	}
 	if rows[0] != nil {
-		s.need(4 * lineHeight)
 		line(rows[0], "B")
 	}
 	for _, row := range rows[1:] {

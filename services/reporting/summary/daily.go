@@ -124,14 +124,14 @@ func Refresh(ctx context.Context, db *store.DB, site string, zone *time.Location
 		where := store.Where{}.And("r.site = ?", site).Within(spans)
 		err := db.Exec(ctx, `INSERT INTO ivstream.daily_rows (site, day, device, sweeps, ok, rejected, waiting, pmax_stc, u_pmax_stc, pmax_stc_median,
 				first_ok, last_ok, last_sweep, diagnosed, findings, reasons, certificates, zone, computed_at)
-			WITH status = 'ok' AS good, ifNull(u_pmax_stc_random, 0) AS random, CAST(? AS Array(Int64)) AS starts
+			WITH status = 'ok' AS good, good OR reasons = ['stepped_curve'] AS examined, ifNull(u_pmax_stc_random, 0) AS random, CAST(? AS Array(Int64)) AS starts
 			SELECT site, toDate(0) + transform(roundDown(toInt64(toDateTime(time)), starts), starts, CAST(? AS Array(Int64)), toInt64(0)) AS day, device,
 				count(), countIf(good), countIf(status = 'rejected'), countIf(status = 'waiting'),
 				avgIf(pmax_stc, good),
 				sqrt(pow(avgIf(sqrt(greatest(u_pmax_stc * u_pmax_stc - random * random, 0)), good AND u_pmax_stc IS NOT NULL), 2) + sumIf(random * random, good) / pow(countIf(good), 2)),
 				medianExactIf(toFloat32(pmax_stc), good),
-				minIfOrNull(time, good), maxIfOrNull(time, good), max(time), count(steps),
-				CAST(sumMap(CAST(findings, 'Array(String)'), arrayMap(x -> 1, findings)), 'Map(String, UInt32)'),
+				minIfOrNull(time, good), maxIfOrNull(time, good), max(time), countIf(examined),
+				CAST(sumMapIf(CAST(findings, 'Array(String)'), arrayMap(x -> 1, findings), examined), 'Map(String, UInt32)'),
 				CAST(sumMap(CAST(reasons, 'Array(String)'), arrayMap(x -> 1, reasons)), 'Map(String, UInt32)'),
 				argMaxIf(certificates, time, good), ?, now64(6)
 			FROM ivstream.results AS r WHERE `+where.SQL()+` GROUP BY site, day, device SETTINGS max_bytes_before_external_group_by = 500000000`,

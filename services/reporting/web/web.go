@@ -30,7 +30,8 @@ func Register(h *host.Host) error {
 		&runtime.JSONPb{MarshalOptions: protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}}))
 	files, err := fs.Sub(static, "static")
 	for _, register := range []func(context.Context, *runtime.ServeMux, *grpc.ClientConn) error{
-		pb.RegisterAcquisitionServiceHandler, pb.RegisterTranslatorServiceHandler, pb.RegisterFittingServiceHandler, pb.RegisterUncertaintyServiceHandler,
+		pb.RegisterAcquisitionServiceHandler, pb.RegisterCampaignServiceHandler,
+		pb.RegisterTranslatorServiceHandler, pb.RegisterFittingServiceHandler, pb.RegisterUncertaintyServiceHandler,
 		pb.RegisterCalibrationServiceHandler, pb.RegisterLedgerServiceHandler, pb.RegisterSensorServiceHandler,
 		pb.RegisterReportingServiceHandler, pb.RegisterDashboardServiceHandler, pb.RegisterOperationsServiceHandler,
 	} {

@@ -47,7 +47,7 @@ function draw({ x, y, series, marks = [] }, width) {
     svg('text', { transform: `translate(12 ${(HEIGHT - BOTTOM) / 2}) rotate(-90)`, 'text-anchor': 'middle' }, y.label),
     series.filter(s => s.band).map(band),
     marks.map(m => [svg('path', { class: 'mark', d: `M${X.at(m.x)} ${TOP}V${HEIGHT - BOTTOM}` }),
-      svg('text', X.at(m.x) > width / 2 ? { x: X.at(m.x) - 4, y: TOP + 10, 'text-anchor': 'end' } : { x: X.at(m.x) + 4, y: TOP + 10 }, m.label)]),
+      svg('text', X.at(m.x) > width / 2 ? { x: X.at(m.x) - 4, y: HEIGHT / 2 - 30, 'text-anchor': 'end' } : { x: X.at(m.x) + 4, y: HEIGHT / 2 - 30 }, m.label)]),
     series.map((s, k) => [s.line !== false && stroke(s, k, path(s.points.map(p => [p.x, p.y]))), s.dots && s.points.map(dot(s, k))]));
 }
 

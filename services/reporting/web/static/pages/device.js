@@ -32,7 +32,7 @@ function degradation(site, id) {
   const show = (value, note) => [h('small', {}, 'Degradation'), h('strong', {}, value), h('small', {}, note)];
   return Object.assign(later(async () => {
     const { estimate, notes } = await post('aggregate', { site, statistic: 'degradation', filter: { devices: [id] } });
-    return show(estimate.text, notes.join(' '));
+    return show(estimate.text, notes.length > 0 && h('details', {}, h('summary', {}, 'Read with care'), notes.join(' ')));
   }, error => show('–', error.message)), { className: 'tile' });
 }
 

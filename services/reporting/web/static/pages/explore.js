@@ -16,7 +16,7 @@ const numberOrNothing = text => text ? Number(text) : undefined;
 
 function figure(answer, x, y, site) {
   const toAxis = name => value => name === 'time' ? value * DAY_MS : value, [X, Y] = [toAxis(x), toAxis(y)];
-  const axis = name => ({ label: name === 'time' ? `Time (${zoneName()})` : answer.quantities[name].length < 45 ? answer.quantities[name] : name, time: name === 'time' });
+  const axis = name => ({ label: name === 'time' ? `Time (${zoneName()})` : answer.quantities[name].length < 40 ? `${name}: ${answer.quantities[name]}` : name, time: name === 'time' });
   const xs = answer.points.map(p => p.x), ends = answer.slope === undefined ? [] : [Math.min(...xs), Math.max(...xs)];
   return chart({ x: axis(x), y: axis(y), series: [
     { name: 'A sweep; click to open it', line: false, dots: true, points: answer.points.map(p => ({ x: X(p.x), y: Y(p.y), href: address('sweep', { site, id: p.sweep_id }) })) },

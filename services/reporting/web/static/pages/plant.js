@@ -18,13 +18,12 @@ function tiles(plant) {
 function ranking(plant, { site, explain }) {
   const latest = date(plant.last_sweep), off = share => share === undefined ? undefined : share - 1;
   return table([
-    ['Device', d => link(d.device, 'device', { site, device: d.device }), 'nowrap'],
+    ['Device', d => [link(d.device, 'device', { site, device: d.device }), d.alerts.length > 0 && h('small', { class: 'phone' }, `▲ ${d.alerts.join(', ')}`)], 'nowrap'],
     ['Power at STC (k=2)', d => [plusMinus(d.pmax_stc, d.u_pmax_stc, 'W'), d.day && d.day !== latest && h('small', {}, h('br'), `on ${d.day}`)], 'number'],
     ['To nameplate', d => signedPercent(off(d.share)), 'number'],
     ['', d => d.share && gauge(d.share, 2 * d.u_pmax_stc / d.nameplate, d.alerts.includes('loss')), 'optional'],
     ['To peers', d => signedPercent(off(d.peer_share)), 'number optional'],
-    ['State', d => [d.alerts.map(kind => tag(kind, true)), !d.day && tag('no accepted sweep'),
-      h('span', { class: 'optional' }, d.findings.map(code => tag(words(code), false, explain(code))))]],
+    ['State', d => [d.alerts.map(kind => tag(kind, true)), !d.day && tag('no accepted sweep'), d.findings.map(code => tag(words(code), false, explain(code)))], 'optional'],
     ['Last sweep', d => ago(d.last_sweep), 'nowrap optional'],
   ], plant.devices, plant.total ? 'No device has that in its name.' : 'The site file has no devices. Add them, and apply it again.');
 }

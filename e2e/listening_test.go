@@ -1,0 +1,98 @@
+package e2e
+
+import (
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/pem"
+	"net"
+	"net/http"
+	"strings"
+	"testing"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/ivstream/ivstream/internal/auth"
+	"github.com/ivstream/ivstream/internal/host"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+func TestNoTokensMeansLoopbackOnly(t *testing.T) {
+	for _, flag := range []string{"--grpc-listen", "--http-listen"} {
+		run(t, nil, "up", "--ports", "auto", flag, "0.0.0.0:0").fails(t, 1, "beyond this machine", "--tokens")
+	}
+	s := up(t, "--rate-limit", "5")
+	for want, headers := range map[string][]string{
+		"":                {"Origin", s.HTTP},
+		"other web pages": {"Origin", "https://elsewhere.example"},
+		"pages are refus": {"Sec-Fetch-Site", "cross-site"},
+		"only as localho": {"Host", "rebound.example"},
+	} {
+		if code, body := fetch(t, "POST", s.HTTP+"/v1/query", `{"sql": "SELECT 1"}`, headers...); (code == 200) != (want == "") || !strings.Contains(body, want) {
+			t.Errorf("with %v: %d %s", headers, code, body)
+		}
+	}
+
+	client := pb.NewReportingServiceClient(s.dial())
+	if _, err := client.GetResult(t.Context(), &pb.GetResultRequest{SweepId: strings.Repeat("x", host.MaxRequestBytes)}); status.Code(err) != codes.ResourceExhausted {
+		t.Errorf("a request past the size limit gives %.200v", err)
+	}
+	failures := make(chan error)
+	for range 100 {
+		go func() {
+			_, err := client.Settle(t.Context(), &pb.SettleRequest{})
+			failures <- err
+		}()
+	}
+	refused := 0
+	for range 100 {
+		if status.Code(<-failures) == codes.ResourceExhausted {
+			refused++
+		}
+	}
+	if refused == 0 {
+		t.Error("100 calls at once pass a limit of 5 a second")
+	}
+}
+
+// selfSigned returns the files of a certificate for 127.0.0.1 that is its own authority.
+func selfSigned(t *testing.T, name string) (certFile, keyFile string) {
+	key := must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))(t)
+	template := &x509.Certificate{
+		Subject: pkix.Name{CommonName: name}, NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().Add(time.Hour),
+		IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, IsCA: true, BasicConstraintsValid: true,
+	}
+	encode := func(kind string, der []byte) string {
+		return write(t, name+".pem", string(pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der})))
+	}
+	return encode("CERTIFICATE", must(x509.CreateCertificate(rand.Reader, template, template, key.Public(), key))(t)), encode("PRIVATE KEY", must(x509.MarshalPKCS8PrivateKey(key))(t))
+}
+
+func TestMutualTLS(t *testing.T) {
+	cert, key := selfSigned(t, "server")
+	clientCert, clientKey := selfSigned(t, "client")
+	strangerCert, strangerKey := selfSigned(t, "stranger")
+	leaf := freeAddress(t)
+	s := up(t, "--tls-cert", cert, "--tls-key", key, "--tls-client-ca", clientCert, "--leaf-listen", leaf)
+	s.do("apply", "--cert", clientCert, "--key", clientKey, write(t, "site.yaml", string(steadyPlant("p", 1).SiteYAML())))
+	s.run("status").fails(t, 1, "TLS")
+	s.run("status", "--cert", strangerCert, "--key", strangerKey).fails(t, 1, "TLS")
+	run(t, nil, "status", "--server", s.GRPC).fails(t, 1, "TLS")
+	for client, admitted := range map[auth.ClientTLS]bool{{CA: cert, Cert: clientCert, Key: clientKey}: true, {CA: cert}: false} {
+		transport := &http.Transport{TLSClientConfig: must(client.Config())(t)}
+		response, err := (&http.Client{Transport: transport}).Get(s.HTTP + "/v1/sites")
+		if err == nil {
+			_ = response.Body.Close()
+		}
+		if transport.CloseIdleConnections(); (err == nil && response.StatusCode == 200) != admitted {
+			t.Errorf("HTTPS as %+v: %v", client, err)
+		}
+	}
+	edge := startServer(t, "serve", "acquisition", "--hub-url", s.Leaf, "--nats-ca", cert, "--nats-cert", clientCert, "--nats-key", clientKey,
+		"--grpc-listen", "127.0.0.1:0", "--http-listen", "127.0.0.1:0")
+	edge.awaitRegistry()
+}

@@ -1,0 +1,134 @@
+package e2e
+
+import (
+	"encoding/csv"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/parquet-go/parquet-go"
+	"github.com/xuri/excelize/v2"
+	"gonum.org/v1/gonum/stat"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+// awkward are device names that some format would like to run. They are in the order that ClickHouse sorts them.
+var awkward = []string{"<script>alert(1)</script>", "=1+1", "Süd 1.2", "a'b", `q"\?&#%`}
+
+func TestNamesStayText(t *testing.T) {
+	s, plant := up(t), steadyPlant("Süd <b>&", len(awkward))
+	site, file := string(plant.SiteYAML()), &strings.Builder{}
+	table := csv.NewWriter(file)
+	_ = table.Write([]string{"device", "time", "voltage", "current", "irradiance", "temperature"})
+	for k, name := range awkward {
+		site = strings.Replace(site, plant.ID(k), fmt.Sprintf("%q", name), 1)
+		for minute := range 3 {
+			at := noon.Add(time.Duration(minute) * time.Minute)
+			sweep := plant.Sweep(k, at)
+			g, temperature := plant.Conditions(at)
+			for n, v := range sweep.GetVoltage() {
+				_ = table.Write([]string{name, at.Format(time.RFC3339), fmt.Sprint(v), fmt.Sprint(sweep.GetCurrent()[n]), fmt.Sprint(g), fmt.Sprint(temperature)})
+			}
+		}
+	}
+	table.Flush()
+
+	b := openTab(t)
+	b.visit(s.HTTP, "There is no site yet", "ivstream apply")
+	s.do("apply", write(t, "site.yaml", site))
+	b.await("No sweeps yet", "Süd <b>&")
+	evaluate[bool](b, fmt.Sprintf(`(data => (data.items.add(new File([%q], 'sweeps.csv')), data.items.add(new File(['no table'], '<i>.csv')),
+		dispatchEvent(new DragEvent('drop', {dataTransfer: data}))))(new DataTransfer())`, file.String()))
+	b.await("15 new sweeps", "<i>.csv")
+	s.summarised()
+
+	b.press("Plant")
+	b.await(append([]string{"5 of 5 devices"}, awkward...)...)
+	for _, name := range awkward {
+		b.press("Plant")
+		b.await("Median power")
+		b.press(name)
+		b.await("3 of 3 sweeps")
+		b.press("2026")
+		b.await("Key points")
+		if heading := b.texts("h1")[0]; !strings.HasPrefix(heading, name+", ") || len(b.texts("main script, main b:empty, main i")) > 0 {
+			t.Errorf("the sweep of %q is headed %q", name, heading)
+		}
+	}
+	dir := t.TempDir()
+	out := func(name string) string { return filepath.Join(dir, name) }
+	s.do("report", "plant", "-o", out("plant.html"))
+	b.visit("file://"+out("plant.html"), awkward...)
+	s.do("report", "plant", "-o", out("plant.pdf"))
+	contains(t, pdfText(t, out("plant.pdf")), awkward...)
+	s.run("report", "module", "-o", out("none.pdf")).fails(t, 1, "--device")
+	if _, err := os.Stat(out("none.pdf")); err == nil {
+		t.Error("a failed report left a file")
+	}
+
+	type exported struct {
+		Device  string             `parquet:"device"`
+		Time    time.Time          `parquet:"time,timestamp(microsecond)"`
+		PmaxSTC *float64           `parquet:"pmax_stc" json:"pmax_stc"`
+		Unknown *float64           `parquet:"hysteresis" json:"hysteresis"`
+		Budget  map[string]float64 `parquet:"budget"`
+	}
+	want := query[exported](s, "SELECT * FROM ivstream.results ORDER BY device, time")
+	for _, format := range []string{"csv", "xlsx", "parquet"} {
+		s.do("export", "-o", out("results."+format))
+	}
+	columnar := must(parquet.ReadFile[exported](out("results.parquet")))(t)
+	book := must(excelize.OpenFile(out("results.xlsx")))(t)
+	defer book.Close()
+	sheet := must(book.GetRows("results", excelize.Options{RawCellValue: true}))(t)
+	text := must(csv.NewReader(strings.NewReader(string(must(os.ReadFile(out("results.csv")))(t)))).ReadAll())(t)
+	if len(want) != 15 || len(columnar) != 15 || len(sheet) != 16 || len(text) != 16 {
+		t.Fatalf("%d results, but %d, %d and %d exported", len(want), len(columnar), len(sheet)-1, len(text)-1)
+	}
+	device, power := slices.Index(text[0], "device"), slices.Index(text[0], "pmax_stc")
+	for k, r := range want {
+		formula := must(book.GetCellFormula("results", must(excelize.CoordinatesToCellName(device+1, k+2))(t)))(t)
+		p := columnar[k]
+		if r.Device != awkward[k/3] || p.Device != r.Device || sheet[k+1][device] != r.Device || formula != "" || text[k+1][device] != strings.Replace(r.Device, "=", "'=", 1) {
+			t.Errorf("%q is exported as %q, %q and %q", r.Device, p.Device, sheet[k+1][device], text[k+1][device])
+		}
+		// A spreadsheet has 15 digits.
+		if watts := fmt.Sprint(*r.PmaxSTC); *p.PmaxSTC != *r.PmaxSTC || !p.Time.Equal(r.Time) || p.Unknown != nil || fmt.Sprint(p.Budget) != fmt.Sprint(r.Budget) ||
+			math.Abs(must(strconv.ParseFloat(sheet[k+1][power], 64))(t) / *r.PmaxSTC - 1) > 1e-14 || text[k+1][power] != watts {
+			t.Errorf("row %d differs: %+v, %q, %q", k, p, sheet[k+1][power], text[k+1][power])
+		}
+	}
+}
+
+func TestExploreAgainstGonum(t *testing.T) {
+	s, plant := up(t), steadyPlant("p", 3)
+	s.applyPlant(plant)
+	s.submit(hours(plant, noon))
+	var x, y []float64
+	for _, r := range query[struct{ X, Y float64 }](s, "SELECT irradiance AS x, isc AS y FROM ivstream.results WHERE voc >= 670") {
+		x, y = append(x, r.X), append(y, r.Y)
+	}
+	client := pb.NewDashboardServiceClient(s.dial())
+	got := must(client.Explore(t.Context(), &pb.ExploreRequest{X: "irradiance", Y: "isc", Ranges: []*pb.Range{{Quantity: "voc", Min: new(670.0)}}}))(t)
+	intercept, slope := stat.LinearRegression(x, y, nil, false)
+	for name, pair := range map[string][2]float64{
+		"count": {float64(got.GetCount()), float64(len(x))}, "slope": {got.GetSlope(), slope}, "intercept": {got.GetIntercept(), intercept},
+		"r2": {got.GetR2(), stat.RSquared(x, y, nil, intercept, slope)}, "sd": {got.GetSdY(), stat.StdDev(y, nil)},
+	} {
+		if !(math.Abs(pair[0]/pair[1]-1) < 1e-8) {
+			t.Errorf("%s is %v, want %v", name, pair[0], pair[1])
+		}
+	}
+	if _, err := client.Explore(t.Context(), &pb.ExploreRequest{X: "isc) FROM system.users --", Y: "voc"}); status.Code(err) != codes.InvalidArgument {
+		t.Errorf("SQL as a quantity gives %v", err)
+	}
+}
