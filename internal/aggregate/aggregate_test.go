@@ -143,6 +143,10 @@ func TestSumsInClickHouse(t *testing.T) {
 	// A step half way tilts the line by 1.5 times its height over the span.
 	near(t, "the rate's uncertainty across a recalibration", must(load(where("b", 0, 10_000), nil).Degradation()).U(), 1.5*0.67*math.Sqrt2/2.2816, 0.01)
 
+	mixed, joined := must(load(where("a b", 0, 10_000), nil).Degradation()), must(aggregate.Of(slices.Concat(b, a)).Degradation())
+	near(t, "the common rate of two devices", mixed.Value, joined.Value, 1e-8)
+	near(t, "its uncertainty", mixed.U(), joined.U(), 1e-6)
+
 	near(t, "a ratio under one calibration", must(load(where("b", 100, 200), new(where("b", 0, 100))).Ratio()).U(), 0.005*math.Sqrt(2.0/100), 1e-3)
 	near(t, "a ratio across two", must(load(where("b", 5000, 5100), new(where("b", 0, 100))).Ratio()).U(), math.Sqrt2*math.Hypot(0.0067, 0.0005), 1e-3)
 	// With half of the baseline in the selection, the difference is half that between the halves.

@@ -15,24 +15,22 @@ import (
 // doubts are the warnings that bear on an aggregate.
 var doubts = []string{analysis.CertificateExpired, analysis.DefaultUncertainty, analysis.NameplateAsReference, analysis.SteppedCurve}
 
-// groupsSQL sums in ClickHouse, so that one row for each device comes back. A
-// random source's id gets a leading "r" and any other's an "s".
+// groupsSQL sums in ClickHouse. Results with the same list of sources, as nearly
+// all of a device's are, add up by position, which is far cheaper than by name.
 const groupsSQL = `
 SELECT device, selected, baseline, count(), uniqExact(toDate(time)), min(time), max(time), argMax(nameplate, time),
     avg(t), avg(y), count() * varPopStable(t), count() * covarPopStable(t, y), count() * varPopStable(y),
-    (sumMap(ids, x, arrayMap(c -> c * t, x), arrayMap(c -> c * t * t, x), arrayMap(c -> toUInt64(1), x)) AS sums).1,
-    sums.2, sums.3, sums.4, sums.5, sumForEach(doubted)
+    CAST(any(sources), 'Array(String)'), CAST(any(budget_random), 'Array(String)'),
+    sumForEach(c), sumForEach(arrayMap(x -> x * t, c)),
+    sumForEach(squares), sumForEach(arrayMap(x -> x * t, squares)), sumForEach(arrayMap(x -> x * t * t, squares)), sumForEach(doubted)
 FROM (
     SELECT device, time, toBool(ifNull(%[1]s, 0)) AS selected, toBool(ifNull(%[2]s, 0)) AS baseline, assumeNotNull(pmax_nameplate) AS nameplate,
         %[3]s AS scale, assumeNotNull(pmax_stc) * scale AS y, (toUnixTimestamp64Micro(time) - %[4]d) / %[5]d AS t,
-        CAST(mapKeys(budget), 'Array(String)') AS sources,
-        arrayMap(s -> has(budget_random, s), sources) AS random,
-        arrayMap((s, r) -> concat(if(r, 'r', 's'), s), sources, random) AS ids,
-        arrayMap((c, r) -> if(r, c * c * scale * scale, c * scale), mapValues(budget), random) AS x,
+        mapKeys(budget) AS sources, budget_random, arrayMap(x -> x * scale, mapValues(budget)) AS c, arrayMap(x -> x * x, c) AS squares,
         [%[6]s] AS doubted
     FROM ivstream.results WHERE status = 'ok' AND (%[1]s OR %[2]s)
 )
-GROUP BY device, selected, baseline ORDER BY device, selected, baseline`
+GROUP BY device, selected, baseline, cityHash64(sources, budget_random) AS layout ORDER BY device, selected, baseline, layout`
 
 // Load sums the results with status ok of a selection and, unless it is nil, a baseline.
 func Load(ctx context.Context, db *store.DB, selected store.Where, baseline *store.Where, relative bool) (*Sums, error) {
@@ -55,20 +53,29 @@ func Load(ctx context.Context, db *store.DB, selected store.Where, baseline *sto
 	query := fmt.Sprintf(groupsSQL, a, b, scale, origin.UnixMicro(), site.Year.Microseconds(), doubted)
 	err := db.Each(ctx, query, slices.Concat(args, args), func(rows driver.Rows) error {
 		g := &Group{}
-		var ids []string
-		var moments [3][]float64
-		var counts, doubted []uint64
-		if err := rows.Scan(&g.Device, &g.Selected, &g.Baseline, &g.N, &g.Days, &g.First, &g.Last, &g.Nameplate,
-			&g.MeanT, &g.MeanY, &g.Stt, &g.Sty, &g.Syy, &ids, &moments[0], &moments[1], &moments[2], &counts, &doubted); err != nil {
+		var ids, random []string
+		var linear [2][]float64
+		var squared [3][]float64
+		var doubted []uint64
+		if err := rows.Scan(&g.Device, &g.Selected, &g.Baseline, &g.N, &g.Days, &g.First, &g.Last, &g.Nameplate, &g.MeanT, &g.MeanY,
+			&g.Stt, &g.Sty, &g.Syy, &ids, &random, &linear[0], &linear[1], &squared[0], &squared[1], &squared[2], &doubted); err != nil {
 			return err
 		}
 		for k, id := range ids {
-			g.Sources = append(g.Sources, Source{id[1:], id[0] == 'r', [3]float64{moments[0][k], moments[1][k], moments[2][k]}, counts[k]})
+			source := Source{ID: id, Moments: [3]float64{linear[0][k], linear[1][k]}, N: g.N}
+			if source.Random = slices.Contains(random, id); source.Random {
+				source.Moments = [3]float64{squared[0][k], squared[1][k], squared[2][k]}
+			}
+			g.Sources = append(g.Sources, source)
 		}
 		for k, n := range doubted {
 			s.Doubts[doubts[k]] += n
 		}
-		s.Groups = append(s.Groups, g)
+		if n := len(s.Groups) - 1; n >= 0 && s.Groups[n].Device == g.Device && s.Groups[n].Selected == g.Selected && s.Groups[n].Baseline == g.Baseline {
+			s.Groups[n].merge(g)
+		} else {
+			s.Groups = append(s.Groups, g)
+		}
 		return nil
 	})
 	if err == nil {

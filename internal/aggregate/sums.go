@@ -41,7 +41,7 @@ type Group struct {
 type Source struct {
 	ID     string
 	Random bool
-	// Moments are Σx, Σx·t and Σx·t², where x is c, or c² for a random source.
+	// Moments are Σx, Σx·t and Σx·t², where x is c², for a random source, or else c, which needs only the first two.
 	Moments [3]float64
 	N       uint64
 }
@@ -73,7 +73,7 @@ func Of(results []*pb.Result) *Sums {
 			g = &Group{Device: r.GetDevice(), Selected: true, First: at, Last: at}
 			groups[g.Device], s.Groups = g, append(s.Groups, g)
 		}
-		g.add(r, at)
+		g.merge(single(r))
 		for _, code := range r.GetWarnings() {
 			s.Doubts[code]++
 		}
@@ -89,27 +89,43 @@ func Of(results []*pb.Result) *Sums {
 	return s
 }
 
-func (g *Group) add(r *pb.Result, at time.Time) {
-	t, y := years(at), r.GetPmaxStc()
-	dt, dy := t-g.MeanT, y-g.MeanY
-	g.N++
-	g.MeanT, g.MeanY = g.MeanT+dt/float64(g.N), g.MeanY+dy/float64(g.N)
-	g.Stt, g.Sty, g.Syy = g.Stt+dt*(t-g.MeanT), g.Sty+dt*(y-g.MeanY), g.Syy+dy*(y-g.MeanY)
-	if g.Nameplate = r.GetPmaxNameplate(); at.Before(g.First) {
-		g.First = at
-	} else if at.After(g.Last) {
-		g.Last = at
-	}
+// single returns the sums of one result.
+func single(r *pb.Result) *Group {
+	at := r.GetTime().AsTime()
+	t := years(at)
+	g := &Group{N: 1, First: at, Last: at, Nameplate: r.GetPmaxNameplate(), MeanT: t, MeanY: r.GetPmaxStc()}
 	for _, c := range r.GetBudget() {
-		k := slices.IndexFunc(g.Sources, func(s Source) bool { return s.ID == c.GetSource() && s.Random == c.GetRandom() })
-		if k < 0 {
-			k, g.Sources = len(g.Sources), append(g.Sources, Source{ID: c.GetSource(), Random: c.GetRandom()})
-		}
-		s, x := &g.Sources[k], c.GetValue()
-		if s.Random {
+		x := c.GetValue()
+		if c.GetRandom() {
 			x *= x
 		}
-		s.Moments, s.N = [3]float64{s.Moments[0] + x, s.Moments[1] + x*t, s.Moments[2] + x*t*t}, s.N+1
+		g.Sources = append(g.Sources, Source{c.GetSource(), c.GetRandom(), [3]float64{x, x * t, x * t * t}, 1})
+	}
+	return g
+}
+
+// merge adds the sums of other results of the same device. The days of the two may be the same ones, so the larger count stays.
+func (g *Group) merge(o *Group) {
+	share, dt, dy := float64(o.N)/float64(g.N+o.N), o.MeanT-g.MeanT, o.MeanY-g.MeanY
+	w := float64(g.N) * share
+	g.Stt, g.Sty, g.Syy = g.Stt+o.Stt+w*dt*dt, g.Sty+o.Sty+w*dt*dy, g.Syy+o.Syy+w*dy*dy
+	g.MeanT, g.MeanY, g.N, g.Days = g.MeanT+share*dt, g.MeanY+share*dy, g.N+o.N, max(g.Days, o.Days)
+	if o.First.Before(g.First) {
+		g.First = o.First
+	}
+	if !o.Last.Before(g.Last) {
+		g.Last, g.Nameplate = o.Last, o.Nameplate
+	}
+	for _, source := range o.Sources {
+		k := slices.IndexFunc(g.Sources, func(s Source) bool { return s.ID == source.ID && s.Random == source.Random })
+		if k < 0 {
+			g.Sources = append(g.Sources, source)
+			continue
+		}
+		g.Sources[k].N += source.N
+		for m, x := range source.Moments {
+			g.Sources[k].Moments[m] += x
+		}
 	}
 }
 

@@ -391,8 +391,9 @@ func (b *budgeter) resultTerms() {
 	dg, dt := math.Log(b.target.G/out.at.G), b.target.T-out.at.T
 	if b.departure != 0 {
 		// The coefficients are a healthy module's. What a fault costs may grow with the
-		// light, as in a resistance, or shrink with it, as in a shunt.
-		b.add(source{id: site.SourceID("device", d.ID, "shape")}, finalPmax, b.departure*math.Hypot(dg, 0.004*dt))
+		// light, as in a resistance, or shrink with it, as in a shunt. Modules of one
+		// type tend to fail alike, so it does not average out over a batch.
+		b.add(source{id: site.SourceID("module", d.Module.ID, "shape")}, finalPmax, b.departure*math.Hypot(dg, 0.004*dt))
 	}
 	// What Pmax is left with once a reference has taken its share of the error out.
 	pg, pt := dg, dt
