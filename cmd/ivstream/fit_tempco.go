@@ -43,7 +43,7 @@ func newFitTempcoCommand() *cobra.Command {
 		print: printTempco, figure: fitplot.Tempco,
 	}.attach(&cobra.Command{Use: "tempco [FILE...]", Short: "Temperature coefficients of Isc, Voc, Pmax, Imp, Vmp and FF"})
 	flags := cmd.Flags()
-	flags.Float64Var(&request.Irradiance, "at-irradiance", 0, "W/m² that the values are corrected to (default 1000, or less for dimmer data)")
+	flags.Float64Var(&request.Irradiance, "at-irradiance", 0, "W/m² that the values are corrected to (default 1000)")
 	flags.Float64Var(&request.Window, "window", 20, "use sweeps within this many percent of that irradiance")
 	flags.BoolVar(&request.WarmUp, "warm-up", false, "apply the Solar Box's gates; take STC values from the sweeps near 25 °C and coefficients from the rest")
 	flags.StringVar(&budgetFile, "temperature-budget", "", "`file` with the budget of the effective temperature, in place of the site file's")

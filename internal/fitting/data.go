@@ -295,11 +295,33 @@ func thin[T any](items []T, n int) []T {
 	return out
 }
 
-// warnings collects each warning once.
-type warnings []string
+// warnings collects each kind of warning once, with the number of runs that it holds for.
+type warnings struct {
+	kinds  []string
+	first  map[string]string
+	counts map[string]int
+}
 
-func (w *warnings) add(format string, args ...any) {
-	if text := fmt.Sprintf(format, args...); len(*w) < 30 && !slices.Contains(*w, text) {
-		*w = append(*w, text)
+// add notes a warning about a run, whose name may be empty.
+func (w *warnings) add(kind, run, text string) {
+	if w.first == nil {
+		w.first, w.counts = map[string]string{}, map[string]int{}
 	}
+	if w.counts[kind] == 0 {
+		w.kinds, w.first[kind] = append(w.kinds, kind), run+text
+	}
+	if w.counts[kind] == 0 || run != "" {
+		w.counts[kind]++
+	}
+}
+
+func (w *warnings) list() (texts []string) {
+	for _, kind := range w.kinds {
+		text := w.first[kind]
+		if more := w.counts[kind] - 1; more > 0 {
+			text += fmt.Sprintf(" (likewise in %d more runs)", more)
+		}
+		texts = append(texts, text)
+	}
+	return texts
 }

@@ -2,15 +2,11 @@ package fitting
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"math"
 	"slices"
 
-	"github.com/ivstream/ivstream/internal/analysis"
-	"github.com/ivstream/ivstream/internal/lsq"
 	"github.com/ivstream/ivstream/internal/site"
-	"github.com/ivstream/ivstream/metrology/regress"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/pv/characterize"
 	"github.com/ivstream/ivstream/pv/curve"
@@ -40,10 +36,11 @@ func ApplySolarBoxGates(s *site.Site) {
 // tempco is one fit in progress.
 type tempco struct {
 	*Data
-	request      *pb.FitTempcoRequest
-	irradiance   float64
-	coefficients translate.Coefficients
-	warnings     warnings
+	request    *pb.FitTempcoRequest
+	irradiance float64
+	// coefficients correct the values to that irradiance, and doubts are the standard uncertainties of their Rs, κ and B1.
+	coefficients, doubts translate.Coefficients
+	warnings             warnings
 }
 
 // outcome holds, for each quantity, the coefficients in %/K and the values at 25 °C that are to be pooled.
@@ -90,7 +87,7 @@ func (d *Data) Tempco(request *pb.FitTempcoRequest) (*pb.FitTempcoResponse, erro
 			if err != nil {
 				firstErr = cmp.Or(firstErr, fmt.Errorf("%s%w", name, err))
 				d.leftOut["unusable_run"] += uint32(len(run))
-				t.warnings.add("%s%v", name, err)
+				t.warnings.add("unusable", name, err.Error())
 				continue
 			}
 			out.Runs, out.Sweeps, module.Runs = append(out.Runs, fitted), out.GetSweeps()+fitted.GetSweeps(), module.GetRuns()+1
@@ -111,6 +108,9 @@ func (d *Data) Tempco(request *pb.FitTempcoRequest) (*pb.FitTempcoResponse, erro
 			out.Yaml += fmt.Sprintf("%s: {value: %.5g %%/K, standard: %.3g %%/K}\n", [...]string{"alpha", "beta", "gamma"}[q], c.Value, c.U)
 		}
 	}
+	if math.Abs(t.irradiance-1000) > 50 {
+		out.Yaml = "" // a module type's coefficients are those at 1000 W/m²
+	}
 	if len(out.GetRuns()) > 50 {
 		for _, run := range out.GetRuns() {
 			run.Temperatures = nil
@@ -119,7 +119,7 @@ func (d *Data) Tempco(request *pb.FitTempcoRequest) (*pb.FitTempcoResponse, erro
 			}
 		}
 	}
-	out.Warnings = t.warnings
+	out.Warnings = t.warnings.list()
 	return out, nil
 }
 
@@ -134,117 +134,6 @@ func groups(samples []sample, key func(*sample) string) (all [][]sample) {
 	return all
 }
 
-// prepare settles the irradiance that values are corrected to, the sweeps near it, and the parameters that correct them.
-func (t *tempco) prepare() error {
-	r := t.request
-	if !(r.GetIrradiance() >= 0 && r.GetIrradiance() <= 2000 && r.GetWindow() >= 0 && r.GetWindow() <= 100) {
-		return errors.New("the irradiance must lie between 0 and 2000 W/m², and the window between 0 and 100 %")
-	}
-	if len(r.GetInjection()) > 0 {
-		t.keep("no_"+InjectedVoltage, func(s *sample) bool { return s.injected != 0 })
-		temperatures, _, err := t.injected(t.samples)
-		if err != nil {
-			return err
-		}
-		for k := range t.samples {
-			t.samples[k].T, t.samples[k].tSource = temperatures[k], InjectedVoltage
-		}
-	}
-	if err := t.ready(); err != nil {
-		return err
-	}
-	t.coefficients = t.start()
-	if t.module == nil || t.module.Derived() {
-		if c, err := physicalCorrection(observations(thin(t.samples, 2000)), new(t.correctionOptions(t.module == nil, 400))); err == nil {
-			t.coefficients = c.Coefficients
-		}
-	}
-	levels := make([]float64, len(t.samples))
-	for k, s := range t.samples {
-		levels[k] = s.G
-	}
-	if t.irradiance = cmp.Or(r.GetIrradiance(), 1000); r.GetIrradiance() == 0 && !r.GetWarmUp() {
-		if bright := lsq.Select(levels, len(levels)*9/10); bright < 850 {
-			t.irradiance = math.Round(bright/50) * 50
-		}
-	}
-	if r.GetWarmUp() {
-		t.keep(analysis.LowIrradiance, func(s *sample) bool { return s.G >= 900 })
-	}
-	t.keep("outside_irradiance_window", func(s *sample) bool { return math.Abs(s.G-t.irradiance) <= cmp.Or(r.GetWindow(), 20)*t.irradiance/100 })
-	return t.ready()
-}
-
-func (t *tempco) injected(run []sample) ([]float64, characterize.TemperatureErrors, error) {
-	var points []characterize.InjectionPoint
-	for _, p := range t.request.GetInjection() {
-		points = append(points, characterize.InjectionPoint{Voltage: p.GetVoltage(), Temperature: p.GetTemperature(), UVoltage: p.GetUVoltage(), UTemperature: p.GetUTemperature()})
-	}
-	voltages := make([]float64, len(run))
-	for k, s := range run {
-		voltages[k] = s.injected
-	}
-	return characterize.InjectedTemperatures(points, voltages)
-}
-
-// temperatures returns a run's effective temperatures and their errors.
-func (t *tempco) temperatures(run []sample) ([]float64, characterize.TemperatureErrors, error) {
-	if len(t.request.GetInjection()) > 0 {
-		return t.injected(run)
-	}
-	indicated := make([]float64, len(run))
-	for k, s := range run {
-		indicated[k] = s.T
-	}
-	var budget []characterize.Effective
-	for _, b := range t.request.GetTemperatureBudget() {
-		budget = append(budget, characterize.Effective{At: b.GetTemperature(), Calibration: b.GetUCalibration(), Acquisition: b.GetUAcquisition(),
-			BackToJunction: b.GetBackToJunction(), UBackToJunction: b.GetUBackToJunction(), Uniformity: b.GetUniformity(), UUniformity: b.GetUUniformity()})
-	}
-	if budget != nil {
-		return characterize.EffectiveTemperatures(budget, indicated, t.request.GetCorrectOffsets())
-	}
-	if e, ok := declaredTemperatureErrors(run); ok {
-		return indicated, e, nil
-	}
-	t.warnings.add("no uncertainty of the temperature is stated, so that of Mihaylov's system C stands in: give --site or --temperature-budget")
-	return characterize.EffectiveTemperatures(characterize.SystemC(), indicated, false)
-}
-
-func (t *tempco) corrected(run []sample) (values [len(quantities)][]float64) {
-	for _, s := range run {
-		for q, x := range valuesOf(s.At(t.coefficients, translate.Conditions{G: t.irradiance, T: s.T})) {
-			values[q] = append(values[q], x)
-		}
-	}
-	return values
-}
-
-// withoutOutliers drops, from a long run, the sweeps whose power lies far off the line.
-func (t *tempco) withoutOutliers(run []sample) []sample {
-	for range 2 {
-		temperatures := make([]float64, len(run))
-		for k, s := range run {
-			temperatures[k] = s.T
-		}
-		powers := t.corrected(run)[2]
-		line, err := regress.Ordinary(temperatures, powers)
-		if len(run) < 40 || err != nil {
-			break
-		}
-		var kept []sample
-		for k, far := range characterize.Outliers(line.Residuals, 0.01*powers[0]) {
-			if far {
-				t.leftOut["outlier"]++
-			} else {
-				kept = append(kept, run[k])
-			}
-		}
-		run = kept
-	}
-	return run
-}
-
 func (t *tempco) run(name string, run []sample, into *outcome) (*pb.TempcoRun, error) {
 	var first []sample
 	if t.request.GetWarmUp() {
@@ -253,7 +142,7 @@ func (t *tempco) run(name string, run []sample, into *outcome) (*pb.TempcoRun, e
 		if start >= 0 && end > start {
 			first, run = run[start:end], slices.Concat(run[:start], run[end:])
 		} else {
-			t.warnings.add("%sno sweep is within 2 K of 25 °C, so the STC values come from the lines", name)
+			t.warnings.add("first", name, "no sweep is within 2 K of 25 °C, so the STC values come from the lines")
 		}
 	}
 	run = t.withoutOutliers(run)
@@ -263,6 +152,7 @@ func (t *tempco) run(name string, run []sample, into *outcome) (*pb.TempcoRun, e
 	}
 	ownG, ownT := selfSensed(run)
 	values := t.corrected(run)
+	uSlope, uLevel := t.byCorrection(run, temperatures)
 	out := &pb.TempcoRun{Sweeps: uint32(len(run) + len(first)), Temperatures: thin(temperatures, shown)}
 	var fits [len(quantities)]*characterize.Coefficient
 	var uv map[string]characterize.Relative
@@ -272,21 +162,22 @@ func (t *tempco) run(name string, run []sample, into *outcome) (*pb.TempcoRun, e
 	for q, quantity := range quantities {
 		switch {
 		case quantity == "voc" && ownT:
-			t.warnings.add("β is refused: the temperature came from Voc, so the fit would only return the β that was assumed; the other coefficients scale with that β")
+			t.warnings.add("beta", "", "β is refused: the temperature came from Voc, so the fit would only return the β that was assumed; the other coefficients scale with that β")
 			continue
 		case quantity == "isc" && ownG:
-			t.warnings.add("α is refused: the irradiance came from Isc, so the fit would only return the α that was assumed; γ includes that α")
+			t.warnings.add("alpha", "", "α is refused: the irradiance came from Isc, so the fit would only return the α that was assumed; γ includes that α")
 			continue
 		}
 		c, err := characterize.FitCoefficient(temperatures, values[q], ut, uv[quantity])
 		if err != nil {
 			return nil, err
 		}
+		c.U, c.At25.U = math.Hypot(c.U, uSlope[q]), math.Hypot(c.At25.U, uLevel[q])
 		fits[q] = &c
 	}
 	out.MinTemperature, out.MaxTemperature = slices.Min(temperatures), slices.Max(temperatures)
 	if span := out.GetMaxTemperature() - out.GetMinTemperature(); span < 30 {
-		t.warnings.add("%sthe temperature spans only %.1f K; IEC 60891 asks for 30 K", name, span)
+		t.warnings.add("span", name, fmt.Sprintf("the temperature spans only %.1f K; IEC 60891 asks for 30 K", span))
 	}
 	for q, c := range fits {
 		if c == nil {
@@ -294,13 +185,13 @@ func (t *tempco) run(name string, run []sample, into *outcome) (*pb.TempcoRun, e
 		}
 		quantity := quantities[q]
 		if q < 3 && (100*c.Value < usual[q][0] || 100*c.Value > usual[q][1]) {
-			t.warnings.add("%s%s changes by %.3f %%/K, unlike any module's: something else, such as the spectrum or the sun's angle, follows the temperature", name, quantity, 100*c.Value)
+			t.warnings.add("unusual "+quantity, name, fmt.Sprintf("%s changes by %.3f %%/K, unlike any module's: something else, such as the spectrum or the sun's angle, follows the temperature", quantity, 100*c.Value))
 		}
 		if c.Curved && q < 3 {
-			t.warnings.add("%s%s is not linear in temperature: its residuals show curvature", name, quantity)
+			t.warnings.add("curved "+quantity, name, fmt.Sprintf("%s is not linear in temperature: its residuals show curvature", quantity))
 		}
 		if c.Widened > 0 && q < 3 {
-			t.warnings.add("%s%s scatters more than its stated uncertainty (χ² %.0f for %d degrees of freedom), so %.2g %% is added to each value", name, quantity, c.Line.Chi2, c.Line.DoF, 100*c.Widened)
+			t.warnings.add("widened "+quantity, name, fmt.Sprintf("%s scatters more than its stated uncertainty (χ² %.0f for %d degrees of freedom), so %.2g %% is added to each value", quantity, c.Line.Chi2, c.Line.DoF, 100*c.Widened))
 		}
 		out.Lines = append(out.Lines, &pb.TempcoLine{
 			Quantity: quantity, Value: 100 * c.Value, U: 100 * c.U, Ols: 100 * c.Ordinary.Value, UOls: 100 * c.Ordinary.U,

@@ -15,7 +15,7 @@ type stamp struct {
 	absolute bool
 }
 
-const clockPattern = `(\d{1,2})[:h.-](\d\d)(?:[:.-](\d\d)(?:[.,](\d+))?)?\s*([ap])?\.?\s?(?:m\.?|uhr)?\s*(z|utc|gmt|(?:utc|gmt)?\s*[-+]\d{1,2}(?::?\d\d)?(?: utc)?)?`
+const clockPattern = `(\d{1,2})[:h.-](\d\d)(?:[:.-](\d\d)(?:[.,](\d+))?)?\s*(?:([ap])\.?\s?m\.?|uhr|h)?\s*([a-z]{1,4}|(?:utc|gmt)?\s*[-+]\d{1,2}(?::?\d\d)?(?: utc)?)?`
 
 var (
 	datePattern = regexp.MustCompile(`^(?:\pL+\.?,?\s+)??(\d{1,4}|\pL{3,})(?:st|nd|rd|th)?([-/.]|\.?\s+(?:de )?)(\d{1,2}|\pL{3,})(?:st|nd|rd|th)?(?:[-/.]|[.,]?\s+(?:de )?)(\d{4}|\d{1,2})` +
@@ -25,6 +25,12 @@ var (
 	offsetPattern  = regexp.MustCompile(`^(?:utc|gmt)?\s*([-+])(\d{1,2})(?::?(\d\d))?(?: utc)?$`)
 	monthNames     = [12]string{"jan ene", "feb fev", "mar mrz", "apr abr avr", "may mai", "jun juin", "jul juil", "aug ago aou", "sep", "oct okt", "nov", "dec dez dic"}
 )
+
+// zoneHours holds the abbreviations that mean one offset everywhere.
+var zoneHours = map[string]int{
+	"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3,
+	"edt": -4, "est": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8,
+}
 
 func isClockTime(s string) bool {
 	return len(s) < 40 && strings.Contains(s, ":") && clockOnly.MatchString(s)
@@ -63,8 +69,8 @@ func field(s string) int {
 
 func parseOffset(s string) (seconds int, ok bool) {
 	s = strings.ToLower(s)
-	if s == "z" || s == "utc" || s == "gmt" {
-		return 0, true
+	if hours, ok := zoneHours[s]; ok {
+		return hours * 3600, true
 	}
 	m := offsetPattern.FindStringSubmatch(s)
 	if m == nil || field(m[2]) > 14 || field(m[3]) > 59 {

@@ -53,13 +53,14 @@ type Kind string
 
 // The layouts that are recognised.
 const (
-	Points         Kind = "a row a point"
-	Lists          Kind = "a row a sweep, with lists in cells"
-	Packed         Kind = "a row a sweep, with pairs packed in one cell"
-	VoltageColumns Kind = "a row a sweep, with voltages as headings"
-	QuantityRows   Kind = "a row a quantity"
-	KeyPoints      Kind = "key points"
-	Frames         Kind = "sensor frames"
+	Points          Kind = "a row a point"
+	Lists           Kind = "a row a sweep, with lists in cells"
+	Packed          Kind = "a row a sweep, with pairs packed in one cell"
+	VoltageColumns  Kind = "a row a sweep, with voltages as headings"
+	NumberedColumns Kind = "a row a sweep, with a column for each voltage and current"
+	QuantityRows    Kind = "a row a quantity"
+	KeyPoints       Kind = "key points"
+	Frames          Kind = "sensor frames"
 )
 
 // Layout says how a file was understood.

@@ -101,12 +101,14 @@ var (
 	// fillers say nothing about which quantity a heading names.
 	fillers = set("of the de del la le du des d in at en avg average mean smp measured meas mess gemessen medida medido mesure mesuree value values wert werte valor valores valeur valeurs " +
 		"point points punkte puntos list liste lista data raw sweep curve curva courbe kennlinie trace iv pv dc dut module modul modulo mod panel string array cell celula cellule zelle " +
-		"density densidad densite samples vector before start pre vor vorher antes avant inicio inicial debut initial after end post nach nachher despues apres fin final ende")
+		"back backsheet bom backside ruckseite trasera posterior face arriere plane plan plano incident source reading density densidad densite samples vector before start pre vor vorher antes avant inicio inicial debut initial after end post nach nachher despues apres fin final ende")
 	afterWords = set("after end post nach nachher despues apres fin final ende")
 	// elsewhere marks a quantity that is not the device's, or not a reading.
 	elsewhere = set("amb ambient ambiente ambiante air aire luft umgebung aussen outside dew battery batt bat supply logger cpu board internal heatsink box enclosure inverter ac grid " +
-		"ghi dni dhi horizontal diffuse direct albedo rear uv coefficient coeff coef koeffizient coeficiente stc noct target nominal rated std stdev sd uncertainty error " +
-		"min max limit range change ref reference referenz referencia pyranometertemp corrected translated")
+		"ghi dni dhi horizontal diffuse direct albedo uv coefficient coeff coef koeffizient coeficiente stc noct target nominal rated std stdev sd uncertainty error " +
+		"min max limit range change corrected translated")
+	// ofReference marks a quantity of a reference device, whose irradiance is the only one that serves.
+	ofReference = set("ref reference referenz referencia refcell referenzzelle pyranometer pyranometre piranometro")
 	// names are whole headings, less units.
 	names = invert(map[role]string{
 		roleDevice: "device deviceid devicename dut module moduleid modulename modul modulid modulname modulo panel panelid string stringid stringname strang cadena chaine cell cellid zelle celula cellule " +
@@ -114,7 +116,7 @@ var (
 		roleLabel:    "sweep sweepid sweepno sweepnumber sweeplabel label curve curveid curveno curvenumber trace traceid measurement measurementid messung kennlinie barrido curva courbe balayage",
 		roleCampaign: "campaign kampagne campana campagne",
 		roleTime: "time timestamp timestamps datetime dateandtime dateheure dateetheure when measuredat measurementtime testtime starttime localtime timelocal zeit uhrzeit zeitstempel zeitpunkt messzeit messzeitpunkt " +
-			"datumuhrzeit datumzeit hora tiempo fechahora fechayhora marcadetiempo heure temps horodatage tmst tmstamp utc timeutc timestamputc datetimeutc unixtime epoch elapsed elapsedtime",
+			"datumuhrzeit datumzeit hora tiempo fechahora fechayhora marcadetiempo heure temps horodatage ts tmst tmstamp utc timeutc timestamputc datetimeutc unixtime epoch elapsed elapsedtime",
 		roleDate:     "date day measurementdate testdate datum messdatum fecha dia jour",
 		roleDuration: "duration sweeptime sweepduration dauer duracion duree",
 		roleArea:     "area cellarea devicearea activearea flache flaeche zellflache superficie surface aire",
@@ -130,9 +132,9 @@ var (
 	quantityWords = invert(map[role]string{
 		roleVoltage:    "voltage voltages volt volts v u spannung spannungen modulspannung tension tensions tensiones voltaje voltajes vpv upv vmeas", //nolint:misspell // Spanish
 		roleCurrent:    "current currents amp amps i j strom strome stroeme modulstrom stromstarke stromdichte corriente corrientes intensidad courant courants intensite ipv imeas",
-		roleIrradiance: "irradiance irradiation irr irrad g poa gpoa gti geff ee insolation einstrahlung bestrahlungsstarke bestrahlungsstaerke strahlung irradiancia radiacion eclairement ensoleillement rayonnement",
+		roleIrradiance: "irradiance irradiation irr irrad g e poa poay gpoa gti geff gef ee insolation einstrahlung bestrahlungsstarke bestrahlungsstaerke strahlung irradiancia radiacion eclairement ensoleillement rayonnement",
 		roleTemperature: "temperature temp t tmod tmodule tmodul tcell tc tm tbom tback tpanel tpv temperatur modultemperatur modultemp zelltemperatur zellentemperatur temperatura " +
-			"celltemp modtemp moduletemp thermocouple",
+			"modt celltemp modtemp moduletemp thermocouple",
 	})
 	bracketed = regexp.MustCompile(`[(\[{]([^()\[\]{}]*)[)\]}]`)
 	wordBreak = regexp.MustCompile(`(\p{Ll}{2})(\p{Lu})`)
@@ -196,7 +198,7 @@ func parseHeading(text string) (h heading) {
 	rest, h.unit, h.unknown = cutUnit(text)
 	words := wordShape.FindAllString(foldText(wordBreak.ReplaceAllString(rest, "$1 $2")), -1)
 	var telling []string
-	var after, foreign bool
+	var after, foreign, reference, rear bool
 	for _, w := range words {
 		if w != "avg" && w != "smp" && w != "mean" {
 			h.bare += w
@@ -204,6 +206,7 @@ func parseHeading(text string) (h heading) {
 		if !fillers[w] {
 			telling = append(telling, w)
 		}
+		reference, rear = reference || ofReference[w], rear || w == "rear" || w == "back" || w == "backside"
 		after, h.utc = after || afterWords[w], h.utc || w == "utc" || w == "gmt"
 		foreign = foreign || elsewhere[w] || strings.HasPrefix(w, "umgebung") || strings.HasPrefix(w, "luft") || w == "tamb" || w == "ta" || w == "tair"
 	}
@@ -241,6 +244,9 @@ func parseHeading(text string) (h heading) {
 		h.role = "" // such as an irradiance in mV; a current in mV is refused later, with advice
 	case q == "" && !h.sure && len(telling) > 1 && !slices.ContainsFunc(telling, func(w string) bool { return len(w) > 1 && quantityWords[w] == h.role }):
 		h.role = "" // one letter among other words proves nothing
+	}
+	if reference && h.role != roleIrradiance || rear && h.role == roleIrradiance {
+		h.role = ""
 	}
 	if after && (h.role == roleIrradiance || h.role == roleTemperature) {
 		h.role += "_after"

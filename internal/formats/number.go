@@ -245,6 +245,12 @@ func isPacked(cell string) bool {
 	if len(cell) < 20 || isDate(cell) {
 		return false
 	}
-	_, first, _, err := unpack(cell)
-	return err == nil && len(first) >= 5
+	// The start is enough, cut after each of a few numbers in turn, one of which ends a pair.
+	for end, tries := min(len(cell), 300), 0; end > 0 && tries < 4; tries++ {
+		if _, first, _, err := unpack(cell[:end]); err == nil && len(first) >= 5 {
+			return true
+		}
+		end = len(strings.TrimRight(strings.TrimRightFunc(cell[:end], func(r rune) bool { return !unicode.IsDigit(r) }), "0123456789.eE+-"))
+	}
+	return false
 }

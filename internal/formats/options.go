@@ -101,7 +101,7 @@ func (o *Options) check() error {
 }
 
 func (o *Options) setZone(name string) error {
-	if offset, ok := parseOffset(name); ok {
+	if offset, ok := parseOffset(name); ok && (offset == 0 || strings.ContainsAny(name, "+-")) {
 		o.Timezone = time.FixedZone(name, offset)
 		return nil
 	}

@@ -2,9 +2,7 @@ package formats
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"math"
 	"slices"
@@ -51,11 +49,22 @@ func isData(r *row) bool {
 	})
 }
 
+// isValues is isData, except for a row of units, to which an oscilloscope adds its time base.
+func isValues(r *row) bool {
+	found := 0
+	for _, cell := range r.cells[:min(len(r.cells), 8)] {
+		if len(cell) > 3 && len(cell) < 9 && units[strings.ToLower(cell)].quantity != "" {
+			found++
+		}
+	}
+	return found < 2 && isData(r)
+}
+
 // underHeadings returns the headings with the units of up to three rows below them, and the rows of data.
 func underHeadings(head *row, below []row) (headings []string, skip int, sample []row) {
 	headings = slices.Clone(head.cells)
 	extra := 0
-	for ; skip < len(below) && !isData(&below[skip]) && below[skip].err == nil; skip++ {
+	for ; skip < len(below) && !isValues(&below[skip]) && below[skip].err == nil; skip++ {
 		r := &below[skip]
 		if n := r.filled(); n > head.filled() || n > 0 && extra == 3 || skip > 20 {
 			return nil, 0, nil
@@ -160,6 +169,11 @@ func (t *table) classify(sample []row, o *Options) *table {
 		if len(packed) > 1 {
 			t.err = fmt.Errorf("several columns hold pairs (%s): choose one with --column curve=HEADING", packed)
 		}
+	case both && numbered(v, i, &sample[0], t.time != nil):
+		t.kind = NumberedColumns
+		for k := range v {
+			t.pairs = append(t.pairs, [2]*column{v[k], i[k]})
+		}
 	case both && (repeats || t.timed || len(sample) == 1 && v[0].sure || t.time == nil && t.clock == nil && (v[0].sure || len(t.roles) < 4) ||
 		v[0].sure && len(t.roles) < 4 && len(cols.candidates(roleDevice, o))+len(cols.candidates(roleLabel, o)) > 0):
 		t.kind = Points
@@ -241,12 +255,36 @@ func (t *table) timesEachPoint(sample []row, voltage *column) bool {
 	return 2*onward > changes
 }
 
+// numbered reports whether columns such as V1, V2, … I1, I2, … hold the points of one sweep
+// in each row. A log of many strings has similar voltages in a row, and curves side by side have no time.
+func numbered(v, i columns, first *row, timed bool) bool {
+	if len(v) < 8 || len(v) != len(i) || !timed && v[len(v)-1].index > i[0].index && i[len(i)-1].index > v[0].index {
+		return false
+	}
+	var volts []float64
+	for _, c := range v {
+		if x, st := parseNumber(c.in(first), c.mark); st == isNumber {
+			volts = append(volts, x)
+		}
+	}
+	n, rising := len(volts), 0
+	for k := 1; k < n; k++ {
+		if (volts[k] > volts[k-1]) == (volts[n-1] > volts[0]) {
+			rising++
+		}
+	}
+	return n >= 8 && 10*rising >= 8*n && slices.Min(volts) < 0.3*slices.Max(volts)
+}
+
+// gridVoltage returns a heading such as "0.34" or "0.34 V" without its unit.
+func gridVoltage(c *column) string { return strings.TrimSpace(strings.TrimSuffix(c.text, "V")) }
+
 // voltageHeadings returns the headings that are numbers, if they run one way as a voltage grid does.
 func voltageHeadings(cols columns) columns {
-	found := cols.where(func(c *column) bool { return numeric(c.text) })
+	found := cols.where(func(c *column) bool { return numeric(gridVoltage(c)) })
 	values := make([]float64, len(found))
 	for k, c := range found {
-		values[k], _ = parseNumber(c.text, listMark(c.text))
+		values[k], _ = parseNumber(gridVoltage(c), listMark(c.text))
 	}
 	if len(found) >= 5 && values[0] > values[1] {
 		slices.Reverse(values)
@@ -343,103 +381,4 @@ func quantityRow(r *row) role {
 		return h.role
 	}
 	return ""
-}
-
-// finding is how a sheet is to be read.
-type finding struct {
-	kind      Kind
-	separator byte
-	// line is that of the first table's headings.
-	line int
-	bare bool
-}
-
-// rank orders findings: a curve beats its summary, and either beats a guess.
-func (f finding) rank() int {
-	switch {
-	case f.kind == "":
-		return 0
-	case f.bare:
-		return 1
-	case f.kind == Frames:
-		return 2
-	case f.kind == KeyPoints:
-		return 3
-	}
-	return 4
-}
-
-// detect tries each separator on the first rows of a sheet.
-func detect(sh sheet, o *Options) (finding, error) {
-	var best finding
-	var widest row
-	var readErr error
-	hasData := false
-	for _, separator := range sh.separators {
-		source, err := sh.open(separator, nil)
-		if err != nil {
-			return best, err
-		}
-		ahead := &lookahead{rowSource: source}
-		rows := ahead.peek(MaxPreambleRows + sampleRows)
-		source.close()
-		if ahead.err != nil && !errors.Is(ahead.err, io.EOF) {
-			readErr = ahead.err
-			if len(rows) < 2 {
-				break
-			}
-		}
-		if f := probe(rows, separator, o); f.rank() > best.rank() {
-			if best = f; f.rank() == 4 {
-				break
-			}
-		}
-		for k := range rows[:min(len(rows), 50)] {
-			data := isData(&rows[k])
-			if hasData = hasData || data; !data && rows[k].filled() > widest.filled() && (separator != ' ' || widest.filled() < 2) {
-				widest = rows[k]
-			}
-			readErr = cmp.Or(readErr, rows[k].err)
-		}
-	}
-	switch {
-	case best.kind != "":
-		return best, nil
-	case readErr != nil:
-		return best, readErr
-	case !hasData && widest.cells == nil:
-		return best, errEmpty
-	case !hasData:
-		return best, errors.New("the file has headings but no data")
-	}
-	seen := "it has no headings"
-	if widest.cells != nil {
-		seen = fmt.Sprintf("line %d has the headings %s", widest.line, describe(widest.cells, nil, '.'))
-	}
-	return best, fmt.Errorf("found no voltage and current columns, key points (isc, voc, imp, vmp) or sensor readings by time; %s; "+
-		"name the columns with --voltage-column and --current-column, and for an oscilloscope give --current-scale", seen)
-}
-
-func probe(rows []row, separator byte, o *Options) finding {
-	var best finding
-	tried := 0
-	for k := 0; k < min(len(rows), MaxPreambleRows) && best.rank() < 4 && tried < 100; k++ {
-		r, below := &rows[k], rows[k+1:min(len(rows), k+1+sampleRows)]
-		f := finding{separator: separator, line: r.line}
-		if q := quantityRow(r); q != "" && slices.ContainsFunc(below[:min(len(below), 8)], func(b row) bool { other := quantityRow(&b); return other != "" && other != q }) {
-			f.kind = QuantityRows
-		} else if mayBeHeadings(r, o) {
-			if tried++; best.kind == "" || !isData(r) {
-				if t := recognise(r, below, separator, o); t != nil {
-					f.kind = t.kind
-				}
-			}
-		} else if best.kind == "" && tried == 0 && k < 50 && recogniseBare(rows[k:min(len(rows), k+sampleRows)], separator, o) != nil {
-			f.kind, f.bare = Points, true
-		}
-		if f.rank() > best.rank() {
-			best = f
-		}
-	}
-	return best
 }

@@ -31,10 +31,17 @@ func (s *scanner) sweepRow(r *row) {
 		err = s.packed(d, t.roles[roleCurve].in(r))
 	case KeyPoints:
 		err = s.keyPoints(d, r)
+	case NumberedColumns:
+		d.pair = t.pairs[0]
+		for _, p := range t.pairs {
+			if v, i := p[0].in(r), p[1].in(r); v != "" || i != "" {
+				s.addPoint(d, v, i, p[0].mark, p[1].mark)
+			}
+		}
 	case VoltageColumns:
 		for _, c := range t.voltages {
 			if _, st := parseNumber(c.in(r), c.mark); st != isMissing {
-				s.addPoint(d, c.text, c.in(r), listMark(c.text), c.mark)
+				s.addPoint(d, gridVoltage(c), c.in(r), listMark(c.text), c.mark)
 			}
 		}
 		if len(d.voltage) == 0 {

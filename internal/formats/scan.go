@@ -170,7 +170,7 @@ func (s *scanner) see(r *row) {
 		s.lead.see(r, s.found.separator, s.o)
 	case s.found.kind == QuantityRows:
 		s.quantity(r)
-	case t != nil && isTotal(r) && !isDate(t.time.in(r)):
+	case t != nil && isTotal(r) && !isDate(t.time.in(r)) && (t.device == nil || t.label.in(r) == "" || t.label.in(r) == r.first() || t.kind != Points):
 		s.notice("the row " + quote(r.first()) + " is taken for a summary and left out")
 	case t != nil && s.belongs(r):
 		s.data(r)
@@ -250,7 +250,7 @@ func (s *scanner) begin(r *row) bool {
 	if t.skip < 0 {
 		s.data(r)
 	}
-	for k := 0; k < t.skip && len(s.rows.peek(1)) > 0 && !isData(&s.rows.peek(1)[0]); k++ {
+	for k := 0; k < t.skip && len(s.rows.peek(1)) > 0 && !isValues(&s.rows.peek(1)[0]); k++ {
 		_ = s.rows.next(r) // just seen
 	}
 	return true

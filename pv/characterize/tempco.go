@@ -99,6 +99,11 @@ func FitCoefficient(temperatures, values []float64, ut TemperatureErrors, uv Rel
 	c.At25.Value, c.At25.U = c.Line.At(25)
 	_, c.URandom = line.Relative(25)
 	c.URandom = min(c.URandom, c.U)
+	// The fit takes the temperatures' noise to be in the readings. If it is instead the
+	// module that wanders about a true reading, the ordinary slope is the right one.
+	if n > longestRun {
+		c.U = math.Hypot(c.U, (c.Value-c.Ordinary.Value)/math.Sqrt(3))
+	}
 	c.Curved = curved(temperatures, values, c.Line.B)
 	return c, nil
 }
