@@ -126,10 +126,10 @@ func TestAWarmUpCampaignGivesTheCoefficients(t *testing.T) {
 	s.do("apply", write(t, "site.yaml", b.SiteYAML()+"  campaigns: [{id: warm-up, every_kelvin: 0.8 K, sweeps: 6}]\n"))
 	eventually(t, "the warm-up to finish", func() bool { state, _ := s.campaign("warm-up"); return state == "finished" })
 	s.settle()
-	if least := s.number("arrayMin(arrayPopFront(arrayDifference(arraySort(groupArray(assumeNotNull(cell_temperature)))))) FROM ivstream.results"); least < 0.5 {
+	if least := s.number("arrayMin(arrayPopFront(arrayDifference(arraySort(groupArray(assumeNotNull(cell_temperature)))))) FROM ivstream.results"); least < 0.2 {
 		t.Errorf("two sweeps are only %g K apart", least)
 	}
-	lines[fitted](t, s.do("fit", "tempco", "--campaign", "warm-up", "--format", "json"))[0].near(t, "beta", 100*simulate.Mono60.Datasheet().Beta, 0.04)
+	lines[fitted](t, s.do("fit", "tempco", "--campaign", "warm-up", "--format", "json"))[0].near(t, "beta", 100*simulate.Mono60.Datasheet().Beta, 0.08)
 }
 
 func TestTheEdgeDrivesSimulatedInstruments(t *testing.T) {

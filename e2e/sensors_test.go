@@ -64,6 +64,12 @@ func TestSensorsAreCalibratedAndWatched(t *testing.T) {
 		t.Errorf("the step is stored as %g %%", got)
 	}
 
+	s.do("calibration", "add", "old", "--sensor", "g3", "--laboratory", "lab", "--from", "2020-01-01", "--until", "2021-01-01", "--factor", "1 ± 1 % (k=2)")
+	s.do("calibration", "add", "soon", "--sensor", "g1", "--laboratory", "lab", "--from", "2020-01-01", "--until", time.Now().AddDate(0, 0, 9).Format(time.DateOnly), "--factor", "1 ± 1.34 % (k=2)")
+	findings()
+	s.settle()
+	contains(t, s.do("alerts", "--format", "json"), "sensor_step", "sensor_stuck", "certificate_due", "certificate_expired")
+
 	after := []string{"--from", "2025-05-13", "--format", "json"}
 	calibration := lines[fitted](t, s.do(append([]string{"calibration", "calibrate", "g2", "--reference", "g1"}, after...)...))[0]
 	calibration.near(t, "value", 1/1.015, 1e-6)

@@ -1,6 +1,9 @@
 package formats
 
 import (
+	"math/rand/v2"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -27,6 +30,25 @@ func FuzzRead(f *testing.F) {
 			}
 		}
 	})
+}
+
+// TestSplicedFiles swaps, drops and repeats the cells and lines of the cases, which reaches further than changed bytes do.
+func TestSplicedFiles(t *testing.T) {
+	pieces := regexp.MustCompile(`[^,;\t\n]+|.|\n`)
+	rng := rand.New(rand.NewPCG(3, 3))
+	pick := func() []string { return pieces.FindAllString(cases[rng.IntN(len(cases))].file, 300) }
+	for range 3000 {
+		parts := pick()
+		for range 1 + rng.IntN(4) {
+			other, at := pick(), rng.IntN(len(parts)+1)
+			from := rng.IntN(len(other))
+			parts = slices.Concat(parts[:at], other[from:min(len(other), from+[]int{0, 1, 3, 40}[rng.IntN(4)])], parts[min(len(parts), at+rng.IntN(3)):])
+		}
+		file := strings.Join(parts, "")
+		if got := readText(file, Options{Device: []string{"", "d"}[rng.IntN(2)]}); len(got.sweeps)+len(got.frames) == 0 && got.messages == "" {
+			t.Fatalf("nothing was read from %q, and nothing was said", file)
+		}
+	}
 }
 
 func FuzzNumber(f *testing.F) {

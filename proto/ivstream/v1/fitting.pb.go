@@ -96,7 +96,7 @@ type FitTempcoRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Site  string                 `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
 	Data  *FitData               `protobuf:"bytes,2,opt,name=data,proto3" json:"data,omitempty"`
-	// W/m² that the values are corrected to. If 0: 1000, or less for dimmer data.
+	// W/m² that the values are corrected to; 1000 if 0. A fit at another irradiance has no yaml.
 	Irradiance float64 `protobuf:"fixed64,3,opt,name=irradiance,proto3" json:"irradiance,omitempty"`
 	// How far from it a sweep may be, in percent; 20 if 0.
 	Window float64 `protobuf:"fixed64,4,opt,name=window,proto3" json:"window,omitempty"`
