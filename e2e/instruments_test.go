@@ -148,6 +148,32 @@ func TestTheEdgeDrivesSimulatedInstruments(t *testing.T) {
 	eventually(t, "the fault to show", func() bool { return strings.Contains(edge.do("campaign", "status", "two"), "discharge resistor") })
 }
 
+func TestOneReplicaAtATimeDrivesAStation(t *testing.T) {
+	b := startBench(t, bench.Config{Plant: simulate.Config{Sky: simulate.Steady}, Tracers: 1})
+	s := up(t)
+	s.do("apply", write(t, "site.yaml", b.SiteYAML()+"  station: roof\n  campaigns: [{id: c, every: 200 ms}]\n"))
+	replica := func() *daemon {
+		return background(t, nil, "serve", "acquisition", "--station", "roof", "--nats-url", s.NATS, "--grpc-listen", "127.0.0.1:0", "--http-listen", "127.0.0.1:0")
+	}
+	more := func(n float64) {
+		before := s.number("count() FROM ivstream.results")
+		eventually(t, "more sweeps", func() bool { return s.number("count() FROM ivstream.results") >= before+n })
+	}
+	first := replica()
+	more(1)
+	second := replica()
+	eventually(t, "the second replica", func() bool { return strings.Contains(second.log(), "ready") })
+	more(8)
+	if strings.Contains(second.log(), "driving") && !strings.Contains(first.log(), "lease is lost") {
+		t.Error("both replicas drive the tracer")
+	}
+	first.stop()
+	more(3)
+	contains(t, second.log(), "driving")
+	second.stop()
+	awaitDischarged(t, b)
+}
+
 func TestBadInstrumentSectionsAreRefused(t *testing.T) {
 	site := startBench(t, bench.Config{Tracers: 1}).SiteYAML()
 	s := up(t)

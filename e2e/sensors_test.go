@@ -34,7 +34,7 @@ func TestSensorsAreCalibratedAndWatched(t *testing.T) {
 	plant := simulate.NewPlant(simulate.Config{Strings: 3, Exact: true, Sky: simulate.Clear, Sampling: simulate.Sampling{Points: 40}, SensorFaults: []simulate.SensorFault{
 		{Sensor: "g2", From: stepAt, Step: 0.015}, {Sensor: "t3", From: stepAt, Stuck: true},
 	}})
-	s := up(t)
+	s := up(t, "--alert-interval", "300ms")
 	s.applyPlant(plant)
 	days := func(from, until int) *pb.SubmitRequest {
 		request := &pb.SubmitRequest{}
@@ -67,8 +67,9 @@ func TestSensorsAreCalibratedAndWatched(t *testing.T) {
 	s.do("calibration", "add", "old", "--sensor", "g3", "--laboratory", "lab", "--from", "2020-01-01", "--until", "2021-01-01", "--factor", "1 ± 1 % (k=2)")
 	s.do("calibration", "add", "soon", "--sensor", "g1", "--laboratory", "lab", "--from", "2020-01-01", "--until", time.Now().AddDate(0, 0, 9).Format(time.DateOnly), "--factor", "1 ± 1.34 % (k=2)")
 	findings()
-	s.settle()
-	contains(t, s.do("alerts", "--format", "json"), "sensor_step", "sensor_stuck", "certificate_due", "certificate_expired")
+	for _, kind := range []string{"sensor_step", "sensor_stuck", "certificate_due", "certificate_expired"} {
+		eventually(t, "the alert "+kind, func() bool { return strings.Contains(s.do("alerts", "--format", "json"), kind) })
+	}
 
 	after := []string{"--from", "2025-05-13", "--format", "json"}
 	calibration := lines[fitted](t, s.do(append([]string{"calibration", "calibrate", "g2", "--reference", "g1"}, after...)...))[0]
