@@ -8,6 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/ivstream/ivstream/internal/cli"
 	"github.com/ivstream/ivstream/metrology/gum"
@@ -62,13 +64,16 @@ func newResultsCommand() *cobra.Command {
 				request.PageSize = limit - shown
 			}
 			page, err := client.ListResults(c.Context(), request)
+			if err != nil {
+				return err
+			}
 			printStored(c.Out, page.GetResults())
 			shown += uint32(len(page.GetResults()))
 			if request.PageToken = page.GetNextPageToken(); request.GetPageToken() == "" || shown == limit {
-				if err == nil && shown == 0 {
+				if shown == 0 {
 					c.PrintErrln("No result matches.")
 				}
-				return err
+				return nil
 			}
 		}
 	})
@@ -91,8 +96,8 @@ func followResults(c *cli.Call, client pb.ReportingServiceClient, filter *pb.Res
 			err = c.Out.Flush()
 		}
 	}
-	if c.Context().Err() != nil {
-		return nil
+	if status.Code(err) == codes.Canceled { // Ctrl-C is how it ends
+		err = nil
 	}
 	return err
 }

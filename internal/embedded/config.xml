@@ -9,6 +9,8 @@
   <background_merges_mutations_concurrency_ratio>8</background_merges_mutations_concurrency_ratio>
   <background_schedule_pool_size>16</background_schedule_pool_size>
   <database_atomic_delay_before_drop_table_sec>0</database_atomic_delay_before_drop_table_sec>
+  <!-- Statistics of every column would be built at each insert and merge, and no query here uses them. -->
+  <merge_tree><auto_statistics_types></auto_statistics_types></merge_tree>
   <!-- A web page cannot send these headers to loopback, so it cannot query as the passwordless default user. -->
   <http_handlers>
     <rule>

@@ -29,6 +29,8 @@ type Monitor struct {
 	Interval time.Duration
 	Webhook  Webhook
 
+	// restUntil holds each site's next review back, so that reviews take a bounded share of the machine.
+	restUntil map[string]time.Time
 	// zoned is when each site's days were last checked against its time zone, and under which version.
 	zoned map[string]zoneCheck
 }
@@ -40,7 +42,7 @@ type zoneCheck struct {
 
 // Run works until ctx ends.
 func (m *Monitor) Run(ctx context.Context) error {
-	m.zoned = map[string]zoneCheck{}
+	m.zoned, m.restUntil = map[string]zoneCheck{}, map[string]time.Time{}
 	return service.Together(ctx, m.Consumer(bus.EventsToReporting, m.consume), func(ctx context.Context) error {
 		for retry.Sleep(ctx, m.Interval) {
 			// The replicas' ticks of one interval share an id, so JetStream keeps one. A lost one is made up for by the next.
@@ -67,10 +69,15 @@ func (m *Monitor) consume(ctx context.Context, batch []*bus.Message) error {
 		return err
 	}
 	for _, id := range sites.IDs() {
+		started := time.Now()
+		if started.Before(m.restUntil[id]) {
+			continue
+		}
 		// One site's trouble must not keep the others from their alerts. The next tick tries again.
 		if err := m.review(ctx, sites[id]); err != nil && ctx.Err() == nil {
 			m.Log.Warn("cannot review the alerts", "site", id, "error", err)
 		}
+		m.restUntil[id] = summary.RestAfter(started)
 	}
 	if err := m.Webhook.deliver(ctx, m.DB); err != nil {
 		m.Log.Warn("cannot deliver alerts; trying again", "error", err)

@@ -128,6 +128,9 @@ func (a assessment) losses(sensor string, group []*summary.Standing) {
 // a bad sensor gives those to every device, and a real one shows as a loss.
 func (a assessment) shape(s *summary.Standing) {
 	k := key{Shape, s.Device.ID}
+	if len(s.Findings) == 0 && s.Examined > 0 {
+		return
+	}
 	form := func(share float64) []string {
 		return slices.DeleteFunc(s.Usual(share), func(code string) bool { return code == diagnose.LowCurrent || code == diagnose.LowVoltage })
 	}

@@ -19,10 +19,17 @@ const (
 	// daysAtOnce is the most days in one refresh.
 	daysAtOnce = 60
 	// restFactor is how many times its own duration a refresh is followed by rest, which bounds its share of the machine.
-	restFactor = 20
+	restFactor = 40
 	// longestRest bounds how stale a summary gets.
 	longestRest = 2 * time.Minute
 )
+
+// RestAfter returns when work that began at started, and has just ended, may be
+// done again. What a small site costs is mostly waiting, and needs no rest.
+func RestAfter(started time.Time) time.Time {
+	const free = 150 * time.Millisecond
+	return time.Now().Add(min(restFactor*max(time.Since(started)-free, 0), longestRest))
+}
 
 // Zone returns the time zone whose days a site is summarised by.
 func Zone(v *registry.Version) *time.Location { return cmp.Or(v.Site.Location, time.UTC) }
@@ -106,8 +113,7 @@ func (k *Keeper) Consume(ctx context.Context, batch []*bus.Message, stopping <-c
 			k.covered[siteDay{site, day}] = stream.CachedInfo().State.LastSeq
 		}
 	}
-	// A small site costs little more than the insert's sync, and needs no rest for that.
-	k.restUntil = time.Now().Add(min(restFactor*(time.Since(started)-40*time.Millisecond), longestRest))
+	k.restUntil = RestAfter(started)
 	return nil
 }
 

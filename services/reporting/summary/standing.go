@@ -186,7 +186,7 @@ type cached struct {
 	restUntil  time.Time
 }
 
-// Plant returns a site's standings. Those of a large site may be a few seconds old.
+// Plant returns a site's standings. Those of a large site may be up to two minutes old.
 func (c *Cache) Plant(ctx context.Context, v *registry.Version, w Window) (*Plant, error) {
 	value, _ := c.sites.LoadOrStore(v.Registry.GetSite(), &cached{})
 	entry := value.(*cached)
@@ -208,7 +208,7 @@ func (c *Cache) Plant(ctx context.Context, v *registry.Version, w Window) (*Plan
 	plant, err := Compute(ctx, c.DB, v, w)
 	if err == nil {
 		entry.plant, entry.version, entry.computedAt = plant, v.Number(), computedAt
-		entry.restUntil = time.Now().Add(min(restFactor*max(time.Since(started)-100*time.Millisecond, 0), longestRest))
+		entry.restUntil = RestAfter(started)
 	}
 	return plant, err
 }
