@@ -67,8 +67,8 @@ func TestSensorsAreCalibratedAndWatched(t *testing.T) {
 	s.do("calibration", "add", "old", "--sensor", "g3", "--laboratory", "lab", "--from", "2020-01-01", "--until", "2021-01-01", "--factor", "1 ± 1 % (k=2)")
 	s.do("calibration", "add", "soon", "--sensor", "g1", "--laboratory", "lab", "--from", "2020-01-01", "--until", time.Now().AddDate(0, 0, 9).Format(time.DateOnly), "--factor", "1 ± 1.34 % (k=2)")
 	findings()
-	for _, kind := range []string{"sensor_step", "sensor_stuck", "certificate_due", "certificate_expired"} {
-		eventually(t, "the alert "+kind, func() bool { return strings.Contains(s.do("alerts", "--format", "json"), kind) })
+	for _, words := range []string{"stepped by +1.5 %", "repeated one value", "expired on 2021-01-01", "is due on"} {
+		eventually(t, "an alert with "+words, func() bool { return strings.Contains(s.do("alerts", "--format", "json"), words) })
 	}
 
 	after := []string{"--from", "2025-05-13", "--format", "json"}

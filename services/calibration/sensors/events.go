@@ -74,7 +74,8 @@ func (s *Server) publishCertificates(ctx context.Context, v *registry.Version, n
 		expired := inForce && entry.Expired(now)
 		due := inForce && !expired && until.Sub(now) <= notice && l.InForce(subject, until.Add(time.Second)) == entry
 		for kind, active := range map[string]bool{"certificate_due": due, "certificate_expired": expired} {
-			message := fmt.Sprintf("The certificate of %s is valid until %s, and no other follows it.", subject, until.Format(time.DateOnly))
+			message := fmt.Sprintf("The certificate of %s %s %s, and no other follows it.", subject,
+				map[string]string{"certificate_due": "is due on", "certificate_expired": "expired on"}[kind], until.Format(time.DateOnly))
 			if err := s.Bus.Publish(ctx, bus.EventsSubject, &pb.Event{Site: v.Site.ID, Kind: kind, Subject: c.GetNumber(), Active: active, Time: timestamppb.New(now), Message: message}); err != nil {
 				return err
 			}
