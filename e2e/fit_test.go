@@ -198,7 +198,11 @@ func TestFitsFromStoredSweeps(t *testing.T) {
 	at := func(g float64) float64 {
 		return simulate.Device{Module: simulate.Mono60}.At(g, 25).KeyPoints().Pmax / g
 	}
-	stored("fit", "efficiency", "--store").near(t, "eta_200", at(200)/at(1000), 0.015)
+	efficiency := stored("fit", "efficiency", "--store")
+	efficiency.near(t, "eta_200", at(200)/at(1000), 0.015)
+	cells, _ := efficiency["matrix"].([]any)
+	stc, _ := cells[4].(map[string]any)
+	fitted(stc).near(t, "voc", truth.Voc, 0.3)
 	var want float64
 	for k := range 48 {
 		g, temperature := plant.Conditions(time.Date(2025, 6, 10, 0, 30*k, 0, 0, time.UTC))

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"fmt"
+	"math"
 	"strings"
 	"testing"
 	"time"
@@ -76,5 +77,32 @@ func TestSensorsAreCalibratedAndWatched(t *testing.T) {
 	calibration.near(t, "value", 1/1.015, 1e-6)
 	calibration.near(t, "u_percent", 0.67, 0.001)
 	lines[fitted](t, s.do(append([]string{"calibration", "refine", "g2", "g1", "g3"}, after...)...))[0].near(t, "factor", 1.005/1.015, 1e-6)
+	// Two children of one standard share its 0.5 %; only the rest of their 1 % averages.
+	s.do("calibration", "add", "standard", "--laboratory", "lab", "--from", "2020-01-01", "--factor", "1 ± 1 % (k=2)")
+	for number, from := range map[string]string{"a": "2021", "b": "2022"} {
+		s.do("calibration", "add", number, "--sensor", "g2", "--parent", "standard", "--laboratory", "lab", "--from", from+"-01-01", "--until", from+"-06-01", "--factor", "1 ± 2 % (k=2)")
+	}
+	lines[fitted](t, s.do("calibration", "combine", "--certificate", "a", "--certificate", "b", "--format", "json"))[0].near(t, "u_percent", math.Sqrt(0.25+0.75/2), 1e-4)
 	s.run("calibration", "calibrate", "g2", "--reference", "t1").fails(t, 1, `no irradiance sensor "t1"`)
+}
+
+func TestACellIsCalibratedAgainstAPyranometer(t *testing.T) {
+	s := up(t)
+	s.do("apply", write(t, "site.yaml", `site: {id: lab, timezone: UTC, latitude: 23.44, longitude: 0}
+sensors:
+  - {id: pyranometer, quantity: irradiance, type: pyranometer, uncertainty: [{name: calibration, standard: 1 %}]}
+  - {id: cell, quantity: irradiance, sensitivity: 100 mV}
+  - {id: air, quantity: ambient_temperature}
+`))
+	// The sun is overhead, where the air mass polynomial is 0.98136. The cell is 30 K above the air,
+	// and sees three quarters of the isotropic part of 100 W/m² of diffuse light, with the sun at 1322.5 W/m².
+	signal := 0.0909 * (1000 - 900*(1-0.98136) - 0.25*100*(1-900/1322.5)) * (1 + 0.00065*25)
+	log := "time,pyranometer,cell,air\n"
+	for minute := range 12 {
+		log += fmt.Sprintf("2026-06-21 12:%02d,1000,%g,20\n", minute, signal)
+	}
+	s.do("import", "--wait", write(t, "log.csv", log))
+	c := lines[fitted](t, s.do("calibration", "calibrate", "cell", "--reference", "pyranometer", "--temperature", "air", "--alpha", "0.065", "--acceptance", "60", "--format", "json"))[0]
+	c.near(t, "value", 90.9, 0.01)
+	c.near(t, "uncorrected", signal, 1e-6)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/ivstream/ivstream/internal/site"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/pv/characterize"
+	"github.com/ivstream/ivstream/pv/translate"
 )
 
 // The standard uncertainties of a datasheet's values where the site file gives none.
@@ -125,6 +126,7 @@ func (d *Data) Efficiency(request *pb.FitEfficiencyRequest) (*pb.FitEfficiencyRe
 		return nil, d.explain(err)
 	}
 	out := d.describe(e, e.Matrix(observations(d.samples), up))
+	d.completeMatrix(out.GetMatrix())
 	for _, s := range thin(d.samples, shown) {
 		out.Points = append(out.Points, &pb.FitPoint{Irradiance: s.G, Temperature: s.T, Value: s.Pmax * 1000 / s.G / (1 + e.Gamma*(s.T-25)) / e.Pmax})
 	}
@@ -132,6 +134,36 @@ func (d *Data) Efficiency(request *pb.FitEfficiencyRequest) (*pb.FitEfficiencyRe
 		out.Warnings = append(out.Warnings, fmt.Sprintf("the dimmest sweep has %.0f W/m², so the efficiency at 200 W/m² is extrapolated", lowest))
 	}
 	return out, nil
+}
+
+// completeMatrix gives each cell the mean Isc, Voc and Vmp of the sweeps nearest to it, translated onto it.
+func (d *Data) completeMatrix(cells []*pb.MatrixCell) {
+	obs := observations(thin(d.samples, 2000))
+	if slices.ContainsFunc(obs, func(o characterize.Observation) bool { return o.Isc == 0 }) {
+		return
+	}
+	coefficients := d.start()
+	if d.module == nil || d.module.Derived() {
+		if c, err := physicalCorrection(slices.Clone(obs), new(d.correctionOptions(d.module == nil, 400))); err == nil {
+			coefficients = c.Coefficients
+		}
+	}
+	for _, cell := range cells {
+		at := translate.Conditions{G: cell.GetIrradiance(), T: cell.GetTemperature()}
+		// 1 is the edge of what counts as measured: 5 % or 2.5 K.
+		distance := func(o characterize.Observation) float64 {
+			return max(math.Abs(o.G/at.G-1)/0.05, math.Abs(o.T-at.T)/2.5)
+		}
+		reach := max(1, distance(slices.MinFunc(obs, func(a, b characterize.Observation) int { return cmp.Compare(distance(a), distance(b)) })))
+		var isc, voc, vmp, n float64
+		for _, o := range obs {
+			if distance(o) <= reach {
+				k := o.At(coefficients, at)
+				isc, voc, vmp, n = isc+k.Isc, voc+k.Voc, vmp+k.Vmp, n+1
+			}
+		}
+		cell.Isc, cell.Voc, cell.Vmp = new(isc/n), new(voc/n), new(vmp/n)
+	}
 }
 
 func (d *Data) temperatureOffset() (u float64) {

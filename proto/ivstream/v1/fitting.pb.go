@@ -1745,7 +1745,11 @@ type MatrixCell struct {
 	Pmax        float64                `protobuf:"fixed64,3,opt,name=pmax,proto3" json:"pmax,omitempty"`
 	UPmax       float64                `protobuf:"fixed64,4,opt,name=u_pmax,json=uPmax,proto3" json:"u_pmax,omitempty"`
 	// measured, derived, or extrapolated for a derived one outside the range of the sweeps.
-	Source        string `protobuf:"bytes,5,opt,name=source,proto3" json:"source,omitempty"`
+	Source string `protobuf:"bytes,5,opt,name=source,proto3" json:"source,omitempty"`
+	// The nearest sweeps' values, carried onto the cell by procedure 2; absent without key points.
+	Isc           *float64 `protobuf:"fixed64,6,opt,name=isc,proto3,oneof" json:"isc,omitempty"`
+	Voc           *float64 `protobuf:"fixed64,7,opt,name=voc,proto3,oneof" json:"voc,omitempty"`
+	Vmp           *float64 `protobuf:"fixed64,8,opt,name=vmp,proto3,oneof" json:"vmp,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1813,6 +1817,27 @@ func (x *MatrixCell) GetSource() string {
 		return x.Source
 	}
 	return ""
+}
+
+func (x *MatrixCell) GetIsc() float64 {
+	if x != nil && x.Isc != nil {
+		return *x.Isc
+	}
+	return 0
+}
+
+func (x *MatrixCell) GetVoc() float64 {
+	if x != nil && x.Voc != nil {
+		return *x.Voc
+	}
+	return 0
+}
+
+func (x *MatrixCell) GetVmp() float64 {
+	if x != nil && x.Vmp != nil {
+		return *x.Vmp
+	}
+	return 0
 }
 
 type StoreFitRequest struct {
@@ -2551,7 +2576,7 @@ const file_ivstream_v1_fitting_proto_rawDesc = "" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\rR\x05value:\x028\x01B\n" +
 	"\n" +
-	"\b_eta_stc\"\x91\x01\n" +
+	"\b_eta_stc\"\xee\x01\n" +
 	"\n" +
 	"MatrixCell\x12\x1e\n" +
 	"\n" +
@@ -2560,7 +2585,13 @@ const file_ivstream_v1_fitting_proto_rawDesc = "" +
 	"\vtemperature\x18\x02 \x01(\x01R\vtemperature\x12\x12\n" +
 	"\x04pmax\x18\x03 \x01(\x01R\x04pmax\x12\x15\n" +
 	"\x06u_pmax\x18\x04 \x01(\x01R\x05uPmax\x12\x16\n" +
-	"\x06source\x18\x05 \x01(\tR\x06source\"s\n" +
+	"\x06source\x18\x05 \x01(\tR\x06source\x12\x15\n" +
+	"\x03isc\x18\x06 \x01(\x01H\x00R\x03isc\x88\x01\x01\x12\x15\n" +
+	"\x03voc\x18\a \x01(\x01H\x01R\x03voc\x88\x01\x01\x12\x15\n" +
+	"\x03vmp\x18\b \x01(\x01H\x02R\x03vmp\x88\x01\x01B\x06\n" +
+	"\x04_iscB\x06\n" +
+	"\x04_vocB\x06\n" +
+	"\x04_vmp\"s\n" +
 	"\x0fStoreFitRequest\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12\x1f\n" +
 	"\vmodule_type\x18\x02 \x01(\tR\n" +
@@ -2730,6 +2761,7 @@ func file_ivstream_v1_fitting_proto_init() {
 	file_ivstream_v1_fitting_proto_msgTypes[11].OneofWrappers = []any{}
 	file_ivstream_v1_fitting_proto_msgTypes[13].OneofWrappers = []any{}
 	file_ivstream_v1_fitting_proto_msgTypes[15].OneofWrappers = []any{}
+	file_ivstream_v1_fitting_proto_msgTypes[16].OneofWrappers = []any{}
 	file_ivstream_v1_fitting_proto_msgTypes[21].OneofWrappers = []any{}
 	file_ivstream_v1_fitting_proto_msgTypes[22].OneofWrappers = []any{}
 	type x struct{}
