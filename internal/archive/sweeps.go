@@ -41,6 +41,9 @@ func InsertSweeps(ctx context.Context, db *store.DB, sweeps []*pb.Sweep) error {
 					s.Irradiance, s.Temperature, rest,
 					v.data, v.width, v.first, v.scale, v.divisor, i.data, i.width, i.first, i.scale, i.divisor)
 			}
+			if err == nil {
+				err = store.Spill(batch)
+			}
 			if err != nil {
 				return fmt.Errorf("sweep %s: %w", s.GetId(), err)
 			}

@@ -65,13 +65,14 @@ func (b *Bus) Consume(ctx context.Context, c Consumer, handle Handler) error {
 	work, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(drainTimeout, cancel) })()
-	var janitor sync.WaitGroup
-	defer janitor.Wait()
+	var running sync.WaitGroup
+	defer running.Wait()
 	if c.Stream != Registry { // old versions stay in use
-		janitor.Go(func() { b.freeSpace(ctx, c.Stream) })
+		running.Go(func() { b.freeSpace(ctx, c.Stream) })
 	}
 
 	var consumer jetstream.Consumer
+	second := make(chan struct{}, 1)
 	for ctx.Err() == nil {
 		var batch []*Message
 		var full bool
@@ -85,6 +86,15 @@ func (b *Bus) Consume(ctx context.Context, c Consumer, handle Handler) error {
 			return err
 		})
 		if len(batch) == 0 {
+			continue
+		}
+		// Only a backlog calls for overlap. Otherwise batches stay in order, so frames sent first are archived first.
+		if full && c.overlap && len(second) == 0 {
+			second <- struct{}{}
+			running.Go(func() {
+				b.process(ctx, work, c, batch, handle)
+				<-second
+			})
 			continue
 		}
 		started := time.Now()

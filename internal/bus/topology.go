@@ -55,12 +55,14 @@ type Consumer struct {
 	Service string
 	// serial gives out one message at a time among all replicas.
 	serial bool
+	// overlap lets a replica begin a second batch while the first waits for its sync to disk. The handler must allow that.
+	overlap bool
 }
 
 // The consumers.
 var (
-	RawToTranslator         = Consumer{Stream: Raw, Service: "translator"}
-	TranslatedToUncertainty = Consumer{Stream: Translated, Service: "uncertainty"}
+	RawToTranslator         = Consumer{Stream: Raw, Service: "translator", overlap: true}
+	TranslatedToUncertainty = Consumer{Stream: Translated, Service: "uncertainty", overlap: true}
 	ResultsToReporting      = Consumer{Stream: Results, Service: "reporting"}
 	RedoToTranslator        = Consumer{Stream: Redo, Service: "translator", serial: true}
 	RegistryToCalibration   = Consumer{Stream: Registry, Service: "calibration", serial: true}

@@ -39,6 +39,9 @@ func Insert(ctx context.Context, db *store.DB, rows []Row) error {
 			if err := batch.Append(values...); err != nil {
 				return fmt.Errorf("result of sweep %s: %w", row.GetSweepId(), err)
 			}
+			if err := store.Spill(batch); err != nil {
+				return err
+			}
 		}
 		return nil
 	})

@@ -61,6 +61,8 @@ func Open(config Config, log *slog.Logger) (*DB, error) {
 	}
 	// An insert is confirmed only when its part is written.
 	options.Settings["async_insert"] = 0
+	// Every reader says FINAL, so an insert need not look for duplicates within itself.
+	options.Settings["optimize_on_insert"] = 0
 	// A backfill can span years of monthly partitions.
 	options.Settings["max_partitions_per_insert_block"] = 0
 	// Look-ups list thousands of ids.
@@ -103,8 +105,10 @@ func (db *DB) Insert(ctx context.Context, table string, columns []string, fill f
 	batch, err := db.PrepareBatch(ctx, fmt.Sprintf("INSERT INTO ivstream.%s (%s)", table, strings.Join(columns, ", ")))
 	if err == nil {
 		defer batch.Close()
-		if err = retry.Permanent(fill(batch)); err == nil {
+		if err = fill(batch); err == nil {
 			err = batch.Send()
+		} else if !errors.As(err, new(spillError)) {
+			err = retry.Permanent(err)
 		}
 	}
 	if err != nil {
@@ -112,6 +116,21 @@ func (db *DB) Insert(ctx context.Context, table string, columns []string, fill f
 	}
 	return nil
 }
+
+// Spill sends the rows of a batch once it has some hundreds. That lets the
+// driver reuse its buffers, and the server still makes one part of the whole insert.
+func Spill(batch driver.Batch) error {
+	if batch.Rows() < 1024 {
+		return nil
+	}
+	if err := batch.Flush(); err != nil {
+		return spillError{err}
+	}
+	return nil
+}
+
+// spillError is a failure of the connection, not of the rows.
+type spillError struct{ error }
 
 // Each runs a query and calls scan for each row.
 func (db *DB) Each(ctx context.Context, query string, args []any, scan func(driver.Rows) error) error {
