@@ -79,7 +79,7 @@ func faultsOf(in *installation, b *bus.Bus, rng *rand.Rand) (faults []fault) {
 			return func() { r.signal(syscall.SIGCONT) }
 		}},
 		fault{"send poison", func() func() {
-			eventually(in.t, "the poison to be taken", func() bool { return b.PublishBytes(context.Background(), bus.RawSubject, []byte("\xff poison")) == nil })
+			eventually(in.t, "the poison to be taken", func() bool { return b.PublishBytes(context.Background(), bus.RawSubject, []byte("\xffpoison")) == nil })
 			return func() {}
 		}})
 }

@@ -47,9 +47,10 @@ export function sweepTable(results, { site, explain }) {
 
 async function recentSweeps(page, device) {
   const { site, given: { device: id, until, code } } = page;
-  // Naming the days spares the server reading all the others.
+  // Naming the days that hold a page spares the server reading all the others.
   const days = device.days.filter(d => !until || Date.parse(d.last_sweep) <= Date.parse(until) + DAY_MS);
-  const from = !code && days.length > ROWS + 2 ? days.at(-ROWS - 2).last_sweep : undefined;
+  let newer = 0;
+  const from = code ? undefined : days.slice(0, until ? -2 : undefined).findLast(d => newer > ROWS || !(newer += d.sweeps))?.last_sweep;
   const { results, next_page_token: more } = await get('results', {
     site, 'filter.devices': id, 'filter.code': code, 'filter.from': from, 'filter.until': until && new Date(Date.parse(until) + 1000).toISOString(), newest_first: true, page_size: ROWS,
   });
