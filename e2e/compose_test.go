@@ -98,7 +98,7 @@ const everyResult = "SELECT * FROM ivstream.revisions ORDER BY sweep_id, revisio
 func TestComposeInstallation(t *testing.T) {
 	otlp, plant := newCollector(t), steadyPlant("p", 6)
 	m := loadCompose(t)
-	in := install(t, m, 1, "IVSTREAM_OTLP_URL=http://"+otlp.address, "IVSTREAM_BACKLOG_BYTES=8000000")
+	in := install(t, m, 1, "IVSTREAM_OTLP_URL=http://"+otlp.address, "IVSTREAM_BACKLOG_BYTES=2500000")
 	changed := write(t, "site.yaml", strings.Replace(string(plant.SiteYAML()), "irradiance: g2", "irradiance: g3", 1))
 
 	t.Run("restore from the embedded store", func(t *testing.T) {
@@ -166,7 +166,7 @@ func TestComposeInstallation(t *testing.T) {
 		send := sender.New(dialWith(t, in.address("acquisition:7600"), in.admin))
 		once := sync.OnceFunc(func() { close(held) })
 		send.Held = func(error) { once() }
-		const requests, minutes = 14, 120 // about 11 MB
+		const requests, minutes = 14, 120 // about 4 MB, packed
 		go func() {
 			var err error
 			for k := 0; k < requests && err == nil; k++ {

@@ -33,7 +33,7 @@ func TestSaveRelease(t *testing.T) {
 	s, plant := up(t), simulate.NewPlant(simulate.Config{Site: "Süd 1.2", Seed: 1, Strings: 2, Sky: simulate.Steady, Sampling: simulate.Sampling{Points: 30, Quantise: true}})
 	s.applyPlant(plant)
 	s.submit(rounds(plant, 0, 1), &pb.SubmitRequest{Sweeps: rounds(plant, 600, 601).GetSweeps()[:1]})
-	s.do("calibration", "add", "--wait", write(t, "c.yaml", "{number: SIM-1, laboratory: simulated, sensor: g1, valid_from: 2026-01-01, factor: {value: 1.02, standard: 1 %}}"))
+	s.do("calibration", "add", "SIM-1", "--wait", "--laboratory", "simulated", "--sensor", "g1", "--from", "2026-01-01", "--factor", "1.02 ± 2 % (k=2)")
 	s.summarised()
 	s.do("backup", filepath.Join(*saveRelease, "backup"))
 	save := func(name, text string) {

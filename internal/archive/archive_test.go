@@ -12,62 +12,20 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/ivstream/ivstream/internal/packing"
 	"github.com/ivstream/ivstream/internal/store"
 	"github.com/ivstream/ivstream/internal/teststack"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
-// instruments give a ramp's value as different instruments record it, with the bytes that one may take.
-var instruments = []struct {
-	name   string
-	width  uint8
-	record func(x float64) float64
-}{
-	{"three decimals", 2, func(x float64) float64 { return math.Round(x*1e3) / 1e3 }},
-	{"seven decimals", 4, func(x float64) float64 { return math.Round(x*1e7) / 1e7 }},
-	{"16 bits of 64", 2, func(x float64) float64 { return math.Round(x*1024) / 1024 }},
-	{"16 bits of 50.3", 2, func(x float64) float64 { const step = 50.3 / 65535; return math.Round(x/step) * step }},
-	{"float32", 4, func(x float64) float64 { return float64(float32(x)) }},
-	{"float64", 8, func(x float64) float64 { return x }},
-}
-
-func ramp(rng *rand.Rand, record func(float64) float64) []float64 {
+// ramp returns values that pack in the way that kind selects: as 16-bit or 32-bit codes, of a decimal or another step, or as either float.
+func ramp(rng *rand.Rand, kind int) []float64 {
 	values := make([]float64, 200)
 	for k := range values {
-		values[k] = record(48 - float64(k)/4 + rng.Float64()/10)
+		x := 48 - float64(k)/4 + rng.Float64()/10
+		values[k] = [...]float64{math.Round(x*1e3) / 1e3, math.Round(x*1e7) / 1e7, math.Round(x/0.00077) * 0.00077, float64(float32(x)), x}[kind%5]
 	}
 	return values
-}
-
-func TestPackIsExactAndSmall(t *testing.T) {
-	rng := rand.New(rand.NewPCG(1, 2))
-	for _, instrument := range instruments {
-		for range 200 {
-			values := ramp(rng, instrument.record)
-			p, _ := pack(nil, values)
-			if got, err := p.unpack(); err != nil || !slices.Equal(got, values) || p.width > instrument.width {
-				t.Fatalf("%s: width %d, error %v, equal %v", instrument.name, p.width, err, slices.Equal(got, values))
-			}
-		}
-	}
-}
-
-func FuzzPack(f *testing.F) {
-	f.Add(0.0, 0.0, 0.0)
-	f.Add(1e12, -1e12, 5e-324)
-	f.Add(5e-324, 1e-323, 0.0)
-	f.Add(1073741823.0, -1073741823.0, 1.0)
-	f.Add(0.1, 0.2, 0.30000000000000004)
-	f.Fuzz(func(t *testing.T, a, b, c float64) {
-		values := []float64{a, b, c}
-		if slices.ContainsFunc(values, func(x float64) bool { return !(math.Abs(x) <= 1e12) }) {
-			t.Skip("intake refuses it")
-		}
-		p, _ := pack(nil, values)
-		if got, err := p.unpack(); err != nil || !slices.Equal(got, values) {
-			t.Errorf("got %v, %v", got, err)
-		}
-	})
 }
 
 func TestSweepsComeBackWhole(t *testing.T) {
@@ -94,11 +52,15 @@ func TestSweepsComeBackWhole(t *testing.T) {
 	for month := range 130 { // more partitions than ClickHouse allows in one insert by default
 		s := &pb.Sweep{
 			Id: fmt.Sprint(month), Site: "Süd", Device: "d", Time: timestamppb.New(time.Date(2010, time.Month(month), 1, 0, 0, 0, 0, time.UTC)),
-			Voltage: ramp(rng, instruments[month%len(instruments)].record), Current: ramp(rng, instruments[month/7%len(instruments)].record),
+			Voltage: ramp(rng, month), Current: ramp(rng, month/7),
 		}
 		want[s.GetId()], sweeps = s, append(sweeps, s)
 	}
-	for _, batch := range [][]*pb.Sweep{sweeps, sweeps[:5]} {
+	var packed []*pb.PackedSweep
+	for _, s := range sweeps {
+		packed = append(packed, packing.Pack(s))
+	}
+	for _, batch := range [][]*pb.PackedSweep{append(packed, packed[7:9]...), packed[:5]} {
 		if err := InsertSweeps(t.Context(), db, batch); err != nil {
 			t.Fatal(err)
 		}

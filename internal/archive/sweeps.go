@@ -14,6 +14,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/ivstream/ivstream/internal/packing"
 	"github.com/ivstream/ivstream/internal/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
@@ -25,21 +26,19 @@ var sweepColumns = []string{
 }
 
 // InsertSweeps archives sweeps that have their site, id and time. It does not change them.
-func InsertSweeps(ctx context.Context, db *store.DB, sweeps []*pb.Sweep) error {
+func InsertSweeps(ctx context.Context, db *store.DB, sweeps []*pb.PackedSweep) error {
 	if len(sweeps) == 0 {
 		return nil
 	}
 	return db.Insert(ctx, "sweep_rows", sweepColumns, func(batch driver.Batch) error {
-		var buf []byte
-		for _, s := range sweeps {
-			var v, i packed
-			v, buf = pack(buf[:0], s.GetVoltage())
-			i, buf = pack(buf, s.GetCurrent())
+		for _, packed := range sweeps {
+			s, v, i := packed.GetSweep(), packed.GetVoltage(), packed.GetCurrent()
 			rest, err := proto.Marshal(withoutColumns(s))
 			if err == nil {
-				err = batch.Append(s.GetSite(), s.GetDevice(), s.GetTime().AsTime(), s.GetId(), s.GetLabel(), uint32(len(s.GetVoltage())),
+				err = batch.Append(s.GetSite(), s.GetDevice(), s.GetTime().AsTime(), s.GetId(), s.GetLabel(), uint32(len(v.GetData()))/v.GetWidth(),
 					s.Irradiance, s.Temperature, rest,
-					v.data, v.width, v.first, v.scale, v.divisor, i.data, i.width, i.first, i.scale, i.divisor)
+					v.GetData(), uint8(v.GetWidth()), v.GetFirst(), v.GetScale(), v.GetDivisor(),
+					i.GetData(), uint8(i.GetWidth()), i.GetFirst(), i.GetScale(), i.GetDivisor())
 			}
 			if err == nil {
 				err = store.Spill(batch)
@@ -66,26 +65,24 @@ func withoutColumns(s *pb.Sweep) *pb.Sweep {
 // The conditions can use the columns site, device, time, sweep_id, sweep and points.
 func EachSweep(ctx context.Context, db *store.DB, where store.Where, visit func(*pb.Sweep) error) error {
 	const query = `SELECT site, device, time, sweep_id, sweep, irradiance, temperature, rest,
-		voltage_packed, voltage_width, voltage_first, voltage_scale, voltage_divisor,
-		current_packed, current_width, current_first, current_scale, current_divisor
+		voltage_packed, toUInt32(voltage_width), voltage_first, voltage_scale, voltage_divisor,
+		current_packed, toUInt32(current_width), current_first, current_scale, current_divisor
 		FROM ivstream.sweep_rows FINAL WHERE `
 	return db.Each(ctx, query+where.SQL()+" SETTINGS max_block_size = 2048", where.Args(), func(rows driver.Rows) error {
 		var (
 			s    pb.Sweep
 			at   time.Time
 			rest []byte
-			v, i packed
+			v, i pb.PackedValues
 		)
 		err := rows.Scan(&s.Site, &s.Device, &at, &s.Id, &s.Label, &s.Irradiance, &s.Temperature, &rest,
-			&v.data, &v.width, &v.first, &v.scale, &v.divisor, &i.data, &i.width, &i.first, &i.scale, &i.divisor)
+			&v.Data, &v.Width, &v.First, &v.Scale, &v.Divisor, &i.Data, &i.Width, &i.First, &i.Scale, &i.Divisor)
 		if err != nil {
 			return err
 		}
 		s.Time = timestamppb.New(at)
-		var errV, errI error
-		s.Voltage, errV = v.unpack()
-		s.Current, errI = i.unpack()
-		if err := errors.Join(errV, errI, proto.UnmarshalOptions{Merge: true}.Unmarshal(rest, &s)); err != nil {
+		_, err = packing.Unpack(&pb.PackedSweep{Sweep: &s, Voltage: &v, Current: &i})
+		if err := errors.Join(err, proto.UnmarshalOptions{Merge: true}.Unmarshal(rest, &s)); err != nil {
 			return fmt.Errorf("archived sweep %s: %w", s.GetId(), err)
 		}
 		return visit(&s)

@@ -60,6 +60,9 @@ type Bus struct {
 func Connect(config Config, log *slog.Logger, extra ...nats.Option) (*Bus, error) {
 	config.Replicas = max(config.Replicas, 1)
 	config.BacklogBytes = cmp.Or(config.BacklogBytes, DefaultBacklogBytes)
+	if config.BacklogBytes < 2<<20 {
+		return nil, errors.New("--backlog-bytes must be at least 2097152, to hold the largest message")
+	}
 	options := append([]nats.Option{
 		nats.Name("ivstream"), nats.RetryOnFailedConnect(true), nats.MaxReconnects(-1), nats.ReconnectWait(250 * time.Millisecond),
 		nats.IgnoreAuthErrorAbort(), nats.PingInterval(3 * time.Second), nats.MaxPingsOutstanding(2),

@@ -20,7 +20,7 @@ import (
 
 const (
 	// fetchBytes is where a batch stops growing.
-	fetchBytes = 12 << 20
+	fetchBytes = 8 << 20
 	// fetchMessages is the most messages in a batch.
 	fetchMessages = 2000
 	// pace is the least time between the starts of two batches that were not

@@ -77,6 +77,8 @@ const (
 	ackWait = 6 * time.Second
 	// maxUnacked bounds the messages that all replicas of a consumer hold together.
 	maxUnacked = 20_000
+	// leastBytes leaves room for the largest message however small the backlog is set.
+	leastBytes = 4 << 20
 )
 
 // Setup makes the streams and consumers, waiting for NATS as long as it takes.
@@ -101,12 +103,12 @@ func (b *Bus) setup(ctx context.Context) error {
 	}
 	streams := []stream{
 		{Raw, RawSubject, backlog},
-		{Translated, TranslatedSubject, backlog / 4},
-		{Results, ResultsSubject, backlog / 8},
+		{Translated, TranslatedSubject, max(backlog/2, leastBytes)},
+		{Results, ResultsSubject, max(backlog/8, leastBytes)},
 		{Redo, "ivstream.redo.*", 64 << 20},
 		{Registry, RegistryPrefix + "*.*", -1},
 		{Events, EventsSubject, 64 << 20},
-		{Dead, deadSubject, backlog / 4},
+		{Dead, deadSubject, max(backlog/2, leastBytes)},
 	}
 	if b.config.Edge != "" {
 		streams = []stream{{b.edgeStream(), b.local(RawSubject), backlog}}
@@ -135,7 +137,7 @@ func (b *Bus) setup(ctx context.Context) error {
 			return fmt.Errorf("consumer %s of %s: %w", c.Service, c.Stream, err)
 		}
 	}
-	_, err := b.js.CreateOrUpdateObjectStore(ctx, jetstream.ObjectStoreConfig{Bucket: b.largeBucket(), Replicas: b.config.Replicas, MaxBytes: backlog})
+	_, err := b.js.CreateOrUpdateObjectStore(ctx, jetstream.ObjectStoreConfig{Bucket: b.largeBucket(), Replicas: b.config.Replicas, MaxBytes: max(backlog, 16*leastBytes)})
 	if err != nil {
 		return fmt.Errorf("object store %s: %w", b.largeBucket(), err)
 	}

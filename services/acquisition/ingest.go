@@ -52,12 +52,13 @@ func (in *ingest) submit(ctx context.Context, request *pb.SubmitRequest) (*pb.Su
 		return nil, err
 	}
 	response := &pb.SubmitResponse{SweepIds: make([]string, len(request.GetSweeps()))}
-	var batch pb.RawBatch
+	var frames []*pb.Frame
+	var sweeps []*pb.Sweep
 	for k, f := range request.GetFrames() {
 		if err := admitFrame(f, homes); err != nil {
 			response.RefusedFrames = append(response.RefusedFrames, &pb.Refusal{Index: uint32(k), Reason: err.Error()})
 		} else {
-			batch.Frames = append(batch.Frames, f)
+			frames = append(frames, f)
 		}
 	}
 	verdicts := make([]error, len(request.GetSweeps()))
@@ -72,22 +73,22 @@ func (in *ingest) submit(ctx context.Context, request *pb.SubmitRequest) (*pb.Su
 			response.RefusedSweeps = append(response.RefusedSweeps, &pb.Refusal{Index: uint32(k), Reason: verdicts[k].Error()})
 		} else {
 			// A duplicate is published too. That changes nothing, unless the first copy was lost to a restore.
-			batch.Sweeps, response.SweepIds[k] = append(batch.Sweeps, s), s.GetId()
+			sweeps, response.SweepIds[k] = append(sweeps, s), s.GetId()
 		}
 	}
-	telemetry.NoteSweeps(span, batch.GetSweeps(), (*pb.Sweep).GetId)
+	telemetry.NoteSweeps(span, sweeps, (*pb.Sweep).GetId)
 
-	if err := in.publisher.publish(ctx, &batch); errors.Is(err, bus.ErrFull) {
+	if err := in.publisher.publish(ctx, frames, sweeps); errors.Is(err, bus.ErrFull) {
 		return nil, status.Error(codes.ResourceExhausted, "the backlog is full, so this was not confirmed: send it again later; 'ivstream status' says what is slow")
 	} else if err != nil {
 		return nil, status.Errorf(codes.Unavailable, "this was not confirmed, so send it again: %v", err)
 	}
 	if request.GetCountDuplicates() {
-		in.known.remember(batch.GetSweeps())
+		in.known.remember(sweeps)
 	}
-	response.NewSweeps, response.Frames = uint32(len(batch.GetSweeps()))-response.GetDuplicateSweeps(), uint32(len(batch.GetFrames()))
-	in.count(ctx, "sweep", len(batch.GetSweeps()), len(response.GetRefusedSweeps()))
-	in.count(ctx, "frame", len(batch.GetFrames()), len(response.GetRefusedFrames()))
+	response.NewSweeps, response.Frames = uint32(len(sweeps))-response.GetDuplicateSweeps(), uint32(len(frames))
+	in.count(ctx, "sweep", len(sweeps), len(response.GetRefusedSweeps()))
+	in.count(ctx, "frame", len(frames), len(response.GetRefusedFrames()))
 	return response, nil
 }
 

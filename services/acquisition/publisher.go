@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/ivstream/ivstream/internal/bus"
+	"github.com/ivstream/ivstream/internal/packing"
 	"github.com/ivstream/ivstream/internal/retry"
 	"github.com/ivstream/ivstream/internal/telemetry"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -42,8 +43,12 @@ type group struct {
 	err    error
 }
 
-// publish stores a batch in as many messages as it needs, frames first.
-func (p *publisher) publish(ctx context.Context, batch *pb.RawBatch) error {
+// publish stores frames and sweeps, in that order, in as many messages as they need.
+func (p *publisher) publish(ctx context.Context, frames []*pb.Frame, sweeps []*pb.Sweep) error {
+	batch := &pb.RawBatch{Frames: frames}
+	for _, s := range sweeps {
+		batch.Sweeps = append(batch.Sweeps, packing.Pack(s))
+	}
 	chunk := make([]byte, 0, min(proto.Size(batch), bus.BatchBytes+bus.BatchBytes/8))
 	add := func(field protowire.Number, item proto.Message) (err error) {
 		before := len(chunk)

@@ -41,7 +41,7 @@ func (a arrivals) add(site string, span store.Span, archivedAt int64, sources ..
 }
 
 // archiveInputs archives what other sweeps can depend on, and announces it.
-func (s *Service) archiveInputs(ctx context.Context, frames []*pb.Frame, companions []*pb.Sweep) error {
+func (s *Service) archiveInputs(ctx context.Context, frames []*pb.Frame, companions []*pb.PackedSweep) error {
 	if len(frames)+len(companions) == 0 {
 		return nil
 	}
@@ -65,7 +65,8 @@ func (s *Service) archiveInputs(ctx context.Context, frames []*pb.Frame, compani
 		}
 		news.add(f.GetSite(), store.Span{From: at, Until: at}, now, sources...)
 	}
-	for _, c := range companions {
+	for _, packed := range companions {
+		c := packed.GetSweep()
 		at := c.GetTime().AsTime().UnixMicro()
 		news.add(c.GetSite(), store.Span{From: at, Until: at}, now, redo.DeviceSource(c.GetDevice()))
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/ivstream/ivstream/internal/archive"
 	"github.com/ivstream/ivstream/internal/bus"
 	"github.com/ivstream/ivstream/internal/intake"
+	"github.com/ivstream/ivstream/internal/packing"
 	"github.com/ivstream/ivstream/internal/redo"
 	"github.com/ivstream/ivstream/internal/registry"
 	"github.com/ivstream/ivstream/internal/retry"
@@ -20,7 +21,7 @@ import (
 // consume archives a batch of raw messages and publishes their translations.
 func (s *Service) consume(ctx context.Context, batch []*bus.Message) error {
 	raw := make([]pb.RawBatch, len(batch))
-	var sweeps []*pb.Sweep
+	var sweeps []*pb.PackedSweep
 	var frames []*pb.Frame
 	for k, m := range batch {
 		if err := decodeRaw(m, &raw[k]); err != nil {
@@ -35,13 +36,14 @@ func (s *Service) consume(ctx context.Context, batch []*bus.Message) error {
 
 	// What other sweeps depend on is archived before anything is translated. The rest is archived meanwhile.
 	bySite := map[string][]*pb.Sweep{}
-	var companions, others []*pb.Sweep
-	for _, sweep := range sweeps {
+	var companions, others []*pb.PackedSweep
+	for _, packed := range sweeps {
+		sweep := packed.GetSweep()
 		bySite[sweep.GetSite()] = append(bySite[sweep.GetSite()], sweep)
 		if v := sites[sweep.GetSite()]; v != nil && v.Engine.IsCompanion(sweep.GetDevice()) {
-			companions = append(companions, sweep)
+			companions = append(companions, packed)
 		} else {
-			others = append(others, sweep)
+			others = append(others, packed)
 		}
 	}
 	var archiving errgroup.Group
@@ -57,8 +59,8 @@ func (s *Service) consume(ctx context.Context, batch []*bus.Message) error {
 	out := s.Bus.Outbox(bus.TranslatedSubject)
 	for k, m := range batch {
 		traced := m.Context(ctx)
-		for _, sweep := range raw[k].GetSweeps() {
-			if err := out.Add(traced, translated[sweep]); err != nil {
+		for _, packed := range raw[k].GetSweeps() {
+			if err := out.Add(traced, translated[packed.GetSweep()]); err != nil {
 				return err
 			}
 		}
@@ -66,14 +68,17 @@ func (s *Service) consume(ctx context.Context, batch []*bus.Message) error {
 	return out.Flush(ctx)
 }
 
-// decodeRaw checks a message again, since anyone with access to NATS can publish one.
+// decodeRaw unpacks a message and checks it again, since anyone with access to NATS can publish one.
 func decodeRaw(m *bus.Message, raw *pb.RawBatch) error {
 	if err := m.Decode(raw); err != nil {
 		return err
 	}
-	telemetry.NoteSweeps(m.Span, raw.GetSweeps(), (*pb.Sweep).GetId)
-	for k, sweep := range raw.GetSweeps() {
-		err := intake.CheckSweep(sweep)
+	telemetry.NoteSweeps(m.Span, raw.GetSweeps(), func(p *pb.PackedSweep) string { return p.GetSweep().GetId() })
+	for k, packed := range raw.GetSweeps() {
+		sweep, err := packing.Unpack(packed)
+		if err == nil {
+			err = intake.CheckSweep(sweep)
+		}
 		if sweep.GetId() == "" || sweep.GetSite() == "" || sweep.GetTime() == nil {
 			err = errors.New("it lacks its id, site or time")
 		}

@@ -25,7 +25,7 @@ const (
 // RawBatch is a message of the RAW stream.
 type RawBatch struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Sweeps        []*Sweep               `protobuf:"bytes,1,rep,name=sweeps,proto3" json:"sweeps,omitempty"`
+	Sweeps        []*PackedSweep         `protobuf:"bytes,1,rep,name=sweeps,proto3" json:"sweeps,omitempty"`
 	Frames        []*Frame               `protobuf:"bytes,2,rep,name=frames,proto3" json:"frames,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -61,7 +61,7 @@ func (*RawBatch) Descriptor() ([]byte, []int) {
 	return file_ivstream_v1_pipeline_proto_rawDescGZIP(), []int{0}
 }
 
-func (x *RawBatch) GetSweeps() []*Sweep {
+func (x *RawBatch) GetSweeps() []*PackedSweep {
 	if x != nil {
 		return x.Sweeps
 	}
@@ -75,6 +75,149 @@ func (x *RawBatch) GetFrames() []*Frame {
 	return nil
 }
 
+// PackedSweep is a sweep as it travels and is archived.
+type PackedSweep struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Without its points.
+	Sweep         *Sweep        `protobuf:"bytes,1,opt,name=sweep,proto3" json:"sweep,omitempty"`
+	Voltage       *PackedValues `protobuf:"bytes,2,opt,name=voltage,proto3" json:"voltage,omitempty"`
+	Current       *PackedValues `protobuf:"bytes,3,opt,name=current,proto3" json:"current,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PackedSweep) Reset() {
+	*x = PackedSweep{}
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PackedSweep) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PackedSweep) ProtoMessage() {}
+
+func (x *PackedSweep) ProtoReflect() protoreflect.Message {
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PackedSweep.ProtoReflect.Descriptor instead.
+func (*PackedSweep) Descriptor() ([]byte, []int) {
+	return file_ivstream_v1_pipeline_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *PackedSweep) GetSweep() *Sweep {
+	if x != nil {
+		return x.Sweep
+	}
+	return nil
+}
+
+func (x *PackedSweep) GetVoltage() *PackedValues {
+	if x != nil {
+		return x.Voltage
+	}
+	return nil
+}
+
+func (x *PackedSweep) GetCurrent() *PackedValues {
+	if x != nil {
+		return x.Current
+	}
+	return nil
+}
+
+// PackedValues are values in as few bytes as give each back exactly. All numbers are little-endian.
+//
+//	width 8             float64 values
+//	width 4, scale 0    float32 values
+//	width 2 or 4        differences of integer codes, from first on; a value is code·scale/divisor
+type PackedValues struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Data          []byte                 `protobuf:"bytes,1,opt,name=data,proto3" json:"data,omitempty"`
+	Width         uint32                 `protobuf:"varint,2,opt,name=width,proto3" json:"width,omitempty"`
+	First         int32                  `protobuf:"zigzag32,3,opt,name=first,proto3" json:"first,omitempty"`
+	Scale         float64                `protobuf:"fixed64,4,opt,name=scale,proto3" json:"scale,omitempty"`
+	Divisor       float64                `protobuf:"fixed64,5,opt,name=divisor,proto3" json:"divisor,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PackedValues) Reset() {
+	*x = PackedValues{}
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PackedValues) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PackedValues) ProtoMessage() {}
+
+func (x *PackedValues) ProtoReflect() protoreflect.Message {
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PackedValues.ProtoReflect.Descriptor instead.
+func (*PackedValues) Descriptor() ([]byte, []int) {
+	return file_ivstream_v1_pipeline_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *PackedValues) GetData() []byte {
+	if x != nil {
+		return x.Data
+	}
+	return nil
+}
+
+func (x *PackedValues) GetWidth() uint32 {
+	if x != nil {
+		return x.Width
+	}
+	return 0
+}
+
+func (x *PackedValues) GetFirst() int32 {
+	if x != nil {
+		return x.First
+	}
+	return 0
+}
+
+func (x *PackedValues) GetScale() float64 {
+	if x != nil {
+		return x.Scale
+	}
+	return 0
+}
+
+func (x *PackedValues) GetDivisor() float64 {
+	if x != nil {
+		return x.Divisor
+	}
+	return 0
+}
+
 // TranslatedBatch is a message of the TRANSLATED stream.
 type TranslatedBatch struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -85,7 +228,7 @@ type TranslatedBatch struct {
 
 func (x *TranslatedBatch) Reset() {
 	*x = TranslatedBatch{}
-	mi := &file_ivstream_v1_pipeline_proto_msgTypes[1]
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -97,7 +240,7 @@ func (x *TranslatedBatch) String() string {
 func (*TranslatedBatch) ProtoMessage() {}
 
 func (x *TranslatedBatch) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_pipeline_proto_msgTypes[1]
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -110,7 +253,7 @@ func (x *TranslatedBatch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TranslatedBatch.ProtoReflect.Descriptor instead.
 func (*TranslatedBatch) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_pipeline_proto_rawDescGZIP(), []int{1}
+	return file_ivstream_v1_pipeline_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *TranslatedBatch) GetItems() []*Translated {
@@ -131,7 +274,7 @@ type Translated struct {
 
 func (x *Translated) Reset() {
 	*x = Translated{}
-	mi := &file_ivstream_v1_pipeline_proto_msgTypes[2]
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -143,7 +286,7 @@ func (x *Translated) String() string {
 func (*Translated) ProtoMessage() {}
 
 func (x *Translated) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_pipeline_proto_msgTypes[2]
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -156,7 +299,7 @@ func (x *Translated) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Translated.ProtoReflect.Descriptor instead.
 func (*Translated) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_pipeline_proto_rawDescGZIP(), []int{2}
+	return file_ivstream_v1_pipeline_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Translated) GetTranslation() *Translation {
@@ -193,7 +336,7 @@ type Lineage struct {
 
 func (x *Lineage) Reset() {
 	*x = Lineage{}
-	mi := &file_ivstream_v1_pipeline_proto_msgTypes[3]
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -205,7 +348,7 @@ func (x *Lineage) String() string {
 func (*Lineage) ProtoMessage() {}
 
 func (x *Lineage) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_pipeline_proto_msgTypes[3]
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -218,7 +361,7 @@ func (x *Lineage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Lineage.ProtoReflect.Descriptor instead.
 func (*Lineage) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_pipeline_proto_rawDescGZIP(), []int{3}
+	return file_ivstream_v1_pipeline_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Lineage) GetGeneration() uint32 {
@@ -273,7 +416,7 @@ type StoredBatch struct {
 
 func (x *StoredBatch) Reset() {
 	*x = StoredBatch{}
-	mi := &file_ivstream_v1_pipeline_proto_msgTypes[4]
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -285,7 +428,7 @@ func (x *StoredBatch) String() string {
 func (*StoredBatch) ProtoMessage() {}
 
 func (x *StoredBatch) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_pipeline_proto_msgTypes[4]
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -298,7 +441,7 @@ func (x *StoredBatch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StoredBatch.ProtoReflect.Descriptor instead.
 func (*StoredBatch) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_pipeline_proto_rawDescGZIP(), []int{4}
+	return file_ivstream_v1_pipeline_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *StoredBatch) GetResults() []*Result {
@@ -325,7 +468,7 @@ type Arrival struct {
 
 func (x *Arrival) Reset() {
 	*x = Arrival{}
-	mi := &file_ivstream_v1_pipeline_proto_msgTypes[5]
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -337,7 +480,7 @@ func (x *Arrival) String() string {
 func (*Arrival) ProtoMessage() {}
 
 func (x *Arrival) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_pipeline_proto_msgTypes[5]
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -350,7 +493,7 @@ func (x *Arrival) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Arrival.ProtoReflect.Descriptor instead.
 func (*Arrival) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_pipeline_proto_rawDescGZIP(), []int{5}
+	return file_ivstream_v1_pipeline_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Arrival) GetSite() string {
@@ -406,7 +549,7 @@ type ReplayStep struct {
 
 func (x *ReplayStep) Reset() {
 	*x = ReplayStep{}
-	mi := &file_ivstream_v1_pipeline_proto_msgTypes[6]
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -418,7 +561,7 @@ func (x *ReplayStep) String() string {
 func (*ReplayStep) ProtoMessage() {}
 
 func (x *ReplayStep) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_pipeline_proto_msgTypes[6]
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -431,7 +574,7 @@ func (x *ReplayStep) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplayStep.ProtoReflect.Descriptor instead.
 func (*ReplayStep) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_pipeline_proto_rawDescGZIP(), []int{6}
+	return file_ivstream_v1_pipeline_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ReplayStep) GetSite() string {
@@ -496,7 +639,7 @@ type Position struct {
 
 func (x *Position) Reset() {
 	*x = Position{}
-	mi := &file_ivstream_v1_pipeline_proto_msgTypes[7]
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -508,7 +651,7 @@ func (x *Position) String() string {
 func (*Position) ProtoMessage() {}
 
 func (x *Position) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_pipeline_proto_msgTypes[7]
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -521,7 +664,7 @@ func (x *Position) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Position.ProtoReflect.Descriptor instead.
 func (*Position) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_pipeline_proto_rawDescGZIP(), []int{7}
+	return file_ivstream_v1_pipeline_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Position) GetDevice() string {
@@ -556,7 +699,7 @@ type KnownSweeps struct {
 
 func (x *KnownSweeps) Reset() {
 	*x = KnownSweeps{}
-	mi := &file_ivstream_v1_pipeline_proto_msgTypes[8]
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -568,7 +711,7 @@ func (x *KnownSweeps) String() string {
 func (*KnownSweeps) ProtoMessage() {}
 
 func (x *KnownSweeps) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_pipeline_proto_msgTypes[8]
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -581,7 +724,7 @@ func (x *KnownSweeps) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use KnownSweeps.ProtoReflect.Descriptor instead.
 func (*KnownSweeps) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_pipeline_proto_rawDescGZIP(), []int{8}
+	return file_ivstream_v1_pipeline_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *KnownSweeps) GetSweeps() []*Sweep {
@@ -611,7 +754,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_ivstream_v1_pipeline_proto_msgTypes[9]
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -623,7 +766,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_pipeline_proto_msgTypes[9]
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -636,7 +779,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_pipeline_proto_rawDescGZIP(), []int{9}
+	return file_ivstream_v1_pipeline_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Event) GetSite() string {
@@ -685,10 +828,20 @@ var File_ivstream_v1_pipeline_proto protoreflect.FileDescriptor
 
 const file_ivstream_v1_pipeline_proto_rawDesc = "" +
 	"\n" +
-	"\x1aivstream/v1/pipeline.proto\x12\vivstream.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18ivstream/v1/result.proto\x1a\x17ivstream/v1/sweep.proto\"b\n" +
-	"\bRawBatch\x12*\n" +
-	"\x06sweeps\x18\x01 \x03(\v2\x12.ivstream.v1.SweepR\x06sweeps\x12*\n" +
-	"\x06frames\x18\x02 \x03(\v2\x12.ivstream.v1.FrameR\x06frames\"@\n" +
+	"\x1aivstream/v1/pipeline.proto\x12\vivstream.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18ivstream/v1/result.proto\x1a\x17ivstream/v1/sweep.proto\"h\n" +
+	"\bRawBatch\x120\n" +
+	"\x06sweeps\x18\x01 \x03(\v2\x18.ivstream.v1.PackedSweepR\x06sweeps\x12*\n" +
+	"\x06frames\x18\x02 \x03(\v2\x12.ivstream.v1.FrameR\x06frames\"\xa1\x01\n" +
+	"\vPackedSweep\x12(\n" +
+	"\x05sweep\x18\x01 \x01(\v2\x12.ivstream.v1.SweepR\x05sweep\x123\n" +
+	"\avoltage\x18\x02 \x01(\v2\x19.ivstream.v1.PackedValuesR\avoltage\x123\n" +
+	"\acurrent\x18\x03 \x01(\v2\x19.ivstream.v1.PackedValuesR\acurrent\"~\n" +
+	"\fPackedValues\x12\x12\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\x12\x14\n" +
+	"\x05width\x18\x02 \x01(\rR\x05width\x12\x14\n" +
+	"\x05first\x18\x03 \x01(\x11R\x05first\x12\x14\n" +
+	"\x05scale\x18\x04 \x01(\x01R\x05scale\x12\x18\n" +
+	"\adivisor\x18\x05 \x01(\x01R\adivisor\"@\n" +
 	"\x0fTranslatedBatch\x12-\n" +
 	"\x05items\x18\x01 \x03(\v2\x17.ivstream.v1.TranslatedR\x05items\"x\n" +
 	"\n" +
@@ -751,39 +904,44 @@ func file_ivstream_v1_pipeline_proto_rawDescGZIP() []byte {
 	return file_ivstream_v1_pipeline_proto_rawDescData
 }
 
-var file_ivstream_v1_pipeline_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_ivstream_v1_pipeline_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_ivstream_v1_pipeline_proto_goTypes = []any{
 	(*RawBatch)(nil),              // 0: ivstream.v1.RawBatch
-	(*TranslatedBatch)(nil),       // 1: ivstream.v1.TranslatedBatch
-	(*Translated)(nil),            // 2: ivstream.v1.Translated
-	(*Lineage)(nil),               // 3: ivstream.v1.Lineage
-	(*StoredBatch)(nil),           // 4: ivstream.v1.StoredBatch
-	(*Arrival)(nil),               // 5: ivstream.v1.Arrival
-	(*ReplayStep)(nil),            // 6: ivstream.v1.ReplayStep
-	(*Position)(nil),              // 7: ivstream.v1.Position
-	(*KnownSweeps)(nil),           // 8: ivstream.v1.KnownSweeps
-	(*Event)(nil),                 // 9: ivstream.v1.Event
-	(*Sweep)(nil),                 // 10: ivstream.v1.Sweep
-	(*Frame)(nil),                 // 11: ivstream.v1.Frame
-	(*Translation)(nil),           // 12: ivstream.v1.Translation
-	(*Result)(nil),                // 13: ivstream.v1.Result
-	(*timestamppb.Timestamp)(nil), // 14: google.protobuf.Timestamp
+	(*PackedSweep)(nil),           // 1: ivstream.v1.PackedSweep
+	(*PackedValues)(nil),          // 2: ivstream.v1.PackedValues
+	(*TranslatedBatch)(nil),       // 3: ivstream.v1.TranslatedBatch
+	(*Translated)(nil),            // 4: ivstream.v1.Translated
+	(*Lineage)(nil),               // 5: ivstream.v1.Lineage
+	(*StoredBatch)(nil),           // 6: ivstream.v1.StoredBatch
+	(*Arrival)(nil),               // 7: ivstream.v1.Arrival
+	(*ReplayStep)(nil),            // 8: ivstream.v1.ReplayStep
+	(*Position)(nil),              // 9: ivstream.v1.Position
+	(*KnownSweeps)(nil),           // 10: ivstream.v1.KnownSweeps
+	(*Event)(nil),                 // 11: ivstream.v1.Event
+	(*Frame)(nil),                 // 12: ivstream.v1.Frame
+	(*Sweep)(nil),                 // 13: ivstream.v1.Sweep
+	(*Translation)(nil),           // 14: ivstream.v1.Translation
+	(*Result)(nil),                // 15: ivstream.v1.Result
+	(*timestamppb.Timestamp)(nil), // 16: google.protobuf.Timestamp
 }
 var file_ivstream_v1_pipeline_proto_depIdxs = []int32{
-	10, // 0: ivstream.v1.RawBatch.sweeps:type_name -> ivstream.v1.Sweep
-	11, // 1: ivstream.v1.RawBatch.frames:type_name -> ivstream.v1.Frame
-	2,  // 2: ivstream.v1.TranslatedBatch.items:type_name -> ivstream.v1.Translated
-	12, // 3: ivstream.v1.Translated.translation:type_name -> ivstream.v1.Translation
-	3,  // 4: ivstream.v1.Translated.lineage:type_name -> ivstream.v1.Lineage
-	13, // 5: ivstream.v1.StoredBatch.results:type_name -> ivstream.v1.Result
-	7,  // 6: ivstream.v1.ReplayStep.after:type_name -> ivstream.v1.Position
-	10, // 7: ivstream.v1.KnownSweeps.sweeps:type_name -> ivstream.v1.Sweep
-	14, // 8: ivstream.v1.Event.time:type_name -> google.protobuf.Timestamp
-	9,  // [9:9] is the sub-list for method output_type
-	9,  // [9:9] is the sub-list for method input_type
-	9,  // [9:9] is the sub-list for extension type_name
-	9,  // [9:9] is the sub-list for extension extendee
-	0,  // [0:9] is the sub-list for field type_name
+	1,  // 0: ivstream.v1.RawBatch.sweeps:type_name -> ivstream.v1.PackedSweep
+	12, // 1: ivstream.v1.RawBatch.frames:type_name -> ivstream.v1.Frame
+	13, // 2: ivstream.v1.PackedSweep.sweep:type_name -> ivstream.v1.Sweep
+	2,  // 3: ivstream.v1.PackedSweep.voltage:type_name -> ivstream.v1.PackedValues
+	2,  // 4: ivstream.v1.PackedSweep.current:type_name -> ivstream.v1.PackedValues
+	4,  // 5: ivstream.v1.TranslatedBatch.items:type_name -> ivstream.v1.Translated
+	14, // 6: ivstream.v1.Translated.translation:type_name -> ivstream.v1.Translation
+	5,  // 7: ivstream.v1.Translated.lineage:type_name -> ivstream.v1.Lineage
+	15, // 8: ivstream.v1.StoredBatch.results:type_name -> ivstream.v1.Result
+	9,  // 9: ivstream.v1.ReplayStep.after:type_name -> ivstream.v1.Position
+	13, // 10: ivstream.v1.KnownSweeps.sweeps:type_name -> ivstream.v1.Sweep
+	16, // 11: ivstream.v1.Event.time:type_name -> google.protobuf.Timestamp
+	12, // [12:12] is the sub-list for method output_type
+	12, // [12:12] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_ivstream_v1_pipeline_proto_init() }
@@ -799,7 +957,7 @@ func file_ivstream_v1_pipeline_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ivstream_v1_pipeline_proto_rawDesc), len(file_ivstream_v1_pipeline_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   10,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1,64 +1,52 @@
-package archive
+package packing
 
 import (
 	"encoding/binary"
 	"fmt"
 	"math"
-)
 
-// packed is a column of a sweep in as few bytes as give back each value exactly.
-// All numbers are little-endian. The view ivstream.sweeps unpacks the same way.
-//
-//	width 8             float64 values
-//	width 4, scale 0    float32 values
-//	width 2 or 4        differences of integer codes, from first on; a value is code·scale/divisor
-type packed struct {
-	data           []byte
-	width          uint8
-	first          int32
-	scale, divisor float64
-}
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
 
 // maxCode keeps differences of codes within 32 bits.
 const maxCode = 1 << 30
 
-// pack appends the values to buf and returns them as a view of it.
-func pack(buf []byte, values []float64) (packed, []byte) {
-	start := len(buf)
-	p := packed{scale: 1, divisor: decimalDivisor(values)}
-	if p.divisor == 0 {
-		p.scale, p.divisor = commonStep(values), 1
+func pack(values []float64) *pb.PackedValues {
+	buf := make([]byte, 0, 2*len(values))
+	p := &pb.PackedValues{Scale: 1, Divisor: decimalDivisor(values)}
+	if p.Divisor == 0 {
+		p.Scale, p.Divisor = commonStep(values), 1
 	}
 	switch {
-	case p.scale != 0:
-		buf = p.appendCodes(buf, values)
+	case p.Scale != 0:
+		buf = appendCodes(p, buf, values)
 	case allFloat32(values):
-		p.width = 4
+		p.Width = 4
 		for _, x := range values {
 			buf = binary.LittleEndian.AppendUint32(buf, math.Float32bits(float32(x)))
 		}
 	default:
-		p.width = 8
+		p.Width = 8
 		for _, x := range values {
 			buf = binary.LittleEndian.AppendUint64(buf, math.Float64bits(x))
 		}
 	}
-	p.data = buf[start:len(buf):len(buf)]
-	return p, buf
+	p.Data = buf
+	return p
 }
 
-func (p *packed) appendCodes(buf []byte, values []float64) []byte {
-	start, factor := len(buf), p.divisor/p.scale
+func appendCodes(p *pb.PackedValues, buf []byte, values []float64) []byte {
+	factor := p.Divisor / p.Scale
 	if len(values) > 0 {
-		p.first = int32(math.RoundToEven(values[0] * factor))
+		p.First = int32(math.RoundToEven(values[0] * factor))
 	}
-	for p.width = 2; ; p.width, buf = 4, buf[:start] {
-		previous, fits := p.first, true
+	for p.Width = 2; ; p.Width, buf = 4, buf[:0] {
+		previous, fits := p.First, true
 		for _, x := range values {
 			code := int32(math.RoundToEven(x * factor))
 			step := code - previous
 			previous = code
-			if p.width == 4 {
+			if p.Width == 4 {
 				buf = binary.LittleEndian.AppendUint32(buf, uint32(step))
 			} else if fits = step == int32(int16(step)); fits {
 				buf = binary.LittleEndian.AppendUint16(buf, uint16(step))
@@ -134,19 +122,19 @@ func allFloat32(values []float64) bool {
 	return true
 }
 
-func (p packed) unpack() ([]float64, error) {
-	width := int(p.width)
-	if width != 2 && width != 4 && width != 8 || len(p.data)%width != 0 {
-		return nil, fmt.Errorf("%d bytes of width %d are no packed values", len(p.data), p.width)
+func unpack(p *pb.PackedValues) ([]float64, error) {
+	width := int(p.GetWidth())
+	if width != 2 && width != 4 && width != 8 || len(p.Data)%width != 0 {
+		return nil, fmt.Errorf("%d bytes of width %d are no packed values", len(p.GetData()), width)
 	}
-	values := make([]float64, len(p.data)/width)
-	code := int64(p.first)
+	values := make([]float64, len(p.Data)/width)
+	code := int64(p.First)
 	for k := range values {
-		switch at := p.data[k*width:]; {
+		switch at := p.Data[k*width:]; {
 		case width == 8:
 			values[k] = math.Float64frombits(binary.LittleEndian.Uint64(at))
 			continue
-		case p.scale == 0:
+		case p.Scale == 0:
 			values[k] = float64(math.Float32frombits(binary.LittleEndian.Uint32(at)))
 			continue
 		case width == 2:
@@ -154,7 +142,7 @@ func (p packed) unpack() ([]float64, error) {
 		default:
 			code += int64(int32(binary.LittleEndian.Uint32(at)))
 		}
-		values[k] = float64(code) * p.scale / p.divisor
+		values[k] = float64(code) * p.Scale / p.Divisor
 	}
 	return values, nil
 }
