@@ -125,6 +125,28 @@ var cases = []struct{ name, file, flags, want, message string }{
 	{"JSON frames", `{"time":"2026-05-14T12:00:00Z","readings":{"g":900,"t":null}}`, "", "05-14 12:00:00 map[g:900]", ""},
 	{"many other columns", strings.ReplaceAll(repeatRows(300, func(k int) string { return fmt.Sprint("aux", k) }), "\n", ",") + "Voltage,Current\n" +
 		repeatRows(9, func(k int) string { return strings.Repeat("1,", 300) + fmt.Sprint(k, ",1") }), "", "|| n=9", ""},
+	{"zone in brackets and modelled conditions", "Measurement Date,5/14/2026\nMeasurement Time,1:02:03 PM (GMT-07:00)\nIrradiance (W/m^2),900\nTemperature (Deg C),47\n" +
+		"Irradiance used in model (W/m^2),910\nCell Temperature used in model (Deg C),50\nV,I\n0,8\n30,7.5\n36,0\n", "", "||05-14 20:02:03" + points + " G900 T47", ""},
+	{"unreadable time of day", "Date,2026-05-14\nTime,noon\nV,I\n0,8\n30,7.5\n36,0\n", "", "||" + points, "the sweep has no time"},
+	{"clock under any heading", "Datum;Tijd;U;I\n14.05.2026;12:30;0 30 36;8 7,5 0\n", "--timezone UTC", "||05-14 12:30:00" + points, ""},
+	{"dates alone", "date;U;I\n2026-05-14;0 30 36;8 7,5 0\n", "", "||05-14 00:00:00" + points, "midnight"},
+	{"time in parts", "V,I,Year,Month,Day,Hour,Min\n0,8,2026,5,14,9,5\n30,7.5,2026,5,14,9,5\n36,0,2026,5,14,9,5\n0,8,2026,5,14,9,6\n30,7.5,2026,5,14,9,6\n36,0,2026,5,14,9,6\n", "",
+		"||05-14 09:05:00" + points + "\n||05-14 09:06:00" + points, ""},
+	{"a count, currents, voltages", "Time,Isc (A),Voc (V),Imp (A),Vmp (V),Number of I V pairs\n2026-05-14T12:00:00,8,36,7.5,30,5,8,8,7.5,4,0,0,9,30,34,36\n" +
+		"2026-05-14T12:05:00,8,36,7.5,30,6,8,8,8,7.5,4,0,0,5,9,30,34,36\n", "", "||05-14 12:00:00 [0 9 30 34 36] [8 8 7.5 4 0]\n||05-14 12:05:00 [0 5 9 30 34 36] [8 8 8 7.5 4 0]", ""},
+	{"spaces do not split headings", "Time,Isc,Voc,Imp,Vmp,Module voltage and current range\n2026-05-14T12:00:00,8,36,7.5,30,1\n", "", "||05-14 12:00:00 key 8 36 7.5 30", ""},
+	{"units in columns, seconds month first", "Reading,Unit,Value,Unit,Date,Time\n" + repeatRows(20, func(k int) string { return fmt.Sprintf("1,Amp DC,%d,Volt DC,05/14/2026,12:00:0%d", k, k/5) }), "",
+		"||05-14 12:00:00 n=20", "is read as the voltage"},
+	{"set and measured", "Source Voltage (V),Measured Voltage (V),Current (A)\n1,0,8\n31,30,7.5\n36,36,0\n", "", "||" + points, ""},
+	{"raw and corrected", "[V]Uraw;[A]Iraw;[V]Ucor;[A]Icor\n0;8;0;9\n30;7.5;33;8\n36;0;39;0\n", "", "||" + points, ""},
+	{"capitals run together", "PVVoltage,PVCurrent_mA\n0,8000\n30,7500\n36,0\n", "", "||" + points, ""},
+	{"pvlib's names", "effective_irradiance,temp_cell,i_sc,v_oc,i_mp,v_mp\n900,47,8,36,7.5,30\n", "", "|| key 8 36 7.5 30 G900 T47", ""},
+	{"NumPy scalars", "v;i\n[np.float64(0.0), np.float64(30.0), np.float64(36.0)];[np.float64(8.0), np.float64(7.5), np.float64(0.0)]\n", "", "||" + points, ""},
+	{"settings on one line", "# G = 900 W/m2, T = 47 C\nV\tI\n0\t8\n30\t7.5\n36\t0\n", "", "||" + points + " G900 T47", ""},
+	{"unit before value", "Irradiance,kW/m2,0.9\nV,I\n0,8\n30,7.5\n36,0\n", "", "||" + points + " G900", ""},
+	{"reference conditions", "Reference irradiance,1000\nReference temperature,25\nV,I\n0,8\n30,7.5\n36,0\n", "", "||" + points, ""},
+	{"told apart by their conditions", "G,T,V,I\n" + repeatRows(40, func(k int) string { return fmt.Sprintf("%d,%d,%d,1", 900-k/20*500, 47-k/20, k%20) }), "",
+		"|| n=20 G900 T47\n|| n=20 G400 T46", "several sweeps"},
 	{"open quote", "V,I\n0,8\n\"1,2\n3,4\n", "", "", "line 3 opens a quote"},
 }
 

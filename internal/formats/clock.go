@@ -15,7 +15,7 @@ type stamp struct {
 	absolute bool
 }
 
-const clockPattern = `(\d{1,2})[:h.-](\d\d)(?:[:.-](\d\d)(?:[.,](\d+))?)?\s*(?:([ap])\.?\s?m\.?|uhr|h)?\s*([a-z]{1,4}|(?:utc|gmt)?\s*[-+]\d{1,2}(?::?\d\d)?(?: utc)?)?`
+const clockPattern = `(\d{1,2})[:h.-](\d\d)(?:[:.-](\d\d)(?:[.,](\d+))?)?\s*(?:([ap])\.?\s?m\.?|uhr|h)?\s*(?:\(?([a-z]{1,4}|(?:utc|gmt)?\s*[-+]\d{1,2}(?::?\d\d)?(?: utc)?)\)?)?`
 
 var (
 	datePattern = regexp.MustCompile(`^(?:\pL+\.?,?\s+)??(\d{1,4}|\pL{3,})(?:st|nd|rd|th)?([-/.]|\.?\s+(?:de )?)(\d{1,2}|\pL{3,})(?:st|nd|rd|th)?(?:[-/.]|[.,]?\s+(?:de )?)(\d{4}|\d{1,2})` +

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 )
 
 // column is a heading and what the first rows under it hold.
@@ -135,6 +136,11 @@ func (cols columns) candidates(r role, o *Options) columns {
 	case roleVoltage, roleCurrent:
 		found = found.where(func(c *column) bool { return c.numbers+c.lists > 0 || c.sure && c.dates == 0 }).prefer(func(c *column) bool { return c.numbers+c.lists > 0 }).
 			prefer(func(c *column) bool { return c.lists > 0 }).prefer(func(c *column) bool { return c.sure })
+		// A source meter lists what it set beside what it measured.
+		if measured := found.where(func(c *column) bool { return strings.Contains(c.bare, "meas") }); len(found) == 2 && len(measured) == 1 &&
+			slices.ContainsFunc(found, func(c *column) bool { return strings.Contains(c.bare, "source") }) {
+			found = measured
+		}
 	case roleIrradiance, roleTemperature, roleIrradianceAfter, roleTemperatureAfter:
 		// A column that is a sensor of the site is read under that sensor's id instead.
 		found = found.where(func(c *column) bool { return c.sure || c.numbers > 0 && o.sensorOf(c) == "" }).
@@ -200,6 +206,12 @@ func (cols columns) timeColumns(o *Options) (whole, clock, elapsed *column, doub
 			elapsed = c
 		case whole == nil:
 			whole = c // unreadable, which each row then reports
+		}
+	}
+	// A date alone would put every sweep at midnight: the only column of clock times completes it, whatever its heading.
+	if whole != nil && clock == nil && whole.dates > 0 && len(whole.first) <= len(time.DateOnly) {
+		if clocks := cols.where(func(c *column) bool { return c.clocks > 0 && c.role != roleDuration }); len(clocks) == 1 {
+			clock = clocks[0]
 		}
 	}
 	return whole, clock, elapsed, doubt

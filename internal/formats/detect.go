@@ -52,7 +52,7 @@ func detect(sh sheet, o *Options) (finding, error) {
 				break
 			}
 		}
-		if f := probe(rows, separator, o); f.rank() > best.rank() {
+		if f := probe(rows, separator, o); f.rank() > best.rank() && (separator != ' ' || f.line != best.line) { // spaces also split the words of headings
 			if best = f; f.rank() == 4 {
 				break
 			}

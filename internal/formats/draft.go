@@ -28,6 +28,7 @@ type draft struct {
 	voltage, current                []float64
 	keyPoints                       *pb.KeyPoints
 	conditions                      [len(conditionRoles)]reading
+	trail                           [][len(conditionRoles)]float64 // each point's conditions, where a table is unnamed
 	readings                        map[string]float64
 	done, converted                 bool
 	err                             error
@@ -49,16 +50,44 @@ func (g *reading) see(c *column, r *row) bool {
 		var x float64
 		x, st = parseNumber(cell, c.mark)
 		if g.cell, g.ok = cell, st == isNumber; g.ok {
-			if g.last = c.convert(x); g.n == 0 {
-				g.first, g.lo, g.hi = g.last, g.last, g.last
-			}
-			g.lo, g.hi = min(g.lo, g.last), max(g.hi, g.last)
+			g.change(c.convert(x))
 		}
 	}
 	if g.ok {
 		g.n, g.excess = g.n+1, g.excess+g.last-g.first
 	}
 	return st == isNumber || g.cell == ""
+}
+
+func (g *reading) change(x float64) {
+	if g.last = x; g.n == 0 {
+		g.first, g.lo, g.hi = x, x, x
+	}
+	g.lo, g.hi = min(g.lo, x), max(g.hi, x)
+}
+
+// keepConditions notes the conditions of the last point, with NaN for those that its row lacks.
+func (d *draft) keepConditions() {
+	var values [len(conditionRoles)]float64
+	for k, g := range d.conditions {
+		if values[k] = g.last; !g.ok {
+			values[k] = math.NaN()
+		}
+	}
+	d.trail = append(d.trail, values)
+}
+
+// narrowConditions makes the conditions those of the points from start to end.
+func (d *draft) narrowConditions(start, end int) {
+	d.conditions = [len(conditionRoles)]reading{}
+	for _, values := range d.trail[start:end] {
+		for k, x := range values {
+			if g := &d.conditions[k]; !math.IsNaN(x) {
+				g.change(x)
+				g.n, g.excess = g.n+1, g.excess+x-g.first
+			}
+		}
+	}
 }
 
 // newDraft starts a sweep with the names and time of a row.
@@ -189,26 +218,26 @@ func (s *scanner) emit(d *draft) {
 	s.line = d.line
 	defer func() { s.line = line }()
 
-	sweep, err := s.build(d)
-	if err != nil {
-		s.refuse(d.line, err)
-		return
-	}
 	var cuts []int
-	if s.found.kind == Points && d.label == "" {
+	if s.found.kind == Points && d.label == "" && d.err == nil {
 		cuts = restarts(d.voltage)
 	}
 	if cuts != nil {
 		s.notice("the voltage starts over with no new time or label, so the rows are read as several sweeps")
-		if g := &d.conditions; g[0].lo != g[0].hi || g[1].lo != g[1].hi {
-			s.refuse(d.line, errors.New("several sweeps under different conditions follow each other with nothing to tell them apart: add a sweep or time column"))
+		if g := &d.conditions; len(d.readings) > 0 || len(d.trail) != len(d.voltage) && (g[0].lo != g[0].hi || g[1].lo != g[1].hi) {
+			s.refuse(d.line, errors.New("several sweeps with readings of their own follow each other with nothing to tell them apart: add a sweep or time column"))
 			return
 		}
 	}
 	start := 0
-	for k, end := range append(cuts, len(d.voltage)) {
-		if k > 0 {
-			sweep, _ = s.build(d) // it succeeded above
+	for _, end := range append(cuts, len(d.voltage)) {
+		if cuts != nil && len(d.trail) == len(d.voltage) {
+			d.narrowConditions(start, end)
+		}
+		sweep, err := s.build(d)
+		if err != nil {
+			s.refuse(d.line, err)
+			return
 		}
 		sweep.Voltage, sweep.Current, start = d.voltage[start:end:end], d.current[start:end:end], end
 		if err := intake.CheckSweep(sweep); err != nil {
@@ -255,7 +284,8 @@ func (s *scanner) build(d *draft) (*pb.Sweep, error) {
 	if at.IsZero() && d.facts.date != "" {
 		at, err = s.instant(joinStamp(d.facts.date, d.facts.clock), d.facts.utc, sweep.Device)
 		if d.facts.clock == "" && !strings.Contains(d.facts.date, ":") && !numeric(d.facts.date) {
-			at, err = time.Time{}, nil // a date alone would place the sweep at midnight
+			at, err = time.Time{}, nil
+			s.notice("the date " + quote(d.facts.date) + " comes with no time of day that can be read, so the sweep has no time: give --time")
 		}
 	}
 	if at.IsZero() && sweep.Label == "" {

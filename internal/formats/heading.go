@@ -49,8 +49,8 @@ type unit struct {
 var units = func() map[string]unit {
 	m := map[string]unit{}
 	for names, u := range map[string]unit{
-		"v volt volts vdc voltios": {roleVoltage, 1, 0, false}, "mv": {roleVoltage, 1e-3, 0, false}, "kv": {roleVoltage, 1e3, 0, false}, "uv": {roleVoltage, 1e-6, 0, false},
-		"a amp amps ampere amperes adc amperios": {roleCurrent, 1, 0, false}, "ma": {roleCurrent, 1e-3, 0, false}, "ua": {roleCurrent, 1e-6, 0, false},
+		"v volt volts vdc voltdc voltios": {roleVoltage, 1, 0, false}, "mv": {roleVoltage, 1e-3, 0, false}, "kv": {roleVoltage, 1e3, 0, false}, "uv": {roleVoltage, 1e-6, 0, false},
+		"a amp amps ampere amperes adc ampdc amperios": {roleCurrent, 1, 0, false}, "ma": {roleCurrent, 1e-3, 0, false}, "ua": {roleCurrent, 1e-6, 0, false},
 		"na": {roleCurrent, 1e-9, 0, false}, "ka": {roleCurrent, 1e3, 0, false},
 		"acm2": {roleCurrent, 1, 0, true}, "macm2": {roleCurrent, 1e-3, 0, true}, "am2": {roleCurrent, 1e-4, 0, true},
 		"wm2 wqm wsqm wattsm2 wattm2 wmeter2": {roleIrradiance, 1, 0, false}, "kwm2 sun suns": {roleIrradiance, 1e3, 0, false}, "mwcm2": {roleIrradiance, 10, 0, false},
@@ -101,12 +101,13 @@ var (
 	// fillers say nothing about which quantity a heading names.
 	fillers = set("of the de del la le du des d in at en avg average mean smp measured meas mess gemessen medida medido mesure mesuree value values wert werte valor valores valeur valeurs " +
 		"point points punkte puntos list liste lista data raw sweep curve curva courbe kennlinie trace iv pv dc dut module modul modulo mod panel string array cell celula cellule zelle " +
-		"back backsheet bom backside ruckseite trasera posterior face arriere plane plan plano incident source reading density densidad densite samples vector before start pre vor vorher antes avant inicio inicial debut initial after end post nach nachher despues apres fin final ende")
+		"back backsheet bom backside ruckseite trasera posterior face arriere plane plan plano incident effective opc source reading density densidad densite samples vector before start pre vor vorher antes avant inicio inicial debut initial after end post nach nachher despues apres fin final ende")
 	afterWords = set("after end post nach nachher despues apres fin final ende")
 	// elsewhere marks a quantity that is not the device's, or not a reading.
 	elsewhere = set("amb ambient ambiente ambiante air aire luft umgebung aussen outside dew battery batt bat supply logger cpu board internal heatsink box enclosure inverter ac grid " +
 		"ghi dni dhi horizontal diffuse direct albedo uv coefficient coeff coef koeffizient coeficiente stc noct target nominal rated std stdev sd uncertainty error " +
-		"min max limit range change corrected translated")
+		"min max limit range change corrected translated model modeled modelled predicted expected compliance bulb cabinet ptemp " +
+		"ucor vcor icor ucorr vcorr icorr ustc vstc istc")
 	// ofReference marks a quantity of a reference device, whose irradiance is the only one that serves.
 	ofReference = set("ref reference referenz referencia refcell referenzzelle pyranometer pyranometre piranometro")
 	// names are whole headings, less units.
@@ -115,9 +116,9 @@ var (
 			"gerat geraet dispositivo appareil dispositif equipo arraylocation sample samplename probe muestra echantillon", //nolint:misspell // German
 		roleLabel:    "sweep sweepid sweepno sweepnumber sweeplabel label curve curveid curveno curvenumber trace traceid measurement measurementid messung kennlinie barrido curva courbe balayage",
 		roleCampaign: "campaign kampagne campana campagne",
-		roleTime: "time timestamp timestamps datetime dateandtime dateheure dateetheure when measuredat measurementtime testtime starttime localtime timelocal zeit uhrzeit zeitstempel zeitpunkt messzeit messzeitpunkt " +
+		roleTime: "time timestamp timestamps meastime ora datetime dateandtime dateheure dateetheure when measuredat measurementtime testtime starttime localtime timelocal zeit uhrzeit zeitstempel zeitpunkt messzeit messzeitpunkt " +
 			"datumuhrzeit datumzeit hora tiempo fechahora fechayhora marcadetiempo heure temps horodatage ts tmst tmstamp utc timeutc timestamputc datetimeutc unixtime epoch elapsed elapsedtime",
-		roleDate:     "date day measurementdate testdate datum messdatum fecha dia jour",
+		roleDate:     "date day measurementdate measdate testdate datum messdatum fecha dia jour",
 		roleDuration: "duration sweeptime sweepduration dauer duracion duree",
 		roleArea:     "area cellarea devicearea activearea flache flaeche zellflache superficie surface aire",
 	})
@@ -130,14 +131,14 @@ var (
 	})
 	// quantityWords are single words of a heading.
 	quantityWords = invert(map[role]string{
-		roleVoltage:    "voltage voltages volt volts v u spannung spannungen modulspannung tension tensions tensiones voltaje voltajes vpv upv vmeas", //nolint:misspell // Spanish
-		roleCurrent:    "current currents amp amps i j strom strome stroeme modulstrom stromstarke stromdichte corriente corrientes intensidad courant courants intensite ipv imeas",
-		roleIrradiance: "irradiance irradiation irr irrad g e poa poay gpoa gti geff gef ee insolation einstrahlung bestrahlungsstarke bestrahlungsstaerke strahlung irradiancia radiacion eclairement ensoleillement rayonnement",
+		roleVoltage:    "voltage voltages volt volts v u spannung spannungen modulspannung tension tensions tensiones voltaje voltajes vpv upv vmeas umeas vraw uraw tensione tensao", //nolint:misspell // Spanish
+		roleCurrent:    "current currents amp amps i j strom strome stroeme modulstrom stromstarke stromdichte corriente corrientes intensidad courant courants intensite ipv imeas iraw corrente",
+		roleIrradiance: "irradiance irradiation irr irrad g e poa poay gpoa gti geff gef ee insolation insol irraggiamento einstrahlung bestrahlungsstarke bestrahlungsstaerke strahlung irradiancia radiacion eclairement ensoleillement rayonnement",
 		roleTemperature: "temperature temp t tmod tmodule tmodul tcell tc tm tbom tback tpanel tpv temperatur modultemperatur modultemp zelltemperatur zellentemperatur temperatura " +
 			"modt celltemp modtemp moduletemp thermocouple",
 	})
 	bracketed = regexp.MustCompile(`[(\[{]([^()\[\]{}]*)[)\]}]`)
-	wordBreak = regexp.MustCompile(`(\p{Ll}{2})(\p{Lu})`)
+	wordBreak = regexp.MustCompile(`(\p{Ll}{2})(\p{Lu})|(PV|DC|DUT|POA)(\p{Lu}\p{Ll})`)
 	wordShape = regexp.MustCompile(`\pL+|\d+`)
 )
 
@@ -180,8 +181,8 @@ func cutUnit(text string) (rest string, u unit, unknown string) {
 				continue
 			}
 			word := text[start:end]
-			// A lone letter after a space more often names a channel, as in "Temp F".
-			if found, ok := units[squeeze(word)]; ok && word != "UV" && (len(word) > 1 || text[start-1] != ' ' || found.offset == 0) {
+			// A lone letter after a space more often names a channel, as in "Temp F", and "V_oc" is not in °C.
+			if found, ok := units[squeeze(word)]; ok && word != "UV" && word != "oc" && word != "OC" && (len(word) > 1 || text[start-1] != ' ' || found.offset == 0) {
 				return text[:start] + text[end:], found, unknown
 			}
 		}
@@ -196,7 +197,7 @@ func parseHeading(text string) (h heading) {
 	}
 	var rest string
 	rest, h.unit, h.unknown = cutUnit(text)
-	words := wordShape.FindAllString(foldText(wordBreak.ReplaceAllString(rest, "$1 $2")), -1)
+	words := wordShape.FindAllString(foldText(wordBreak.ReplaceAllString(rest, "$1$3 $2$4")), -1)
 	var telling []string
 	var after, foreign, reference, rear bool
 	for _, w := range words {

@@ -154,9 +154,15 @@ func (m marks) mark(otherwise byte) byte {
 	return otherwise
 }
 
+// numpyScalars unwraps the items of a Python list of NumPy 2's numbers.
+var numpyScalars = strings.NewReplacer("np.float64(", "", "np.float32(", "", ")", "")
+
 // splitList returns the items of a list such as "[1.5, 2]", "1,5;2" or "1.5 2".
 func splitList(cell string) ([]string, error) {
-	cell = strings.TrimSpace(strings.Trim(strings.TrimPrefix(cell, "array"), "[](){} "))
+	if strings.HasPrefix(cell, "[np.float") {
+		cell = numpyScalars.Replace(cell)
+	}
+	cell = strings.TrimSpace(strings.Trim(strings.TrimPrefix(strings.TrimPrefix(cell, "array"), "c("), "[](){} "))
 	separator := " "
 	switch {
 	case cell == "":

@@ -186,10 +186,14 @@ func (s *scanner) point(r *row) {
 		if d.err != nil || len(t.pairs) > 1 && v.in(r) == "" && i.in(r) == "" {
 			continue
 		}
-		if s.addPoint(d, v.in(r), i.in(r), v.mark, i.mark) {
-			g.held++
-		}
+		added := s.addPoint(d, v.in(r), i.in(r), v.mark, i.mark)
 		s.readConditions(d, r)
+		if added {
+			if g.held++; t.unnamed {
+				d.keepConditions()
+				g.held += len(conditionRoles) / 2
+			}
+		}
 	}
 	if g.held > MaxHeldPoints {
 		s.fatal = fmt.Errorf("the rows of different sweeps are mixed over more than the limit of %d points: sort the file by device and time", MaxHeldPoints)
@@ -240,7 +244,7 @@ func (s *scanner) flush(all bool) {
 		d := g.queue[0]
 		g.queue[0], g.queue = nil, g.queue[1:]
 		delete(g.open, d.key)
-		g.held, g.size = g.held-len(d.voltage)-draftCost, len(d.voltage)
+		g.held, g.size = g.held-len(d.voltage)-len(d.trail)*(len(conditionRoles)/2)-draftCost, len(d.voltage)
 		s.emit(d)
 	}
 }

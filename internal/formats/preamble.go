@@ -13,7 +13,11 @@ type preamble struct {
 	names []string
 }
 
-var valueWithUnit = regexp.MustCompile(`^([-+]?[\d.,]+)\s*([^\d\s.,:/-].*)$`)
+var (
+	valueWithUnit      = regexp.MustCompile(`^([-+]?[\d.,]+)\s*([^\d\s.,:/-].*)$`)
+	standardIrradiance = regexp.MustCompile(`^1000([.,]0*)?$`)
+	settingBreak       = regexp.MustCompile(`[,;]\s+`)
+)
 
 func (p *preamble) add(name, value string, o *Options) {
 	name, value = strings.TrimRight(strings.TrimLeft(name, "#% "), ":= "), strings.TrimSpace(value)
@@ -21,7 +25,8 @@ func (p *preamble) add(name, value string, o *Options) {
 		name, value = name+" ["+m[2]+"]", m[1]
 	}
 	c := &column{heading: parseHeading(name), text: name}
-	wanted := c.role != ""
+	// "Reference irradiance: 1000" is what a tracer corrects to, not a reading.
+	wanted := c.role != "" && (c.role != roleIrradiance || !strings.HasPrefix(c.bare, "ref") || strings.Contains(c.bare, "cell") || !standardIrradiance.MatchString(value))
 	for _, choice := range o.Columns {
 		wanted = wanted || c.named(choice)
 	}
@@ -36,6 +41,9 @@ func (p *preamble) see(r *row, separator byte, o *Options) {
 	cells := r.cells[:min(len(r.cells), 200)]
 	if separator == ' ' {
 		cells = []string{strings.Join(cells, " ")}
+	}
+	if len(cells) == 1 && strings.Count(cells[0], "=") > 1 {
+		cells = settingBreak.Split(cells[0], 200) // "G = 900 W/m2, T = 45 C"
 	}
 	above := p.names
 	p.names = nil
@@ -61,6 +69,9 @@ func (p *preamble) see(r *row, separator byte, o *Options) {
 			if k++; units[squeeze(r.cell(k+1))].quantity != "" && numeric(value) {
 				k++
 				cell += " [" + r.cell(k) + "]"
+			} else if units[squeeze(value)].quantity != "" && numeric(r.cell(k+1)) {
+				k++
+				cell, value = cell+" ["+strings.Trim(value, "[]()")+"]", r.cell(k)
 			}
 			p.add(cell, value, o)
 		}

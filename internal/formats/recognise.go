@@ -31,10 +31,14 @@ type table struct {
 	sensorIDs     []string
 	// keyWidth is the number of leading columns that hold all that tells sweeps apart.
 	keyWidth int
+	// unnamed is set when the rows have conditions, but no time or label to tell sweeps apart.
+	unnamed bool
 	// timed is set when each point has a time of its own.
 	timed bool
 	// voltages are the numeric headings of a VoltageColumns table.
 	voltages columns
+	// reshaping, if any, is applied to each row before it is read.
+	reshaping *reshaping
 	// owner is the sensor whose zone a log's times are in.
 	owner   string
 	notices []string
@@ -107,7 +111,15 @@ func recognise(head *row, below []row, separator byte, o *Options) *table {
 	if len(sample) == 0 || len(headings) > 20000 {
 		return nil
 	}
-	t := &table{skip: skip, columns: describe(headings, sample, defaultMark(separator, sample))}
+	headings, plan := planReshaping(headings, &sample[0])
+	if plan != nil {
+		sample = slices.Clone(sample)
+		for k := range sample {
+			sample[k].cells = slices.Clone(sample[k].cells)
+			plan.apply(&sample[k])
+		}
+	}
+	t := &table{skip: skip, reshaping: plan, columns: describe(headings, sample, defaultMark(separator, sample))}
 	return t.classify(sample, o)
 }
 
@@ -199,8 +211,15 @@ func (t *table) classify(sample []row, o *Options) *table {
 			t.keyWidth = max(t.keyWidth, c.index+1)
 		}
 	}
+	if p := t.reshaping; p != nil && p.clockParts != nil {
+		t.keyWidth = max(t.keyWidth, slices.Max(p.clockParts)+1)
+	}
 	for k, r := range conditionRoles {
 		t.conditions[k] = t.roles[r]
+		t.unnamed = t.unnamed || t.roles[r] != nil && t.time == nil && t.clock == nil && t.label == nil
+	}
+	if t.kind != Frames && t.time != nil && t.clock == nil && t.time.dates > 0 && len(t.time.first) <= len(time.DateOnly) {
+		t.notices = append(t.notices, fmt.Sprintf("%s has dates and no column gives the time of day, so the sweeps are placed at midnight", quote(t.time.text)))
 	}
 	return t
 }
@@ -238,7 +257,8 @@ func (t *table) timesEachPoint(sample []row, voltage *column) bool {
 		return x
 	}
 	at := func(k int) time.Time {
-		s, _ := parseStamp(joinStamp(cmp.Or(t.time.in(&sample[k]), "2000-01-01"), t.clock.in(&sample[k])), func() string { return "ymd" })
+		date := cmp.Or(t.time.in(&sample[k]), "2000-01-01")
+		s, _ := parseStamp(joinStamp(date, t.clock.in(&sample[k])), func() string { return cmp.Or(dateOrderOf(date), "dmy") })
 		return s.wall // zero if unreadable, which counts as no step
 	}
 	var changes, onward int

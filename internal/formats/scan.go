@@ -159,6 +159,9 @@ var totalWords = set("total totals sum summe gesamt suma somme average mean mitt
 
 func (s *scanner) see(r *row) {
 	t := s.table
+	if t != nil && t.reshaping != nil {
+		t.reshaping.apply(r)
+	}
 	switch {
 	case r.err != nil:
 		s.refuse(r.line, r.err)
