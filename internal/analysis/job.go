@@ -301,7 +301,7 @@ func (j *job) diagnose() {
 		got.Softness = j.diode.A * 298.15 / (j.at.T + 273.15) / got.Voc
 	}
 	want := diagnose.Expected{Modules: d.Series, Substrings: d.Module.BypassDiodes}
-	want.KeyPoints, want.Softness = d.Module.KeyPoints(), d.Module.Diode.A/d.Module.Voc.Value
+	want.KeyPoints, want.Softness = d.Module.KeyPoints(), d.Module.Softness()
 	// A calibration moves the ends of the rated curve and keeps its shape.
 	ki, kv := s[ratedIsc]/want.Isc*float64(d.Parallel), s[ratedVoc]/want.Voc*float64(d.Series)
 	want.KeyPoints = curve.KeyPoints{Isc: ki * want.Isc, Voc: kv * want.Voc, Imp: ki * want.Imp, Vmp: kv * want.Vmp, Pmax: ki * kv * want.Imp * want.Vmp}

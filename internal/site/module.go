@@ -108,7 +108,7 @@ func readModuleType(file Map, node *yaml.Node) (string, *ModuleType) {
 	}
 	t.BypassDiodes = m.Int("bypass_diodes", max(1, min(3, t.Cells/18)), 0, t.Cells)
 	t.Area = m.Quantity("area", SquareMetres, 0, 1e-8, 1e6)
-	t.Tolerance = math.Abs(m.Quantity("tolerance", Fraction, 0, -0.5, 0.5))
+	t.Tolerance = m.tolerance(t.Pmax.Value)
 	if w := m.Sub("warranty", "first_year", "per_year", "years"); m.Has("warranty") {
 		w.Require("first_year", "per_year")
 		t.Warranty = &Warranty{w.Quantity("first_year", Fraction, 0, 0, 0.3), w.Quantity("per_year", Fraction, 0, 0, 0.05), w.Int("years", 25, 1, 100)}
@@ -122,7 +122,7 @@ func readModuleType(file Map, node *yaml.Node) (string, *ModuleType) {
 	t.Isc, t.Voc, t.Pmax = t.Isc.orU(0.025*t.Isc.Value), t.Voc.orU(0.01*t.Voc.Value), t.Pmax.orU(0.025*t.Pmax.Value)
 
 	// A diode factor of 1.1 for silicon, in proportion to Voc for cells with more voltage.
-	a := max(1.1*float64(t.Cells)*conditions.ThermalVoltage(25), 0.038*t.Voc.Value)
+	a := max(1.1*float64(t.Cells)*conditions.ThermalVoltage(25), 0.038*t.Voc.Value) * (1 + 0.7*t.softKnee())
 	var err error
 	if t.Diode, err = diode.FromDatasheet(t.KeyPoints(), a); err != nil {
 		m.Fail("stc", "no solar module has a curve through these points: check isc, voc, imp and vmp")
@@ -130,6 +130,17 @@ func readModuleType(file Map, node *yaml.Node) (string, *ModuleType) {
 	}
 	t.readCorrection(m.Sub("correction", "rs", "kappa", "b1", "b2", "covariance", "procedure1", "edition2009"), owner, a)
 	return t.ID, t
+}
+
+// Softness returns the highest a/Voc of a healthy module's diode that the datasheet leaves open.
+func (t *ModuleType) Softness() float64 {
+	return t.Diode.A / t.Voc.Value * (1 + 0.3*t.softKnee())
+}
+
+// softKnee is 0 for the fill factors of crystalline silicon and rises to 1 for those of
+// thin films, whose datasheets do not say how much is lost in Rs and how much in the diode.
+func (t *ModuleType) softKnee() float64 {
+	return min(max((0.74-t.Imp*t.Vmp/(t.Isc.Value*t.Voc.Value))/0.1, 0), 1)
 }
 
 func (m Map) alpha(isc float64, owner string) Value {
@@ -178,8 +189,8 @@ func (t *ModuleType) readCorrection(m Map, owner string, a float64) {
 	c := &t.Correction
 	*c = resistances(m, owner)
 	c.B1, c.B2 = m.value("b1", Number, -0.05, 0.3, owner), m.value("b2", Number, -0.1, 0.1, owner)
-	settle(&c.Rs, t.Diode.Rs, 0.02*ohm, 0.003*ohm)
-	settle(&c.B1, a/t.Voc.Value, 0.008, 0.002)
+	settle(&c.Rs, t.Diode.Rs, (0.02+0.03*t.softKnee())*ohm, 0.003*ohm)
+	settle(&c.B1, a/t.Voc.Value, 0.008+0.012*t.softKnee(), 0.002)
 	settle(&c.B2, c.B1.Value*c.B1.Value, 0.002, 0.0005)
 	// κ is what makes the translated power follow γ.
 	kappa := (t.Beta.Value*t.Voc.Value - t.Alpha.Value*c.Rs.Value*t.Imp - (t.Gamma.Value-t.Alpha.Value)*t.Vmp) / t.Imp

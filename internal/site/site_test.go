@@ -196,3 +196,20 @@ func BenchmarkParse(b *testing.B) {
 		})
 	}
 }
+
+func TestToleranceAsDatasheetsPrintIt(t *testing.T) {
+	with := func(text string) string { return changed(t, "    alpha:", "    tolerance: "+text+"\n    alpha:") }
+	for text, want := range map[string]float64{
+		"3 %": 0.03, "±3 %": 0.03, "+/-3%": 0.03, "-3 %": 0.03, "-3/+5 %": 0.03, "−3 % ~ +5 %": 0.03, "±4.7 W": 0.02, "-4.7 W/+10 W": 0.02,
+		"+3 %": 0, "0/+5 W": 0, "0~+3%": 0, "0 to +5 Wp": 0, "-0/+3 %": 0, "0-3 %": 0,
+	} {
+		if got := parse(t, with(text)).ModuleTypes[0].Tolerance; math.Abs(got-want) > 1e-12 {
+			t.Errorf("%s allows %g below the nameplate, want %g", text, got, want)
+		}
+	}
+	for _, text := range []string{"3", "60 %", "+5/-3 %", "3 V"} {
+		if _, err := site.Parse("site.yaml", []byte(with(text))); err == nil || !strings.Contains(err.Error(), "site.yaml:7") || !strings.Contains(err.Error(), "0/+5 W") {
+			t.Errorf("%s: %v", text, err)
+		}
+	}
+}
