@@ -57,10 +57,10 @@ func TestFaultsAreFound(t *testing.T) {
 			}
 		}
 		t.Logf("%s in %d modules: %d of %d found", c.kind, c.series, found, each*len(modules))
-		// One masked cell in a long string often leaves the curve concave, with no notch to find.
+		// In a string of ten, a masked back-contact cell shifts the voltage by less than the threshold.
 		least := 95
 		if c.kind == simulate.MaskedCell && c.series > 1 {
-			least = 55
+			least = 65
 		}
 		if total += found; found < least {
 			t.Errorf("%s in %d modules: only %d %% found", c.kind, c.series, found)
@@ -184,7 +184,7 @@ func TestCoarseAndNoisyTracers(t *testing.T) {
 			bias, alarms = bias+(r.GetPmax()/truth.KeyPoints().Pmax-1)/200, alarms+min(1, len(r.GetFindings()))
 		}
 		// Noise in the voltage blurs the knee, which costs about 9σ² of its height.
-		if t.Logf("%+v: Pmax biased by %.3f %%, %d alarms in 200", c, 100*bias, alarms); math.Abs(bias) > 0.0006+9*c.noise*c.noise || alarms > 6 {
+		if t.Logf("%+v: Pmax biased by %.3f %%, %d alarms in 200", c, 100*bias, alarms); math.Abs(bias) > 0.0006+9*c.noise*c.noise || alarms > 2 {
 			t.Fail()
 		}
 	}

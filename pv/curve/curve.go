@@ -35,6 +35,9 @@ type Curve struct {
 	// NoiseFlat and NoiseSteep are the scatter of a point across the curve before
 	// and after the knee, as fractions of the scales.
 	NoiseFlat, NoiseSteep float64
+	// Resolution is the step of a converter so coarse that it repeats values, as
+	// fractions of the scales; 0 for a channel that repeats few.
+	Resolution Point
 	// Rests says that the last point is the mean of a long rest at Voc.
 	Rests bool
 
@@ -51,7 +54,11 @@ func (c *Curve) Load(v, i []float64) error {
 		return ErrInvalid
 	}
 	c.Points = slices.Grow(c.Points, len(v))
+	top := 0.0
 	for k := range v {
+		if x := math.Abs(v[k]); x > top {
+			top = x
+		}
 		if !(math.Abs(v[k])+math.Abs(i[k]) < 1e100) {
 			return ErrInvalid
 		}
@@ -60,7 +67,7 @@ func (c *Curve) Load(v, i []float64) error {
 	if len(v) < MinPoints {
 		return ErrTooFewPoints
 	}
-	if !c.orient() {
+	if c.dropOverloads(top); !c.orient() {
 		return ErrNoPower
 	}
 	if len(c.Points) > maxUnbinned {
@@ -94,6 +101,25 @@ func (c *Curve) Load(v, i []float64) error {
 // maxNoise is the scatter above which points are noise and no curve.
 const maxNoise = 0.04
 
+// dropOverloads drops voltages far beyond all others, such as the 9999 or
+// 9.9e37 of a meter out of range, which would set the scale. top is the largest magnitude.
+func (c *Curve) dropOverloads(top float64) {
+	far, next := 0, 0.0
+	for _, p := range c.Points {
+		switch v := math.Abs(p.V); {
+		case v > top/2:
+			far++
+		case v > top/4:
+			return
+		case v > next:
+			next = v
+		}
+	}
+	if far <= len(c.Points)/10 || far <= len(c.Points)/2 && next < top/100 {
+		c.keep(func(p Point) bool { return math.Abs(p.V) <= top/2 })
+	}
+}
+
 // orient turns the curve into the first quadrant and sets the scales.
 func (c *Curve) orient() bool {
 	// A few extreme samples are passed over, since they may be glitches.
@@ -112,7 +138,7 @@ func (c *Curve) orient() bool {
 	}
 	low = max(low, 0)
 	level := 0.0
-	for _, share := range [...]float64{0.25, 0.5, 1} {
+	for _, share := range [...]float64{0.25, 0.5} {
 		c.work = c.work[:0]
 		for _, p := range c.Points {
 			if x := signV*p.V - low; x >= 0.03*(high-low) && x <= share*(high-low) {
@@ -123,6 +149,9 @@ func (c *Curve) orient() bool {
 			level = (lsq.Select(c.work, n/2) + lsq.Select(c.work, (n-1)/2)) / 2
 			break
 		}
+	}
+	if level == 0 {
+		level = c.sparseLevel(signV, low+0.03*(high-low))
 	}
 	signI := math.Copysign(1, level)
 	c.ScaleV, c.ScaleI = high, math.Abs(level)
@@ -135,6 +164,25 @@ func (c *Curve) orient() bool {
 	}
 	c.ScaleV = min(c.ScaleV, reach)
 	return c.ScaleV > 1e-30 && c.ScaleI > 1e-30
+}
+
+// sparseLevel returns the current on a flat side that has hardly any points, as
+// when a load steps the current: that of the first point above a voltage, or of one
+// below it that is only a little higher, and so no inrush.
+func (c *Curve) sparseLevel(signV, above float64) float64 {
+	first := Point{V: math.Inf(1)}
+	for _, p := range c.Points {
+		if v := signV * p.V; v >= above && (v < first.V || v == first.V && math.Abs(p.I) > math.Abs(first.I)) {
+			first = Point{v, p.I}
+		}
+	}
+	factor := 1.0
+	for _, p := range c.Points {
+		if ratio := p.I / first.I; math.Abs(p.V) < above && ratio < 1.2 {
+			factor = max(factor, ratio)
+		}
+	}
+	return factor * first.I
 }
 
 // lowestCurrent is the share of Isc down to which points past Voc are kept.
@@ -207,35 +255,6 @@ func (c *Curve) sort() {
 	n := len(c.Points)
 	c.Points = slices.Compact(c.Points)
 	c.Dropped += n - len(c.Points)
-}
-
-// measureNoise takes the median distance of a point from the chord between its neighbours.
-func (c *Curve) measureNoise() {
-	n := len(c.Points)
-	c.work = slices.Grow(c.work[:0], n)[:n]
-	flat, steep := 0, n
-	s0, t0 := c.Rotate(c.Points[0])
-	s1, t1 := c.Rotate(c.Points[1])
-	for _, p := range c.Points[2:] {
-		s2, t2 := c.Rotate(p)
-		// Points piled up at one place show the noise at rest, not along the sweep.
-		if ds := s2 - s0; ds > 1e-3 {
-			w, dt := (s1-s0)/ds, t2-t0
-			d := t1 - t0 - w*dt
-			square := d * d * ds * ds / (2 * (ds*ds + min(dt*dt, ds*ds)) * (1 + w*w + (1-w)*(1-w)))
-			if s1 < 0 {
-				c.work[flat] = square
-				flat++
-			} else {
-				steep--
-				c.work[steep] = square
-			}
-		}
-		s0, t0, s1, t1 = s1, t1, s2, t2
-	}
-	const madToSigma = 1.4826
-	c.NoiseFlat = madToSigma * math.Sqrt(lsq.Median(c.work[:flat]))
-	c.NoiseSteep = madToSigma * math.Sqrt(lsq.Median(c.work[steep:]))
 }
 
 // dropSpikes drops each point that no falling curve could join to most of its neighbours, and returns how many.

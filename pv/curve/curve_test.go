@@ -60,6 +60,7 @@ func TestUntidySweeps(t *testing.T) {
 		{"runs far past Voc", func(v, i []float64) ([]float64, []float64) { return append(v, 50, 70), append(i, -35, -85) }, 2},
 		{"opening spike", func(v, i []float64) ([]float64, []float64) { i[0] *= 1.3; i[1] *= 1.05; return v, i }, 2},
 		{"glitches", func(v, i []float64) ([]float64, []float64) { i[30], i[40] = 0, 2*i[40]; return v, i }, 2},
+		{"a voltmeter out of range", func(v, i []float64) ([]float64, []float64) { v[30], v[95] = 9999, 9999; return v, i }, 2},
 		{"at rest before the sweep", func(v, i []float64) ([]float64, []float64) { return append(v, 0, 0.01), append(i, 0, 0) }, 2},
 	} {
 		v, i := c.change(module.Sample(simulate.Sampling{Points: 100}, nil))

@@ -51,11 +51,16 @@ func (c *Curve) Fit() (Fit, error) {
 	}
 	c.fitVoc(&f)
 	f.IscGap *= c.ScaleV / f.Voc
-	if !f.Physical() || f.FF() < 0.05 {
+	// A Voc far below the scale means that the scale, and with it the noise, came from wild points.
+	if !f.Physical() || f.FF() < 0.05 || f.Voc < c.ScaleV/4 {
 		return Fit{}, ErrNoPower
 	}
 	return f, nil
 }
+
+// fewPoints is the size below which a fit's residuals are often small by luck,
+// so that the noise of the whole curve bounds them from below.
+const fewPoints = 16
 
 func (c *Curve) fitIsc(f *Fit) {
 	lowest := math.Inf(1)
@@ -69,13 +74,13 @@ func (c *Curve) fitIsc(f *Fit) {
 			break
 		}
 		noise := line.Sigma
-		if line.Count < 6 {
+		if line.Count < fewPoints {
 			noise = max(noise, c.NoiseFlat)
 		}
 		f.Isc = (1 + line.Coef[0]) * c.ScaleI
 		f.SlopeIsc = line.Coef[1] * c.ScaleI / c.ScaleV
 		// A step may hide in the part that was not swept.
-		f.UIsc = c.ScaleI * math.Hypot(noise*line.Leverage(&lsq.Vector{1}), 0.03*f.IscGap*f.IscGap)
+		f.UIsc = c.ScaleI * math.Hypot(noise*line.Leverage(&lsq.Vector{1}), math.Hypot(0.03*f.IscGap*f.IscGap, c.rounding()))
 		if line.Sigma <= 0.001+2*c.NoiseFlat {
 			return // Otherwise a knee lies in the window.
 		}
@@ -139,6 +144,8 @@ func (c *Curve) fitVoc(f *Fit) {
 		f.Voc = (1 + fit.Coef[0]) * c.ScaleV
 		f.SlopeVoc = fit.Coef[1] * c.ScaleV / f.Isc
 		f.UVoc = c.ScaleV * math.Hypot(noise*fit.Leverage(&lsq.Vector{1}), 0.02*gap*gap)
+		// Points that share nearly one current do not determine the curve.
+		solved = f.UVoc < 0.1*c.ScaleV
 	}
 	switch {
 	case c.Rests && math.Abs(last.I) < 0.02*f.Isc:
@@ -257,8 +264,13 @@ func (c *Curve) fitQuartic(f *Fit, window []Point, peak Point) (misfit float64, 
 	r := row(x)
 	f.Vmp, f.Pmax = mid+x*half, top*(1+value(x))
 	f.Bend = bend * top / (half * half)
-	f.UPmax = top * math.Hypot(fit.Sigma*fit.Leverage(&r), 5e-5)
-	f.UVmp = half * math.Hypot(fit.Sigma*fit.Leverage(&lsq.Vector{0, 1, 2 * x, 3 * x * x, 4 * x * x * x})/bend, 0.005)
+	noise := fit.Sigma
+	if fit.Count < fewPoints {
+		// The power has the noise of both channels; on the steep side, bend may pass for more.
+		noise = max(noise, 1.1*math.Hypot(c.NoiseFlat, min(c.NoiseSteep, c.NoiseFlat)))
+	}
+	f.UPmax = top * math.Hypot(noise*fit.Leverage(&r), 5e-5+c.rounding()/3)
+	f.UVmp = half * math.Hypot(noise*fit.Leverage(&lsq.Vector{0, 1, 2 * x, 3 * x * x, 4 * x * x * x})/bend, 0.005)
 	return fit.Sigma, true
 }
 

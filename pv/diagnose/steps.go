@@ -3,6 +3,7 @@ package diagnose
 import (
 	"math"
 
+	"github.com/ivstream/ivstream/internal/lsq"
 	"github.com/ivstream/ivstream/pv/curve"
 )
 
@@ -10,6 +11,7 @@ import (
 type Counter struct {
 	points []node
 	hull   []int
+	rows   []row
 	// stretch is the length along the curve, which is two units long, over which points are averaged.
 	stretch float64
 }
@@ -45,16 +47,20 @@ func (s *Counter) Steps(c *curve.Curve, t Thresholds) int {
 		n.i += (i - n.i) / n.count
 	}
 	t = t.orDefaults()
-	step := resolution(c.Points)
-	t.Step, t.Ledge = max(t.Step, 2*step.I/c.ScaleI), max(t.Ledge, 2*step.V/c.ScaleV)
+	t.Step, t.Ledge = max(t.Step, 2*c.Resolution.I), max(t.Ledge, 2*c.Resolution.V)
 	if steps := s.count(s.points, c, t); steps > 0 {
 		return steps
 	}
+	s.rows = s.rows[:0]
 	for k := range s.points {
-		n := &s.points[k]
-		if n.i < 0.9 {
-			n.v -= leastSoftness * math.Log(10*(1-n.i))
+		if n := &s.points[k]; n.i < 0.9 {
+			bend := math.Log(10 * (1 - n.i))
+			s.rows = append(s.rows, row{lsq.Vector{1, n.i, bend}, n.v - 1})
+			n.v -= leastSoftness * bend
 		}
+	}
+	if !shunted(s.points) && shifted(s.rows, max(2*t.Ledge, 4*c.NoiseSteep, 3*c.NoiseFlat)) {
+		return 1
 	}
 	return min(1, s.count(s.points, c, t))
 }
@@ -70,13 +76,14 @@ func (s *Counter) count(points []node, c *curve.Curve, t Thresholds) int {
 		hull = append(hull, k)
 	}
 	s.hull = hull
-	deepest, score := 0, 1.0
+	// The steep side has few points, whose scatter is often small by luck.
+	deepest, score, noiseSteep := 0, 1.0, max(c.NoiseSteep, c.NoiseFlat)
 	for h := 1; h < len(hull); h++ {
 		a, b := points[hull[h-1]], points[hull[h]]
 		dv, di := b.v-a.v, b.i-a.i
 		square := dv*dv + di*di
 		steep := di * di / square
-		noise := math.Sqrt((1-steep)*c.NoiseFlat*c.NoiseFlat + steep*c.NoiseSteep*c.NoiseSteep)
+		noise := math.Sqrt((1-steep)*c.NoiseFlat*c.NoiseFlat + steep*noiseSteep*noiseSteep)
 		least := (1-steep)*t.Step + steep*t.Ledge
 		for k := hull[h-1] + 1; k < hull[h]; k++ {
 			p := points[k]
@@ -99,27 +106,6 @@ func (s *Counter) count(points []node, c *curve.Curve, t Thresholds) int {
 		right++
 	}
 	return 1 + s.count(points[:left+1], c, t) + s.count(points[right:], c, t)
-}
-
-// resolution returns the steps of a coarse converter, which shows itself by
-// repeating values; 0 for a channel that repeats few.
-func resolution(points []curve.Point) curve.Point {
-	least, repeats := [2]float64{math.Inf(1), math.Inf(1)}, [2]int{}
-	for k := 1; k < len(points); k++ {
-		for axis, d := range [...]float64{math.Abs(points[k].V - points[k-1].V), math.Abs(points[k].I - points[k-1].I)} {
-			if d == 0 {
-				repeats[axis]++
-			} else if d < least[axis] {
-				least[axis] = d
-			}
-		}
-	}
-	for axis := range least {
-		if repeats[axis] < 3 {
-			least[axis] = 0
-		}
-	}
-	return curve.Point{V: least[0], I: least[1]}
 }
 
 // sag returns how far p lies below the chord from a to b, times the chord's length.

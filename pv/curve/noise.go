@@ -1,0 +1,89 @@
+package curve
+
+import (
+	"math"
+	"slices"
+
+	"github.com/ivstream/ivstream/internal/lsq"
+)
+
+const (
+	// usualNoise is the scatter that a plain tracer is taken to have where its points cannot show less.
+	usualNoise = 0.002
+	// sqrt12 is a converter's step over the standard deviation of its rounding.
+	sqrt12 = 3.4641016151377544
+)
+
+// measureNoise takes the median distance of a point from the chord between its neighbours.
+func (c *Curve) measureNoise() {
+	n := len(c.Points)
+	c.work = slices.Grow(c.work[:0], n)[:n]
+	flat, steep := 0, n
+	s0, t0 := c.Rotate(c.Points[0])
+	s1, t1 := c.Rotate(c.Points[1])
+	for _, p := range c.Points[2:] {
+		s2, t2 := c.Rotate(p)
+		// Points piled up at one place show the noise at rest, not along the sweep.
+		if ds := s2 - s0; ds > 1e-3 {
+			w, dt := (s1-s0)/ds, t2-t0
+			d := t1 - t0 - w*dt
+			square := d * d * ds * ds / (2 * (ds*ds + min(dt*dt, ds*ds)) * (1 + w*w + (1-w)*(1-w)))
+			if s1 < 0 {
+				c.work[flat] = square
+				flat++
+			} else {
+				steep--
+				c.work[steep] = square
+			}
+		}
+		s0, t0, s1, t1 = s1, t1, s2, t2
+	}
+	const madToSigma = 1.4826
+	c.NoiseFlat = madToSigma * math.Sqrt(lsq.Median(c.work[:flat]))
+	c.NoiseSteep = madToSigma * math.Sqrt(lsq.Median(c.work[steep:]))
+	// Few points on one side show the curve's own bend, so the other side bounds their noise.
+	if n-steep < 8 && flat > n-steep {
+		c.NoiseSteep = min(c.NoiseSteep, max(1.5*c.NoiseFlat, usualNoise))
+	} else if flat < 8 && flat < n-steep {
+		c.NoiseFlat = min(c.NoiseFlat, max(1.5*c.NoiseSteep, usualNoise))
+	}
+	// Repeated values look free of noise. Both channels usually have the same kind of converter.
+	c.measureResolution()
+	const eightBits = 0.005
+	c.NoiseFlat = max(c.NoiseFlat, c.Resolution.I/sqrt12)
+	c.NoiseSteep = max(c.NoiseSteep, min(max(c.Resolution.V, c.Resolution.I), eightBits)/sqrt12)
+}
+
+// measureResolution takes the least difference between neighbours, in each channel that repeats values.
+func (c *Curve) measureResolution() {
+	least, repeats := [2]float64{math.Inf(1), math.Inf(1)}, [2]int{}
+	for k, p := range c.Points[1:] {
+		// A rest at Voc repeats its values on any converter.
+		if p.I < 0.02*c.ScaleI {
+			continue
+		}
+		for axis, d := range [...]float64{math.Abs(p.V - c.Points[k].V), math.Abs(p.I - c.Points[k].I)} {
+			if d == 0 {
+				repeats[axis]++
+			} else if d < least[axis] {
+				least[axis] = d
+			}
+		}
+	}
+	const coarsest = 0.03
+	if repeats[0] >= 3 {
+		c.Resolution.V = min(least[0]/c.ScaleV, coarsest)
+	}
+	if repeats[1] >= 3 {
+		c.Resolution.I = min(least[1]/c.ScaleI, coarsest)
+	}
+}
+
+// rounding returns the standard error, as a fraction of ScaleI, that a coarse converter
+// gives all points of the flat side alike. Noise of half a step averages it away.
+func (c *Curve) rounding() float64 {
+	if c.NoiseFlat > c.Resolution.I/2 {
+		return 0
+	}
+	return c.Resolution.I / sqrt12
+}
