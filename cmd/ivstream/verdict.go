@@ -55,8 +55,11 @@ is a result: the exit code is still 0.`,
 		return cmp.Or(err, aggregate.CheckDecision(&request))
 	}, func(paths []string, out *cli.Printer) error {
 		f := request.GetFilter()
-		if files.site == "" || len(f.GetDevices()) > 1 || f.From != nil || f.Until != nil || f.MinIrradiance != nil || f.GetCode()+f.GetCampaign() != "" {
-			return cli.Usagef("with files give --site, and no selection but one --device that names their device")
+		if files.site == "" {
+			return cli.Usagef("a verdict on files needs the module's nameplate: give a site file with --site")
+		}
+		if len(f.GetDevices()) > 1 || f.From != nil || f.Until != nil || f.MinIrradiance != nil || f.GetCode()+f.GetCampaign() != "" {
+			return cli.Usagef("with files give no selection but one --device that names their device")
 		}
 		if len(f.GetDevices()) == 1 {
 			files.reading.Device = f.GetDevices()[0]

@@ -92,6 +92,18 @@ func TestMihaylovSystemC(t *testing.T) {
 	near(t, "the random part", random, 0.00283, 0.004)
 	near(t, "the systematic part", systematic, 0.00945, 0.001)
 	near(t, "u(T)", r.GetUCellTemperature(), 0.555, 0.001)
+	// Table I splits the temperature's into 0.47 K random and 0.30 K systematic.
+	translation, _ := e.Translate(atSTC(t), nil, analysis.Options{})
+	detail, err := e.Detail(translation, "cell_temperature")
+	if err != nil {
+		t.Fatal(err)
+	}
+	parts := map[bool]float64{}
+	for _, line := range detail.Lines {
+		parts[line.Random] = math.Hypot(parts[line.Random], line.Value)
+	}
+	near(t, "the random part of u(T)", parts[true], 0.47, 0.005/0.47)
+	near(t, "the systematic part of u(T)", parts[false], 0.30, 0.005/0.30)
 }
 
 // The Jaén tracer's eq. 5 and 8.
@@ -123,23 +135,33 @@ func TestMARIEPresets(t *testing.T) {
 	}
 }
 
-// The thesis prints 3.31 % and 1.94 %. True sensitivities at 50 °C give about 3.6 % and 2.3 %.
+// The thesis prints 3.31 % and 1.94 %. At 50 °C its own model, Osterwald's, has a sensitivity of
+// 0.43/(1 − 25·0.0043) % per K, and its u(γ) of 0.042 %/K adds 1.18 %: about 3.6 % and 2.3 %.
 func TestThesisFieldProcedures(t *testing.T) {
-	ref := sweepOf(mono, 1000, 50)
-	ref.Device = "ref"
+	at50 := func(device string) *pb.Sweep {
+		return &pb.Sweep{
+			Device: device, Time: timestamppb.New(noon), Temperature: new(50.0),
+			KeyPoints: &pb.KeyPoints{Isc: 8.61 * 1.015, Voc: 37.53 * 0.92, Imp: 8.06, Vmp: 29.47 * 0.8925},
+		}
+	}
 	for preset, c := range map[string]struct {
 		source string
 		uT, u  float64
 	}{"field_reference": {"reference", 6.78, 0.036}, "field_twin": {"twin", 3.59, 0.023}} {
-		e := analysis.New(parse(t, siteOf(simulate.Mono60, fmt.Sprintf(`sensors: [{id: t, quantity: module_temperature}]
+		e := analysis.New(parse(t, thesisModule+fmt.Sprintf(`sensors: [{id: t, quantity: module_temperature}]
 devices:
-  - {id: ref, module_type: mono-60, temperature: t, uncertainty: {preset: %s}}
-  - {id: d, module_type: mono-60, reference: {device: ref, distance: 20 m}, irradiance: {source: reference},
-     temperature: {source: %s, sensor: t}, uncertainty: {preset: %[1]s}}`, preset, c.source))))
-		r := mustOK(t, e, sweepOf(mono, 1000, 50), contextOf(ref), analysis.Options{})
-		t.Logf("%s: u(T) %.2f K, u(Pmax) %.2f %%", preset, r.GetUCellTemperature(), 100*r.GetUPmaxStc()/r.GetPmaxStc())
-		near(t, preset+": u(T)", r.GetUCellTemperature(), c.uT, 0.03)
-		near(t, preset+": u(Pmax)", r.GetUPmaxStc()/r.GetPmaxStc(), c.u, 0.1)
+  - {id: ref, module_type: m, temperature: t, uncertainty: {preset: %s},
+     calibration: {alpha: {value: 0.06 %%/K, standard: 1e-6 %%/K}, beta: {value: -0.32 %%/K, standard: 1e-6 %%/K}}}
+  - {id: d, module_type: m, method: osterwald, reference: {device: ref, distance: 20 m}, irradiance: {source: reference},
+     temperature: {source: %s, sensor: t}, uncertainty: {preset: %[1]s}}`, preset, c.source)))
+		r := mustOK(t, e, at50("d"), contextOf(at50("ref")), analysis.Options{})
+		// The thesis has no term for the method's own error.
+		all, method, gamma := r.GetUPmaxStc()/r.GetPmaxStc(), part(r, "method/")/r.GetPmaxStc(), part(r, "module/m/gamma")/r.GetPmaxStc()
+		u := math.Sqrt(all*all - method*method)
+		t.Logf("%s: u(T) %.2f K, u(Pmax) %.2f %%; without the method's error %.2f %%, and without u(γ) too %.2f %%",
+			preset, r.GetUCellTemperature(), 100*all, 100*u, 100*math.Sqrt(u*u-gamma*gamma))
+		near(t, preset+": u(T)", r.GetUCellTemperature(), c.uT, 0.01)
+		near(t, preset+": u(Pmax)", u, c.u, 0.0005/c.u)
 	}
 }
 
@@ -283,6 +305,54 @@ devices:
 		share := 100 * float64(covered) / trials
 		if t.Logf("%s: %.1f %%", name, share); share < 93.5 || share > 97.5 {
 			t.Errorf("%s: the 95 %% intervals cover %.1f %%", name, share)
+		}
+	}
+}
+
+// Procedure 3 takes its sensitivities from procedure 2. The errors go into each sweep that it combines.
+func TestProcedure3IntervalsCoverTheTruth(t *testing.T) {
+	const trials = 3000
+	for name, u := range map[string]struct{ g, t, randomG, randomT float64 }{
+		"systematic": {0.012, 1.5, 0.001, 0.1}, "random": {0.001, 0.1, 0.005, 0.7},
+	} {
+		rng, truth := rand.New(rand.NewPCG(3, 3)), truePower(mono)
+		e := analysis.New(parse(t, siteOf(simulate.Mono60, fmt.Sprintf(`sensors:
+  - {id: g, quantity: irradiance, uncertainty: [{name: calibration, standard: %g %%}, {name: spectrum, standard: %g %%, kind: random}]}
+  - {id: t, quantity: cell_temperature, uncertainty: [{name: sensor, standard: %g K}, {name: place, standard: %g K, kind: random}]}
+devices: [{id: d, module_type: mono-60, instrument: tracer, irradiance: g, temperature: t, method: procedure3}]`, 100*u.g, 100*u.randomG, u.t, u.randomT))))
+		var curves [30]struct {
+			simulate.Curve
+			g, t float64
+		}
+		for k := range curves {
+			c := &curves[k]
+			c.g, c.t = uniform(rng, 700, 1100), uniform(rng, 25, 60)
+			c.Curve = mono.At(c.g, c.t)
+		}
+		covered := 0
+		for n := 0; n < trials; {
+			gainG, offsetT, gainV, gainI := 1+u.g*rng.NormFloat64(), u.t*rng.NormFloat64(), uniform(rng, 0.998, 1.002), uniform(rng, 0.995, 1.005)
+			var sweeps []*pb.Sweep
+			for minute, k := range rng.Perm(len(curves))[:4] {
+				c := curves[k]
+				s := sampled(c.Curve, c.g*(gainG+u.randomG*rng.NormFloat64()), c.t+offsetT+u.randomT*rng.NormFloat64(), simulate.Sampling{Points: 80, Noise: 5e-4}, rng)
+				for k := range s.Voltage {
+					s.Voltage[k], s.Current[k] = gainV*s.Voltage[k], gainI*s.Current[k]
+				}
+				s.Time = timestamppb.New(noon.Add(time.Duration(minute) * time.Minute))
+				sweeps = append(sweeps, s)
+			}
+			if r := analyse(e, sweeps[0], contextOf(sweeps...), analysis.Options{Diode: "none"}); r.GetStatus() == analysis.OK {
+				if n++; math.Abs(r.GetPmaxStc()-truth) <= 1.96*r.GetUPmaxStc() {
+					covered++
+				}
+			} else if !slices.Equal(r.GetReasons(), []string{analysis.NoCompanionSweeps}) {
+				t.Fatal(r.GetReasons())
+			}
+		}
+		share := 100 * float64(covered) / trials
+		if t.Logf("mostly %s errors: %.1f %%", name, share); share < 93.5 || share > 97.5 {
+			t.Errorf("mostly %s errors: the 95 %% intervals cover %.1f %%", name, share)
 		}
 	}
 }

@@ -100,6 +100,9 @@ func (q Question) Budget(o analysis.Options, r *pb.GetBudgetRequest) (*pb.GetBud
 		if reasons := result.GetReasons(); len(reasons) > 0 {
 			why = fmt.Sprintf("it is %s (%s). %s", result.GetStatus(), reasons[0], strings.TrimSuffix(analysis.Explain(reasons[0]), "."))
 		}
+		if result.Pmax != nil && result.PmaxStc == nil {
+			why += ". The quantity pmax, as measured, does have a budget"
+		}
 		return nil, fmt.Errorf("the sweep %s has no %s: %s", result.GetSweepId(), quantity, why)
 	}
 	u, largest := detail.U(), detail.Lines[0]
