@@ -19,11 +19,13 @@ const clockPattern = `(\d{1,2})[:h.-](\d\d)(?:[:.-](\d\d)(?:[.,](\d+))?)?\s*(?:(
 
 var (
 	datePattern = regexp.MustCompile(`^(?:\pL+\.?,?\s+)??(\d{1,4}|\pL{3,})(?:st|nd|rd|th)?([-/.]|\.?\s+(?:de )?)(\d{1,2}|\pL{3,})(?:st|nd|rd|th)?(?:[-/.]|[.,]?\s+(?:de )?)(\d{4}|\d{1,2})` +
-		`(?:(?:[t_]|,?\s+)` + clockPattern + `)?$`)
+		`(?:(?:[t_]|,?\s+(?:(?:[-/@]|at|um|a)\s+)?)` + clockPattern + `)?$`)
 	compactPattern = regexp.MustCompile(`^((?:19|20)\d\d)(\d\d)(\d\d)(?:[t_ -]?(\d\d):?(\d\d):?(\d\d)?(z|[-+]\d{4})?)?$`)
-	clockOnly      = regexp.MustCompile(`^(?i)` + clockPattern + `$`)
-	offsetPattern  = regexp.MustCompile(`^(?:utc|gmt)?\s*([-+])(\d{1,2})(?::?(\d\d))?(?: utc)?$`)
-	monthNames     = [12]string{"jan ene", "feb fev", "mar mrz", "apr abr avr", "may mai", "jun juin", "jul juil", "aug ago aou", "sep", "oct okt", "nov", "dec dez dic"}
+	// ctimePattern is C's "Wed May 13 10:11:12 2026", which has the year last.
+	ctimePattern  = regexp.MustCompile(`^\pL{3} (\pL{3} +\d{1,2}) (\d\d:\d\d:\d\d(?: [a-z]{3,4})?) (\d{4})$`)
+	clockOnly     = regexp.MustCompile(`^(?i)` + clockPattern + `$`)
+	offsetPattern = regexp.MustCompile(`^(?:utc|gmt)?\s*([-+])(\d{1,2})(?::?(\d\d))?(?: utc)?$`)
+	monthNames    = [12]string{"jan ene", "feb fev", "mar mrz", "apr abr avr", "may mai", "jun juin", "jul juil", "aug ago aou", "sep", "oct okt", "nov", "dec dez dic"}
 )
 
 // zoneHours holds the abbreviations that mean one offset everywhere.
@@ -47,9 +49,16 @@ func isDate(s string) bool {
 	if numeric(s) {
 		return false
 	}
-	s = foldText(s)
+	s = foldDate(s)
 	m := datePattern.FindStringSubmatch(s)
 	return m != nil && field(m[1]) > 0 && field(m[3]) > 0 || compactPattern.MatchString(s)
+}
+
+func foldDate(s string) string {
+	if s = foldText(s); s != "" && s[0] > '9' {
+		return ctimePattern.ReplaceAllString(s, "$1 $3 $2")
+	}
+	return s
 }
 
 // field reads a number or a month's name; it returns 0 for anything else.
@@ -124,7 +133,7 @@ func parseStamp(text string, order func() string) (stamp, error) {
 	if len(text) > 80 {
 		return stamp{}, unreadable
 	}
-	s := foldText(text)
+	s := foldDate(text)
 	if m := compactPattern.FindStringSubmatch(s); m != nil {
 		s = fmt.Sprintf("%s-%s-%s %02d:%02d:%02d%s", m[1], m[2], m[3], field(m[4]), field(m[5]), field(m[6]), m[7])
 	} else if st, ok := numberStamp(s); ok {

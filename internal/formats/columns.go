@@ -136,6 +136,7 @@ func (cols columns) candidates(r role, o *Options) columns {
 	case roleVoltage, roleCurrent:
 		found = found.where(func(c *column) bool { return c.numbers+c.lists > 0 || c.sure && c.dates == 0 }).prefer(func(c *column) bool { return c.numbers+c.lists > 0 }).
 			prefer(func(c *column) bool { return c.lists > 0 }).prefer(func(c *column) bool { return c.sure })
+		found = found.prefer(func(c *column) bool { return !c.unit.density })
 		// A source meter lists what it set beside what it measured.
 		if measured := found.where(func(c *column) bool { return strings.Contains(c.bare, "meas") }); len(found) == 2 && len(measured) == 1 &&
 			slices.ContainsFunc(found, func(c *column) bool { return strings.Contains(c.bare, "source") }) {

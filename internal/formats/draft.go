@@ -178,7 +178,7 @@ func (d *draft) condition(k int) *float64 {
 
 // scales returns the factors that turn the numbers of two columns into V and A.
 func (s *scanner) scales(d *draft, voltage, current *column) (v, i float64, err error) {
-	v, i = 1, 1
+	v, i = cmp.Or(d.facts.values[roleVoltage], 1), cmp.Or(d.facts.values[roleCurrent], 1)
 	if voltage != nil && voltage.unit.quantity == roleVoltage {
 		v = voltage.unit.scale
 	}
@@ -275,6 +275,9 @@ func (s *scanner) build(d *draft) (*pb.Sweep, error) {
 		if sweep.IrradianceAfter == nil && math.Abs(g.last-g.first) > 0.01*g.hi {
 			sweep.Irradiance, sweep.IrradianceAfter = new(g.first), new(g.last)
 		}
+	}
+	if t := sweep.GetTemperature(); t > 230 && t < 400 {
+		s.notice("the temperature is above 230 °C: if it is in kelvin, add [K] to its heading")
 	}
 	if span := d.end.Sub(d.at).Seconds(); sweep.Duration == nil && span > 0 {
 		sweep.Duration = &span

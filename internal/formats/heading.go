@@ -49,15 +49,15 @@ type unit struct {
 var units = func() map[string]unit {
 	m := map[string]unit{}
 	for names, u := range map[string]unit{
-		"v volt volts vdc voltdc voltios": {roleVoltage, 1, 0, false}, "mv": {roleVoltage, 1e-3, 0, false}, "kv": {roleVoltage, 1e3, 0, false}, "uv": {roleVoltage, 1e-6, 0, false},
-		"a amp amps ampere amperes adc ampdc amperios": {roleCurrent, 1, 0, false}, "ma": {roleCurrent, 1e-3, 0, false}, "ua": {roleCurrent, 1e-6, 0, false},
+		"v volt volts vdc voltdc voltios": {roleVoltage, 1, 0, false}, "mv millivolt millivolts": {roleVoltage, 1e-3, 0, false}, "kv": {roleVoltage, 1e3, 0, false}, "uv": {roleVoltage, 1e-6, 0, false},
+		"a amp amps ampere amperes adc ampdc amperios": {roleCurrent, 1, 0, false}, "ma milliamp milliamps milliampere milliamperes": {roleCurrent, 1e-3, 0, false}, "ua microamp microamps": {roleCurrent, 1e-6, 0, false},
 		"na": {roleCurrent, 1e-9, 0, false}, "ka": {roleCurrent, 1e3, 0, false},
 		"acm2": {roleCurrent, 1, 0, true}, "macm2": {roleCurrent, 1e-3, 0, true}, "am2": {roleCurrent, 1e-4, 0, true},
 		"wm2 wqm wsqm wattsm2 wattm2 wmeter2": {roleIrradiance, 1, 0, false}, "kwm2 sun suns": {roleIrradiance, 1e3, 0, false}, "mwcm2": {roleIrradiance, 10, 0, false},
 		"c degc oc celsius degreesc gradc degreescelsius": {roleTemperature, 1, 0, false}, "k kelvin degk": {roleTemperature, 1, -273.15, false},
 		"f degf fahrenheit degreesf": {roleTemperature, 5.0 / 9, -160.0 / 9, false},
 		"s sec second seconds":       {roleDuration, 1, 0, false}, "ms": {roleDuration, 1e-3, 0, false}, "us": {roleDuration, 1e-6, 0, false},
-		"cm2": {roleArea, 1, 0, false}, "m2": {roleArea, 1e4, 0, false}, "mm2": {roleArea, 0.01, 0, false},
+		"cm2 sqcm": {roleArea, 1, 0, false}, "m2": {roleArea, 1e4, 0, false}, "mm2": {roleArea, 0.01, 0, false},
 	} {
 		for name := range strings.FieldsSeq(names) {
 			m[name] = u
@@ -106,7 +106,7 @@ var (
 	// elsewhere marks a quantity that is not the device's, or not a reading.
 	elsewhere = set("amb ambient ambiente ambiante air aire luft umgebung aussen outside dew battery batt bat supply logger cpu board internal heatsink box enclosure inverter ac grid " +
 		"ghi dni dhi horizontal diffuse direct albedo uv coefficient coeff coef koeffizient coeficiente stc noct target nominal rated std stdev sd uncertainty error " +
-		"min max limit range change corrected translated model modeled modelled predicted expected compliance bulb cabinet ptemp " +
+		"min max limit range change corrected translated model modeled modelled predicted expected compliance bulb cabinet ptemp nm spectral " +
 		"ucor vcor icor ucorr vcorr icorr ustc vstc istc")
 	// ofReference marks a quantity of a reference device, whose irradiance is the only one that serves.
 	ofReference = set("ref reference referenz referencia refcell referenzzelle pyranometer pyranometre piranometro")
@@ -167,6 +167,9 @@ type heading struct {
 
 // cutUnit takes the unit off a heading such as "U [mV]", "I/A", "G in W/m2" or "RTD_C_Avg_13".
 func cutUnit(text string) (rest string, u unit, unknown string) {
+	if found, ok := units[strings.ToLower(text)]; ok && (text == "mV" || text == "mA" || len(text) > 7 && strings.EqualFold(text[:2], "mi")) {
+		return string(found.quantity), found, ""
+	}
 	for _, m := range bracketed.FindAllStringSubmatch(text, -1) {
 		if found, ok := units[squeeze(m[1])]; ok {
 			return strings.Replace(text, m[0], " ", 1), found, ""

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -217,9 +218,29 @@ var packedNumber = map[bool]*regexp.Regexp{
 	true:  regexp.MustCompile(`(?i)[-+]?\d+(,\d+)?(e[-+]?\d+)?|nan|null`),
 }
 
+var namedList = regexp.MustCompile(`["'](\w+)["']\s*:\s*\[([^\[\]]*)\]`)
+
+// namedLists returns the name and items of the two lists in a cell such as {"v": [0, 1], "i": [8, 8]}, or nil.
+func namedLists(cell string) [][]string {
+	if !strings.HasPrefix(cell, "{") {
+		return nil
+	}
+	lists := slices.DeleteFunc(namedList.FindAllStringSubmatch(cell, 8), func(m []string) bool { return pairOrder(m[1]) == nil })
+	if len(lists) != 2 || len(pairOrder(lists[0][1]+" "+lists[1][1])) != 2 {
+		return nil
+	}
+	return lists
+}
+
 // unpack splits a cell such as "V*I#0*8.1#1.2*8" or "[[0, 8.1], [1.2, 8]]" into
 // the first two numbers of each group. prefix is the text before the first number.
 func unpack(cell string) (prefix string, first, second []string, err error) {
+	if lists := namedLists(cell); lists != nil {
+		if first, err = splitList(lists[0][2]); err == nil {
+			second, err = splitList(lists[1][2])
+		}
+		return lists[0][1] + " " + lists[1][1], first, second, err
+	}
 	comma := !strings.Contains(cell, ".") && !strings.ContainsAny(cell, "[(") && strings.ContainsAny(cell, "*:/")
 	spans := packedNumber[comma].FindAllStringIndex(cell, 3*intake.MaxPoints+1)
 	if len(spans) > 3*intake.MaxPoints {
@@ -250,6 +271,9 @@ func unpack(cell string) (prefix string, first, second []string, err error) {
 func isPacked(cell string) bool {
 	if len(cell) < 20 || isDate(cell) {
 		return false
+	}
+	if namedLists(cell) != nil {
+		return true
 	}
 	// The start is enough, cut after each of a few numbers in turn, one of which ends a pair.
 	for end, tries := min(len(cell), 300), 0; end > 0 && tries < 4; tries++ {

@@ -16,11 +16,13 @@ type preamble struct {
 var (
 	valueWithUnit      = regexp.MustCompile(`^([-+]?[\d.,]+)\s*([^\d\s.,:/-].*)$`)
 	standardIrradiance = regexp.MustCompile(`^1000([.,]0*)?$`)
+	tolerance          = regexp.MustCompile(`\s*(±|\+/-)\s*[\d.,]+(\s*%)?`)
 	settingBreak       = regexp.MustCompile(`[,;]\s+`)
 )
 
 func (p *preamble) add(name, value string, o *Options) {
 	name, value = strings.TrimRight(strings.TrimLeft(name, "#% "), ":= "), strings.TrimSpace(value)
+	value = tolerance.ReplaceAllString(value, "")
 	if m := valueWithUnit.FindStringSubmatch(value); m != nil && units[squeeze(m[2])].quantity != "" && parseHeading(name).role != roleDevice {
 		name, value = name+" ["+m[2]+"]", m[1]
 	}
@@ -54,7 +56,7 @@ func (p *preamble) see(r *row, separator byte, o *Options) {
 		}
 		return
 	}
-	if !isData(r) && r.filled() > 1 && !strings.ContainsAny(strings.Join(cells, ""), ":=") && (r.filled() > 2 || parseHeading(r.cell(1)).role != "" && parseHeading(first).role != roleDevice) {
+	if !isData(r) && r.filled() > 1 && !strings.ContainsAny(strings.Join(cells, ""), ":=") && (r.filled() > 2 || parseHeading(r.cell(1)).role != "" && parseHeading(first).role != roleDevice && !strings.Contains(foldText(first), "unit")) {
 		p.names = append(p.names, cells...)
 		return
 	}
@@ -82,7 +84,7 @@ func (p *preamble) see(r *row, separator byte, o *Options) {
 type facts struct {
 	device, label, campaign, date, clock string
 	utc                                  bool
-	// values holds irradiance, temperature, duration and area, by role.
+	// values holds irradiance, temperature, duration and area, by role, and the scales of voltage and current.
 	values map[role]float64
 }
 
@@ -103,6 +105,14 @@ func (p *preamble) facts(s *scanner, has map[role]*column, mark byte) facts {
 	f.device, f.label, f.campaign = roles[roleDevice].in(&r), roles[roleLabel].in(&r), roles[roleCampaign].in(&r)
 	if f.clock = clock.in(&r); whole != nil && (whole.dates > 0 || whole.numbers > 0) {
 		f.date, f.utc, roles[roleTime] = whole.in(&r), whole.utc, whole
+	} else if whole != nil && has[roleTime] == nil && s.table != nil && s.table.time == nil && strings.Contains(whole.first, ":") {
+		s.notice(quote(whole.first) + " is not a date and time that can be read, so the sweep has no time: give --time")
+	}
+	for _, c := range cols {
+		// A line such as "Current unit: mA"
+		if u := units[squeeze(c.first)]; u.quantity == c.role && (c.role == roleVoltage || c.role == roleCurrent) && !u.density {
+			f.values[c.role] = u.scale
+		}
 	}
 	for name, c := range roles {
 		if has[name] != nil {

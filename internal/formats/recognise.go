@@ -111,6 +111,9 @@ func recognise(head *row, below []row, separator byte, o *Options) *table {
 	if len(sample) == 0 || len(headings) > 20000 {
 		return nil
 	}
+	if len(sample) > 1 && quantityRow(&sample[0]) != "" && quantityRow(&sample[1]) != "" && quantityRow(&sample[0]) != quantityRow(&sample[1]) {
+		return nil // headings that only number the points of rows of voltages and currents
+	}
 	headings, plan := planReshaping(headings, &sample[0])
 	if plan != nil {
 		sample = slices.Clone(sample)
@@ -182,7 +185,7 @@ func (t *table) classify(sample []row, o *Options) *table {
 			t.err = fmt.Errorf("several columns hold pairs (%s): choose one with --column curve=HEADING", packed)
 		}
 	case both && numbered(v, i, &sample[0], t.time != nil):
-		t.kind = NumberedColumns
+		t.kind, v, i = NumberedColumns, byNumber(v), byNumber(i)
 		for k := range v {
 			t.pairs = append(t.pairs, [2]*column{v[k], i[k]})
 		}
@@ -203,6 +206,9 @@ func (t *table) classify(sample []row, o *Options) *table {
 	}
 	if t.kind != Frames {
 		t.notices = append(t.notices, chooseRoles(cols.where(func(c *column) bool { return c != t.roles[roleCurve] }), t.roles, o)...)
+	}
+	if t.kind != Frames {
+		t.checkNames(sample, o)
 	}
 	t.chooseSensors(o)
 	t.device, t.label, t.sensorIDs = t.roles[roleDevice], t.roles[roleLabel], slices.Sorted(maps.Keys(t.sensors))
@@ -386,19 +392,4 @@ func (t *table) chooseSensors(o *Options) {
 		}
 		t.sensors[id] = c
 	}
-}
-
-// quantityRow returns the role of a row that is a heading followed by a curve's values.
-func quantityRow(r *row) role {
-	if len(r.cells) < 4 {
-		return ""
-	}
-	start := slices.IndexFunc(r.cells, func(c string) bool { return c != "" })
-	if start < 0 || !numeric(r.cell(start+2)) || !numeric(r.cell(start+3)) {
-		return ""
-	}
-	if h := parseHeading(r.cells[start]); h.role == roleVoltage || h.role == roleCurrent {
-		return h.role
-	}
-	return ""
 }

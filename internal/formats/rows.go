@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
@@ -85,18 +84,39 @@ func (s *scanner) packed(d *draft, cell string) error {
 	if err != nil {
 		return err
 	}
-	var order []role
-	for _, word := range wordShape.FindAllString(foldText(prefix), 6) {
-		if r := quantityWords[word]; r == roleVoltage || r == roleCurrent {
-			order = append(order, r)
-		}
+	order := pairOrder(prefix)
+	if brackets := bracketed.FindAllString(s.table.roles[roleCurve].text, -1); order == nil && brackets != nil {
+		order = pairOrder(brackets[len(brackets)-1])
 	}
-	if len(order) == 0 {
+	if order == nil {
 		s.notice("the pairs do not say which number is which, and are read as voltage in V, then current in A")
-	} else if order[0] == roleCurrent {
+	} else if order[0].role == roleCurrent {
 		first, second = second, first
 	}
+	for _, c := range order {
+		if c.role == roleVoltage {
+			d.pair[0] = c
+		} else {
+			d.pair[1] = c
+		}
+	}
 	return s.addPoints(d, first, second)
+}
+
+// pairOrder returns the quantities that a legend such as "V*I", "mV*mA" or "I (mA): U (V)" names, in its order.
+func pairOrder(legend string) (order columns) {
+	for _, word := range wordShape.FindAllString(foldText(legend), 8) {
+		h := heading{role: quantityWords[word], unit: units[word]}
+		if h.role = cmp.Or(h.role, h.unit.quantity); h.role != roleVoltage && h.role != roleCurrent {
+			continue
+		}
+		if known := order.where(func(c *column) bool { return c.role == h.role }); known == nil {
+			order = append(order, &column{heading: h, text: word})
+		} else if h.unit.scale != 0 {
+			known[0].unit = h.unit
+		}
+	}
+	return order
 }
 
 func (s *scanner) keyPoints(d *draft, r *row) error {
@@ -121,58 +141,6 @@ func (s *scanner) keyPoints(d *draft, r *row) error {
 	}
 	d.keyPoints = &pb.KeyPoints{Isc: values[0], Voc: values[1], Imp: values[2], Vmp: values[3]}
 	return nil
-}
-
-// quantity reads a row of a file that has a row for the voltages and one for the currents.
-func (s *scanner) quantity(r *row) {
-	g := &s.group
-	q := quantityRow(r)
-	if q == "" {
-		if r.filled() <= 8 || !isData(r) {
-			s.aside(r)
-		}
-		return
-	}
-	start := slices.IndexFunc(r.cells, func(c string) bool { return c != "" })
-	kept := &row{line: r.line, cells: slices.Clone(r.cells[start:])}
-	for kept.cells[len(kept.cells)-1] == "" {
-		kept.cells = kept.cells[:len(kept.cells)-1]
-	}
-	if g.leading == "" {
-		g.leading = q
-	}
-	if q == g.leading {
-		s.unpaired()
-		s.endBlock(false)
-		s.startBlock(nil, defaultMark(s.found.separator, []row{*r}))
-		g.first, g.paired = kept, false
-		return
-	}
-	voltage, current := g.first, kept
-	if q == roleVoltage {
-		voltage, current = current, voltage
-	}
-	g.paired, s.inTail = true, true
-	d := s.newDraft(g.first)
-	if s.surveying {
-		return
-	}
-	for k, from := range [2]*row{voltage, current} {
-		d.pair[k] = &column{heading: parseHeading(from.cells[0]), text: strings.Clone(from.cells[0])}
-		s.out.layout.Columns[string(d.pair[k].role)] = "the row " + quote(from.cells[0])
-	}
-	if err := s.addPoints(d, voltage.cells[1:], current.cells[1:]); err != nil {
-		d.err = err
-	}
-	s.flush(len(g.queue) > 100)
-	g.queue = append(g.queue, d)
-}
-
-// unpaired refuses a row of voltages that no currents followed, or the reverse.
-func (s *scanner) unpaired() {
-	if g := &s.group; g.first != nil && !g.paired {
-		s.refuse(g.first.line, fmt.Errorf("the row %s has no partner: a sweep needs a row of voltages and a row of currents", quote(g.first.cells[0])))
-	}
 }
 
 func (s *scanner) frame(r *row) {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -287,7 +288,7 @@ func (s *scanner) describe(t *table) {
 }
 
 // startBlock makes the lines gathered so far the preamble of what follows. The
-// device, date and area carry over from the block before.
+// device, date, area and units carry over from the block before.
 func (s *scanner) startBlock(has map[role]*column, mark byte) {
 	before := s.facts
 	s.facts = s.lead.facts(s, has, mark)
@@ -295,9 +296,8 @@ func (s *scanner) startBlock(has map[role]*column, mark byte) {
 	if s.facts.clock != "" {
 		kept.date = before.date
 	}
-	if area, ok := before.values[roleArea]; ok {
-		kept.values = map[role]float64{roleArea: area}
-	}
+	kept.values = maps.Clone(before.values)
+	maps.DeleteFunc(kept.values, func(r role, _ float64) bool { return r != roleArea && r != roleVoltage && r != roleCurrent })
 	s.facts.complete(kept)
 	s.led = len(s.facts.values) > 0 || s.facts.date != "" || s.facts.label != ""
 	s.lead, s.block, s.group.mark = preamble{}, s.block+1, mark
