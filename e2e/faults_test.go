@@ -86,9 +86,10 @@ func faultsOf(in *installation, b *bus.Bus, rng *rand.Rand) (faults []fault) {
 
 func faultRequest(plant *simulate.Plant, minute int) *pb.SubmitRequest {
 	request := rounds(plant, minute, minute+1)
-	if minute%5 == 0 {
+	switch minute % 5 {
+	case 0:
 		request.Frames = nil
-	} else if minute%5 == framesLate {
+	case framesLate:
 		request.Frames = append(request.Frames, plant.Frame(noon.Add(time.Duration(minute-framesLate)*time.Minute)))
 	}
 	return request
