@@ -29,7 +29,7 @@ var Faults = map[int]simulate.Fault{
 	3:  {Kind: simulate.ShadedModules, Size: 0.6, Count: 3},
 	8:  {Kind: simulate.MissingModule, Count: 2},
 	13: {Kind: simulate.Soiling, Size: 0.12},
-	19: {Kind: simulate.SeriesResistance, Size: 0.4},
+	19: {Kind: simulate.SeriesResistance, Size: 0.5},
 }
 
 // Config configures the simulated plant.
@@ -62,9 +62,12 @@ func (c Config) Check() error {
 // and calls started. Then it sends live sweeps until ctx ends.
 func Run(ctx context.Context, c Config, conn grpc.ClientConnInterface, out *cli.Printer, status io.Writer, started func()) error {
 	now := time.Now().UTC().Truncate(time.Second)
+	today := now.Truncate(24 * time.Hour)
 	config := simulate.Config{
 		Site: Site, Seed: c.Seed, Strings: c.Strings, Faults: Faults, Spread: 0.004, Degradation: 0.005,
-		Start: now.Truncate(24*time.Hour).AddDate(0, 0, -c.Days), Sampling: simulate.Sampling{Points: 120, Quantise: true},
+		Start: today.AddDate(0, 0, -c.Days), Sampling: simulate.Sampling{Points: 120, Quantise: true},
+		// A seed gives the same weeks of spring on whatever day it runs.
+		WeatherOffset: time.Date(2026, 5, 20, 0, 0, 0, 0, time.UTC).Sub(today),
 	}
 	past := simulate.NewPlant(config)
 	config.Sky = simulate.Steady // so that there is something to see at any hour

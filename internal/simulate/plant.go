@@ -28,6 +28,8 @@ type Config struct {
 	Degradation float64
 	Start       time.Time
 	Sky         Sky
+	// WeatherOffset gives each instant the sun and weather of that much later.
+	WeatherOffset time.Duration
 	// Warming defaults to 7 minutes.
 	Warming time.Duration
 	// Sampling defaults to 200 points; a Noise of 0 means 0.02 %, and a negative one none.

@@ -34,6 +34,7 @@ const (
 
 // Conditions returns the true in-plane irradiance and mean cell temperature.
 func (p *Plant) Conditions(t time.Time) (irradiance, temperature float64) {
+	t = t.Add(p.config.WeatherOffset)
 	seconds := float64(t.UnixMilli()) / 1000
 	if p.config.Sky == Steady {
 		g := 930 + 80*math.Sin(2*math.Pi*seconds/21600)
