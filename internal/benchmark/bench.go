@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -15,8 +14,10 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"github.com/spf13/pflag"
 	"golang.org/x/sync/errgroup"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/ivstream/ivstream/internal/cli"
+	"github.com/ivstream/ivstream/internal/ledger"
 	"github.com/ivstream/ivstream/internal/retry"
 	"github.com/ivstream/ivstream/internal/sender"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -91,20 +92,22 @@ func with(ctx context.Context, c Config, log io.Writer, measure func(*run) error
 	}
 	defer s.stop()
 	r := &run{c, s, newLoad(c)}
-	if err := r.apply(ctx, string(r.plant.SiteYAML())); err != nil {
+	applied, err := pb.NewCalibrationServiceClient(r.conn).Apply(ctx, &pb.ApplyRequest{Text: string(r.plant.SiteYAML())})
+	if err == nil {
+		err = r.awaitReplay(ctx, applied.GetChange())
+	}
+	if err != nil {
 		return err
 	}
 	return measure(r)
 }
 
-// apply stores a site file and waits for its replay.
-func (r *run) apply(ctx context.Context, text string) error {
+func (r *run) awaitReplay(ctx context.Context, change *pb.Change) (err error) {
 	client := pb.NewCalibrationServiceClient(r.conn)
-	applied, err := client.Apply(ctx, &pb.ApplyRequest{Text: text})
 	for err == nil && retry.Sleep(ctx, 200*time.Millisecond) {
 		var list *pb.ListReplaysResponse
 		list, err = client.ListReplays(ctx, &pb.ListReplaysRequest{})
-		if slices.ContainsFunc(list.GetReplays(), func(p *pb.Replay) bool { return p.GetFinished() && p.GetVersion() == applied.GetChange().GetVersion() }) {
+		if slices.ContainsFunc(list.GetReplays(), func(p *pb.Replay) bool { return p.GetFinished() && p.GetVersion() == change.GetVersion() }) {
 			return nil
 		}
 	}
@@ -235,10 +238,16 @@ func (r *run) latency(ctx context.Context, report Report, _ float64) error {
 	return nil
 }
 
-// replay changes every irradiance sensor's calibration, and times until every result has its new revision.
+// replay enters a back-dated certificate for the shunt that all devices share, and times until every result has its new revision.
 func (r *run) replay(ctx context.Context, report Report, liveRate float64) error {
 	began := time.Now()
-	err := r.apply(ctx, strings.ReplaceAll(string(r.plant.SiteYAML()), "name: calibration,", "name: recalibration,"))
+	added, err := pb.NewLedgerServiceClient(r.conn).AddCertificate(ctx, &pb.AddCertificateRequest{Site: site, Certificate: &pb.Certificate{
+		Number: "SIM-1", Laboratory: "simulated", Instrument: "tracer", Channel: "current", ValidFrom: timestamppb.New(r.start),
+		Values: []*pb.CertifiedValue{{Quantity: ledger.Factor, Value: 1.002, U: 0.001}},
+	}})
+	if err == nil {
+		err = r.awaitReplay(ctx, added.GetChange())
+	}
 	rate := float64(r.Sweeps) / time.Since(began).Seconds()
 	if err == nil {
 		err = r.count(ctx, "registry_version = 2 AND revision > 1", r.Sweeps)

@@ -25,10 +25,12 @@ type load struct {
 	pool  []*pb.Sweep
 	frame *pb.Frame
 	lead  time.Duration
+	// rounds is how many sweeps a device has.
+	rounds int
 }
 
 func newLoad(c Config) *load {
-	l := &load{start: time.Date(2026, 6, 1, 8, 0, 0, 0, time.UTC)}
+	l := &load{start: time.Date(2026, 6, 1, 8, 0, 0, 0, time.UTC), rounds: (c.Sweeps + c.Devices - 1) / c.Devices}
 	config := simulate.Config{Site: site, Seed: 1, Strings: c.Devices, Sky: simulate.Steady, Spread: 0.005, Sampling: simulate.Sampling{Points: c.Points, Quantise: true}}
 	l.plant = simulate.NewPlant(config)
 	config.Strings = min(poolPoints/c.Points, c.Sweeps) | 1
@@ -46,7 +48,8 @@ func (l *load) timeOf(n int) time.Time {
 }
 
 func (l *load) sweep(n int) *pb.Sweep {
-	curve := l.pool[n%len(l.pool)]
+	// The tables are sorted by device and time, and in that order a curve comes again only after all the others.
+	curve := l.pool[(n%l.plant.Len()*l.rounds+n/l.plant.Len())%len(l.pool)]
 	return &pb.Sweep{Device: l.plant.ID(n % l.plant.Len()), Time: timestamppb.New(l.timeOf(n)), Voltage: curve.GetVoltage(), Current: curve.GetCurrent(), Duration: curve.Duration}
 }
 

@@ -76,11 +76,28 @@ type Fit struct {
 
 // Add adds the observation y of the given row.
 func (f *Fit) Add(row *Vector, y float64) {
-	for i, x := range row[:f.N] {
-		for j := range i + 1 {
-			f.normal[i][j] += x * row[j]
-		}
-		f.right[i] += x * y
+	a, b, c, d, e := row[0], row[1], row[2], row[3], row[4]
+	// Written out, since this is the innermost step of every fit.
+	switch m := &f.normal; f.N {
+	case 5:
+		m[4][0], m[4][1], m[4][2], m[4][3], m[4][4] = m[4][0]+e*a, m[4][1]+e*b, m[4][2]+e*c, m[4][3]+e*d, m[4][4]+e*e
+		f.right[4] += e * y
+		fallthrough
+	case 4:
+		m[3][0], m[3][1], m[3][2], m[3][3] = m[3][0]+d*a, m[3][1]+d*b, m[3][2]+d*c, m[3][3]+d*d
+		f.right[3] += d * y
+		fallthrough
+	case 3:
+		m[2][0], m[2][1], m[2][2] = m[2][0]+c*a, m[2][1]+c*b, m[2][2]+c*c
+		f.right[2] += c * y
+		fallthrough
+	case 2:
+		m[1][0], m[1][1] = m[1][0]+b*a, m[1][1]+b*b
+		f.right[1] += b * y
+		fallthrough
+	case 1:
+		m[0][0] += a * a
+		f.right[0] += a * y
 	}
 	f.yy += y * y
 	f.Count++

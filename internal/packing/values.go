@@ -84,17 +84,20 @@ func decimalDivisor(values []float64) float64 {
 func commonStep(values []float64) float64 {
 	var top float64
 	for _, x := range values {
-		top = max(top, math.Abs(x))
+		if math.Abs(x) > top {
+			top = math.Abs(x)
+		}
 	}
 	// Euclid's algorithm, until every value is a multiple. The step is derived
 	// anew from the largest value each time, so that rounding does not build up.
 	finest, step := top/(1<<20), top
 	for _, x := range values {
-		for a, b := step, remainder(x, step); b > finest/2; {
-			a, b = b, remainder(a, b)
-			step = a
+		if rest := remainder(x, step); rest > finest/2 {
+			for rest > finest/2 {
+				step, rest = rest, remainder(step, rest)
+			}
+			step = top / math.Round(top/step)
 		}
-		step = top / math.Round(top/step)
 	}
 	if !(step >= finest && step > 0) {
 		return 0

@@ -30,7 +30,7 @@ const (
 type Revision struct {
 	// Old has the stored result's key, revision, status, pmax_stc, registry version and cause.
 	Old results.Row
-	// New is the recomputed result, or nil if the raw sweep is past its retention.
+	// New is the recomputed result, perhaps without its budget, or nil if the raw sweep is past its retention.
 	New *pb.Result
 	// Changed says whether New says anything else than Old.
 	Changed bool
@@ -75,9 +75,7 @@ func Page(ctx context.Context, db *store.DB, v *registry.Version, where store.Wh
 	}
 	fresh, err := Translate(ctx, db, v, sweeps)
 	if err == nil {
-		err = Parallel(len(sweeps), func(k int) {
-			byID[sweeps[k].GetId()].compare(fresh[k], v.Engine.Budget(proto.CloneOf(fresh[k].GetTranslation())))
-		})
+		err = Parallel(len(sweeps), func(k int) { byID[sweeps[k].GetId()].compare(fresh[k], v.Engine) })
 	}
 	if err != nil || !more {
 		return page, nil, err
@@ -86,8 +84,14 @@ func Page(ctx context.Context, db *store.DB, v *registry.Version, where store.Wh
 	return page, &pb.Position{Device: last.GetDevice(), Time: last.GetTime().AsTime().UnixMicro(), SweepId: last.GetSweepId()}, nil
 }
 
-func (r *Revision) compare(fresh *pb.Translated, result *pb.Result) {
-	r.New, r.Changed = result, results.Fingerprint(result) != r.fingerprint
+func (r *Revision) compare(fresh *pb.Translated, engine *analysis.Engine) {
+	result := fresh.GetTranslation().GetResult()
+	// A power that has moved settles it. Otherwise the change may lie in the budget.
+	if r.Changed = r.Old.PmaxStc != nil && float32(r.Old.GetPmaxStc()) != float32(result.GetPmaxStc()); !r.Changed {
+		result = engine.Budget(proto.CloneOf(fresh.GetTranslation()))
+		r.Changed = results.Fingerprint(result) != r.fingerprint
+	}
+	r.New = result
 	old, next := r.Old.Lineage, fresh.GetLineage()
 	if !r.Changed && slices.Equal(old.GetDependsOn(), next.GetDependsOn()) &&
 		old.GetDependsFrom() <= next.GetDependsFrom() && old.GetDependsUntil() >= next.GetDependsUntil() {

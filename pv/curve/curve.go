@@ -128,7 +128,7 @@ func (c *Curve) orient() bool {
 	for _, p := range c.Points {
 		c.work = append(c.work, p.V)
 	}
-	low, high := slices.Min(c.work), slices.Max(c.work)
+	low, high := extremes(c.work)
 	if skip > 0 {
 		low, high = lsq.Select(c.work, skip), lsq.Select(c.work, len(c.work)-1-skip)
 	}
@@ -164,6 +164,20 @@ func (c *Curve) orient() bool {
 	}
 	c.ScaleV = min(c.ScaleV, reach)
 	return c.ScaleV > 1e-30 && c.ScaleI > 1e-30
+}
+
+// extremes returns the least and the greatest of some numbers. Unlike the built-in
+// min and max it does not look for NaN, which makes it several times faster.
+func extremes(x []float64) (low, high float64) {
+	low, high = x[0], x[0]
+	for _, v := range x {
+		if v < low {
+			low = v
+		} else if v > high {
+			high = v
+		}
+	}
+	return low, high
 }
 
 // sparseLevel returns the current on a flat side that has hardly any points, as
@@ -266,6 +280,9 @@ func (c *Curve) dropSpikes() int {
 		v, i := a.V-b.V, a.I-b.I
 		return v > dv && i > di || v < -dv && i < -di
 	}
+	if c.fallsWithin(dv, di) {
+		return 0
+	}
 	c.spare = append(c.spare[:0], c.Points...)
 	all := c.spare
 	c.Points = c.Points[:0]
@@ -283,6 +300,23 @@ func (c *Curve) dropSpikes() int {
 	}
 	c.Dropped += len(all) - len(c.Points)
 	return len(all) - len(c.Points)
+}
+
+// fallsWithin reports whether no point's voltage falls, and no point's current rises, by more than a margin from any before it.
+func (c *Curve) fallsWithin(dv, di float64) bool {
+	v, i := c.Points[0].V, c.Points[0].I
+	for _, p := range c.Points {
+		if v-p.V > dv || p.I-i > di {
+			return false
+		}
+		if p.V > v {
+			v = p.V
+		}
+		if p.I < i {
+			i = p.I
+		}
+	}
+	return true
 }
 
 // dropInrush drops points near 0 V that leave the line through the next ones:

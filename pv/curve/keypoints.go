@@ -65,7 +65,9 @@ const fewPoints = 16
 func (c *Curve) fitIsc(f *Fit) {
 	lowest := math.Inf(1)
 	for _, p := range c.Points {
-		lowest = min(lowest, p.V)
+		if p.V < lowest {
+			lowest = p.V
+		}
 	}
 	f.IscGap = max(0, lowest/c.ScaleV)
 	for _, width := range [...]float64{0.2, 0.1, 0.05} {
@@ -107,9 +109,11 @@ func (c *Curve) fitVoc(f *Fit) {
 	last := c.Points[len(c.Points)-1]
 	lowest := math.Inf(1)
 	for _, p := range c.Points {
-		lowest = min(lowest, p.I/f.Isc)
+		if p.I < lowest {
+			lowest = p.I
+		}
 	}
-	gap := max(0, lowest)
+	gap := max(0, lowest/f.Isc)
 	f.VocGap = gap
 	// The window grows with the gap, and until it holds three points off the axis.
 	limit := min(gap+max(0.25, 2*gap), gap+0.75*(1-gap))

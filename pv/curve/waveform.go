@@ -128,7 +128,7 @@ func (c *Curve) Hysteresis(v, i []float64) (difference float64, ok bool) {
 	if n < 2*MinPoints || len(i) != n {
 		return 0, false
 	}
-	low, high := slices.Min(v), slices.Max(v)
+	low, high := extremes(v)
 	span := high - low
 	if !(math.Abs(v[0]-v[n-1]) < 0.3*span) {
 		return 0, false

@@ -43,8 +43,10 @@ func (s *Counter) Steps(c *curve.Curve, t Thresholds) int {
 		}
 		n := &s.points[len(s.points)-1]
 		n.count++
-		n.v += (v - n.v) / n.count
-		n.i += (i - n.i) / n.count
+		n.v, n.i = n.v+v, n.i+i
+	}
+	for k, n := range s.points {
+		s.points[k].v, s.points[k].i = n.v/n.count, n.i/n.count
 	}
 	t = t.orDefaults()
 	t.Step, t.Ledge = max(t.Step, 2*c.Resolution.I), max(t.Ledge, 2*c.Resolution.V)
@@ -79,6 +81,9 @@ func (s *Counter) count(points []node, c *curve.Curve, t Thresholds) int {
 	// The steep side has few points, whose scatter is often small by luck.
 	deepest, score, noiseSteep := 0, 1.0, max(c.NoiseSteep, c.NoiseFlat)
 	for h := 1; h < len(hull); h++ {
+		if hull[h] == hull[h-1]+1 {
+			continue
+		}
 		a, b := points[hull[h-1]], points[hull[h]]
 		dv, di := b.v-a.v, b.i-a.i
 		square := dv*dv + di*di

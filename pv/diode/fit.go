@@ -33,23 +33,7 @@ func Fit(points []curve.Point, f curve.Fit) (p Params, rmse float64, err error) 
 	}
 	q := problem{points, 1 / f.Voc, 1 / f.Isc}
 	x := q.start(f)
-	now := q.linearise(&x)
-	damping := 1e-7
-	for range 100 {
-		next, gain, ok := now.step(&x, damping)
-		if ok && gain >= 0 && gain <= 1e-4*now.cost+1e-26 && damping < 1e-3 {
-			break
-		}
-		if ok {
-			if trial := q.linearise(&next); trial.cost < now.cost {
-				x, now, damping = next, trial, damping/10
-				continue
-			}
-		}
-		if damping = max(damping*10, 1e-5); damping > 1e4 {
-			break
-		}
-	}
+	cost := q.minimise(&x)
 	for _, k := range [...]int{light, atVoc, sharp} {
 		if !(x[k] > lower[k] && x[k] < upper[k]) {
 			return p, 0, ErrUnphysical
@@ -60,7 +44,7 @@ func Fit(points []curve.Point, f curve.Fit) (p Params, rmse float64, err error) 
 	if err != nil {
 		return p, 0, err
 	}
-	if rmse = math.Sqrt(now.cost / float64(len(points))); !(rmse < 0.005) {
+	if rmse = math.Sqrt(cost / float64(len(points))); !(rmse < 0.005) {
 		return p, p.RMSE(points), nil
 	}
 	return p, rmse * f.Isc, nil
@@ -69,6 +53,35 @@ func Fit(points []curve.Point, f curve.Fit) (p Params, rmse float64, err error) 
 type problem struct {
 	points     []curve.Point
 	perV, perI float64
+}
+
+// minimise moves x to the least sum of squares, and returns that sum.
+func (q *problem) minimise(x *lsq.Vector) float64 {
+	// Over a step that moves the curve by less than this share of Isc, the model is linear.
+	const short = 5e-4
+	now, damping := q.linearise(x), 1e-7
+	for range 100 {
+		next, gain, ok := now.step(x, damping)
+		if ok && gain >= 0 && damping < 1e-3 {
+			if gain <= 1e-4*now.cost+1e-26 {
+				break
+			}
+			if gain <= 0.3*now.cost && gain <= short*short*float64(len(q.points)) {
+				*x = next
+				return now.cost - gain
+			}
+		}
+		if ok {
+			if trial := q.linearise(&next); trial.cost < now.cost {
+				*x, now, damping = next, trial, damping/10
+				continue
+			}
+		}
+		if damping = max(damping*10, 1e-5); damping > 1e4 {
+			break
+		}
+	}
+	return now.cost
 }
 
 // start takes the shunt from the slope at Isc. What is left of the current is

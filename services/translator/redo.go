@@ -68,7 +68,10 @@ func (s *Service) revise(ctx context.Context, v *registry.Version, where store.W
 	return page, next, out.Flush(ctx)
 }
 
-// replay does one page of a replay and queues the next behind all other work.
+// pagesInStep is how many pages of a replay are done in one turn. One is stored while the next is computed.
+const pagesInStep = 4
+
+// replay does one step of a replay and queues the next behind all other work.
 // So a replay survives a restart, and late frames never wait for its end.
 func (s *Service) replay(ctx context.Context, step *pb.ReplayStep, sequence uint64) error {
 	// After a restore every version is announced again.
@@ -99,16 +102,21 @@ func (s *Service) replay(ctx context.Context, step *pb.ReplayStep, sequence uint
 	if current.Number() > step.GetVersion() {
 		cause += fmt.Sprintf(" (with the changes up to version %d)", current.Number())
 	}
-	page, next, err := s.revise(ctx, current, where, step.GetAfter(), cause)
-	if err != nil {
-		return err
-	}
-	for _, r := range page {
-		if step.Examined++; r.Changed {
-			step.Changed++
+	for range pagesInStep {
+		var page []*redo.Revision
+		if page, step.After, err = s.revise(ctx, current, where, step.GetAfter(), cause); err != nil {
+			return err
+		}
+		for _, r := range page {
+			if step.Examined++; r.Changed {
+				step.Changed++
+			}
+		}
+		if step.GetAfter() == nil {
+			break
 		}
 	}
-	if step.After = next; next != nil {
+	if step.GetAfter() != nil {
 		err = s.Bus.Publish(ctx, bus.ReplaySubject, step, jetstream.WithMsgID(fmt.Sprint("after ", sequence)))
 	} else {
 		// "Finished" promises that the new revisions can be queried.
@@ -118,5 +126,5 @@ func (s *Service) replay(ctx context.Context, step *pb.ReplayStep, sequence uint
 		return err
 	}
 	return s.DB.Exec(ctx, "INSERT INTO ivstream.replay_rows (site, version, cause, total, examined, changed, finished) VALUES (?, ?, ?, ?, ?, ?, ?)",
-		step.GetSite(), step.GetVersion(), step.GetCause(), max(step.GetTotal(), step.GetExamined()), step.GetExamined(), step.GetChanged(), next == nil)
+		step.GetSite(), step.GetVersion(), step.GetCause(), max(step.GetTotal(), step.GetExamined()), step.GetExamined(), step.GetChanged(), step.GetAfter() == nil)
 }
