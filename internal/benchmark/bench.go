@@ -69,7 +69,7 @@ func Run(ctx context.Context, c Config, report Report, log io.Writer) error {
 		if err != nil {
 			return err
 		}
-		for _, step := range []func(context.Context, Report, float64) error{r.disk, r.latency, r.replay, r.ceiling} {
+		for _, step := range []func(context.Context, Report, float64) error{r.disk, r.latency, r.replay, r.memory, r.ceiling} {
 			if err := step(ctx, report, rate); err != nil {
 				return err
 			}
@@ -170,10 +170,17 @@ func (r *run) sustained(ctx context.Context, report Report) (rate float64, err e
 	if goAfter.peakMB > 0 {
 		report("cpu_services_and_nats", (goAfter.cpu-goBefore.cpu).Seconds()*1e6/float64(r.Sweeps), "µs/sweep")
 		report("cpu_clickhouse", (storeAfter.cpu-storeBefore.cpu).Seconds()*1e6/float64(r.Sweeps), "µs/sweep")
-		report("peak_memory_services_and_nats", goAfter.peakMB, "MB")
-		report("peak_memory_with_clickhouse", goAfter.peakMB+storeAfter.peakMB, "MB")
 	}
 	return rate, nil
+}
+
+// memory reports the peaks of all the steps so far.
+func (r *run) memory(_ context.Context, report Report, _ float64) error {
+	if services, store := r.usage(); services.peakMB > 0 {
+		report("peak_memory_services_and_nats", services.peakMB, "MB")
+		report("peak_memory_with_clickhouse", services.peakMB+store.peakMB, "MB")
+	}
+	return nil
 }
 
 func (r *run) disk(ctx context.Context, report Report, _ float64) error {
@@ -304,11 +311,10 @@ func scaling(ctx context.Context, c Config, report Report, log io.Writer) error 
 		{"ten_times_the_points", c.Devices / 10, c.Sweeps / 10, 10 * c.Points},
 	} {
 		err := with(ctx, Config{Devices: size.devices, Sweeps: size.sweeps, Points: size.points, Dir: c.Dir}, log, func(r *run) error {
-			rate, err := r.sustained(ctx, func(name string, value float64, unit string) {
-				if name == "peak_memory_services_and_nats" {
-					report(size.name+"_memory", value, unit)
-				}
-			})
+			rate, err := r.sustained(ctx, func(string, float64, string) {})
+			if services, _ := r.usage(); err == nil && services.peakMB > 0 {
+				report(size.name+"_memory", services.peakMB, "MB")
+			}
 			if seconds := float64(size.sweeps) / rate; err == nil && usual == 0 {
 				usual = seconds
 				report("usual_time", seconds, "s")

@@ -101,7 +101,7 @@ func (f *Follower) load(ctx context.Context, site string, version uint64) (*Vers
 	if err != nil {
 		return nil, err
 	}
-	v, err := Compile(fmt.Sprintf("version %d of site %s", version, site), r)
+	v, err := Compile(fmt.Sprintf("version %d of site %s", version, site), r, f.current[site])
 	if err == nil {
 		f.remember(v)
 	}

@@ -44,7 +44,7 @@ func (s *Service) change(ctx context.Context, e edit) (*pb.Change, error) {
 			return &pb.Change{Site: e.site, Version: current.Number()}, nil
 		}
 		next.Version, next.Time, next.Author = current.Number()+1, timestamppb.Now(), auth.Caller(ctx).Name
-		version, err := registry.Compile(e.fileName, next)
+		version, err := registry.Compile(e.fileName, next, current)
 		if err != nil {
 			return nil, invalid(err)
 		}

@@ -43,6 +43,10 @@ func (s *Service) settle(ctx context.Context) (registry.Snapshot, error) {
 // revise recomputes one page of results and publishes those that must be replaced.
 func (s *Service) revise(ctx context.Context, v *registry.Version, where store.Where, after *pb.Position, cause string) ([]*redo.Revision, *pb.Position, error) {
 	page, next, err := redo.Page(ctx, s.DB, v, where, after)
+	if err == nil {
+		// Live results then never queue behind more than one page.
+		err = s.Bus.AwaitStored(ctx, bus.TranslatedToUncertainty)
+	}
 	if err != nil {
 		return nil, nil, err
 	}
@@ -68,10 +72,7 @@ func (s *Service) revise(ctx context.Context, v *registry.Version, where store.W
 	return page, next, out.Flush(ctx)
 }
 
-// pagesInStep is how many pages of a replay are done in one turn. One is stored while the next is computed.
-const pagesInStep = 4
-
-// replay does one step of a replay and queues the next behind all other work.
+// replay does one page of a replay and queues the next behind all other work.
 // So a replay survives a restart, and late frames never wait for its end.
 func (s *Service) replay(ctx context.Context, step *pb.ReplayStep, sequence uint64) error {
 	// After a restore every version is announced again.
@@ -88,7 +89,12 @@ func (s *Service) replay(ctx context.Context, step *pb.ReplayStep, sequence uint
 	if err != nil {
 		return err
 	}
-	sites, err := s.settle(ctx)
+	prepare := s.settle
+	if step.GetAfter() != nil && sequence == step.GetPrevious()+1 {
+		// No other job came between, so the only revisions under way are of the page before.
+		prepare = s.Registry.Snapshot
+	}
+	sites, err := prepare(ctx)
 	if err != nil {
 		return err
 	}
@@ -102,21 +108,16 @@ func (s *Service) replay(ctx context.Context, step *pb.ReplayStep, sequence uint
 	if current.Number() > step.GetVersion() {
 		cause += fmt.Sprintf(" (with the changes up to version %d)", current.Number())
 	}
-	for range pagesInStep {
-		var page []*redo.Revision
-		if page, step.After, err = s.revise(ctx, current, where, step.GetAfter(), cause); err != nil {
-			return err
-		}
-		for _, r := range page {
-			if step.Examined++; r.Changed {
-				step.Changed++
-			}
-		}
-		if step.GetAfter() == nil {
-			break
+	page, next, err := s.revise(ctx, current, where, step.GetAfter(), cause)
+	if err != nil {
+		return err
+	}
+	for _, r := range page {
+		if step.Examined++; r.Changed {
+			step.Changed++
 		}
 	}
-	if step.GetAfter() != nil {
+	if step.After, step.Previous = next, sequence; next != nil {
 		err = s.Bus.Publish(ctx, bus.ReplaySubject, step, jetstream.WithMsgID(fmt.Sprint("after ", sequence)))
 	} else {
 		// "Finished" promises that the new revisions can be queried.
@@ -126,5 +127,5 @@ func (s *Service) replay(ctx context.Context, step *pb.ReplayStep, sequence uint
 		return err
 	}
 	return s.DB.Exec(ctx, "INSERT INTO ivstream.replay_rows (site, version, cause, total, examined, changed, finished) VALUES (?, ?, ?, ?, ?, ?, ?)",
-		step.GetSite(), step.GetVersion(), step.GetCause(), max(step.GetTotal(), step.GetExamined()), step.GetExamined(), step.GetChanged(), step.GetAfter() == nil)
+		step.GetSite(), step.GetVersion(), step.GetCause(), max(step.GetTotal(), step.GetExamined()), step.GetExamined(), step.GetChanged(), next == nil)
 }

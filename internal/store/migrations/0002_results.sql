@@ -89,7 +89,7 @@ CREATE TABLE IF NOT EXISTS ivstream.result_rows ({{template "result"}},
 ENGINE = {{.Replacing}}(precedence)
 PARTITION BY toYYYYMM(time)
 ORDER BY (site, toDate(time), device, time, sweep_id)
-SETTINGS {{.Durable}};
+SETTINGS {{.Durable}}, index_granularity = 2048;
 
 CREATE TABLE IF NOT EXISTS ivstream.superseded_rows ({{template "result"}}
 )

@@ -539,10 +539,12 @@ type ReplayStep struct {
 	Version uint64 `protobuf:"varint,2,opt,name=version,proto3" json:"version,omitempty"`
 	Cause   string `protobuf:"bytes,3,opt,name=cause,proto3" json:"cause,omitempty"`
 	// The last sweep done; absent in the first step.
-	After         *Position `protobuf:"bytes,4,opt,name=after,proto3" json:"after,omitempty"`
-	Total         uint64    `protobuf:"varint,5,opt,name=total,proto3" json:"total,omitempty"`
-	Examined      uint64    `protobuf:"varint,6,opt,name=examined,proto3" json:"examined,omitempty"`
-	Changed       uint64    `protobuf:"varint,7,opt,name=changed,proto3" json:"changed,omitempty"`
+	After    *Position `protobuf:"bytes,4,opt,name=after,proto3" json:"after,omitempty"`
+	Total    uint64    `protobuf:"varint,5,opt,name=total,proto3" json:"total,omitempty"`
+	Examined uint64    `protobuf:"varint,6,opt,name=examined,proto3" json:"examined,omitempty"`
+	Changed  uint64    `protobuf:"varint,7,opt,name=changed,proto3" json:"changed,omitempty"`
+	// The stream sequence of the step before; 0 in the first step.
+	Previous      uint64 `protobuf:"varint,8,opt,name=previous,proto3" json:"previous,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -622,6 +624,13 @@ func (x *ReplayStep) GetExamined() uint64 {
 func (x *ReplayStep) GetChanged() uint64 {
 	if x != nil {
 		return x.Changed
+	}
+	return 0
+}
+
+func (x *ReplayStep) GetPrevious() uint64 {
+	if x != nil {
+		return x.Previous
 	}
 	return 0
 }
@@ -868,7 +877,7 @@ const file_ivstream_v1_pipeline_proto_rawDesc = "" +
 	"\x04from\x18\x03 \x01(\x03R\x04from\x12\x14\n" +
 	"\x05until\x18\x04 \x01(\x03R\x05until\x12\x1f\n" +
 	"\varchived_at\x18\x05 \x01(\x03R\n" +
-	"archivedAt\"\xc9\x01\n" +
+	"archivedAt\"\xe5\x01\n" +
 	"\n" +
 	"ReplayStep\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12\x18\n" +
@@ -877,7 +886,8 @@ const file_ivstream_v1_pipeline_proto_rawDesc = "" +
 	"\x05after\x18\x04 \x01(\v2\x15.ivstream.v1.PositionR\x05after\x12\x14\n" +
 	"\x05total\x18\x05 \x01(\x04R\x05total\x12\x1a\n" +
 	"\bexamined\x18\x06 \x01(\x04R\bexamined\x12\x18\n" +
-	"\achanged\x18\a \x01(\x04R\achanged\"Q\n" +
+	"\achanged\x18\a \x01(\x04R\achanged\x12\x1a\n" +
+	"\bprevious\x18\b \x01(\x04R\bprevious\"Q\n" +
 	"\bPosition\x12\x16\n" +
 	"\x06device\x18\x01 \x01(\tR\x06device\x12\x12\n" +
 	"\x04time\x18\x02 \x01(\x03R\x04time\x12\x19\n" +
