@@ -13,9 +13,11 @@ const maxCode = 1 << 30
 
 func pack(values []float64) *pb.PackedValues {
 	buf := make([]byte, 0, 2*len(values))
-	p := &pb.PackedValues{Scale: 1, Divisor: decimalDivisor(values)}
+	p := &pb.PackedValues{Divisor: decimalDivisor(values)}
 	if p.Divisor == 0 {
 		p.Scale, p.Divisor = commonStep(values), 1
+	} else {
+		p.Scale = commonFactor(values, p.Divisor)
 	}
 	switch {
 	case p.Scale != 0:
@@ -78,6 +80,22 @@ func decimalDivisor(values []float64) float64 {
 		}
 	}
 	return 0
+}
+
+// commonFactor returns the greatest integer that divides every value times the divisor,
+// such as 25 for a converter's steps of 0.0025 V.
+func commonFactor(values []float64, divisor float64) float64 {
+	var factor uint32
+	for _, x := range values {
+		code := uint32(math.Abs(x)*divisor + 0.5)
+		for factor != 0 {
+			code, factor = factor, code%factor
+		}
+		if factor = code; factor == 1 {
+			break
+		}
+	}
+	return float64(max(factor, 1))
 }
 
 // commonStep returns the step of a converter that could have given the values as code·step, or 0.

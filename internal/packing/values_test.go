@@ -16,6 +16,7 @@ var instruments = []struct {
 	{"three decimals", 2, func(x float64) float64 { return math.Round(x*1e3) / 1e3 }},
 	{"seven decimals", 4, func(x float64) float64 { return math.Round(x*1e7) / 1e7 }},
 	{"16 bits of 64", 2, func(x float64) float64 { return math.Round(x*1024) / 1024 }},
+	{"steps of 0.003125", 2, func(x float64) float64 { return math.Round(x*320) * 3125 / 1e6 }},
 	{"16 bits of 50.3", 2, func(x float64) float64 { const step = 50.3 / 65535; return math.Round(x/step) * step }},
 	{"float32", 4, func(x float64) float64 { return float64(float32(x)) }},
 	{"float64", 8, func(x float64) float64 { return x }},
