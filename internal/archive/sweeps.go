@@ -107,18 +107,26 @@ type Key interface {
 
 // Among returns the condition that selects the rows of these sweeps, by the tables' index.
 func Among[K Key](keys []K, id func(K) string) store.Where {
+	ids := make([]string, len(keys))
+	for k, key := range keys {
+		ids[k] = id(key)
+	}
+	return Around(keys).In("sweep_id", ids)
+}
+
+// Around returns the condition that selects the sites, devices and span of time of these sweeps.
+func Around[K Key](keys []K) store.Where {
 	if len(keys) == 0 {
 		return store.Where{}.And("0")
 	}
-	sites, devices, ids := map[string]bool{}, map[string]bool{}, make([]string, len(keys))
+	sites, devices := map[string]bool{}, map[string]bool{}
 	from, until := int64(math.MaxInt64), int64(0)
-	for k, key := range keys {
+	for _, key := range keys {
 		at := key.GetTime().AsTime().UnixMicro()
-		sites[key.GetSite()], devices[key.GetDevice()], ids[k] = true, true, id(key)
+		sites[key.GetSite()], devices[key.GetDevice()] = true, true
 		from, until = min(from, at), max(until, at)
 	}
-	return store.Where{}.In("site", slices.Collect(maps.Keys(sites))).In("device", slices.Collect(maps.Keys(devices))).
-		Between(from, until).In("sweep_id", ids)
+	return store.Where{}.In("site", slices.Collect(maps.Keys(sites))).In("device", slices.Collect(maps.Keys(devices))).Between(from, until)
 }
 
 // Known returns those of the sweeps that are archived, with only their id, irradiance and temperature.

@@ -22,8 +22,8 @@ import (
 
 // A page is bounded by rows and by points, which bounds the memory of a replay.
 const (
-	pageRows   = 10_000
-	pagePoints = 2_500_000
+	pageRows   = 16_000
+	pagePoints = 3_200_000
 )
 
 // Revision is a stored result beside its recomputation.

@@ -49,19 +49,22 @@ func Insert(ctx context.Context, db *store.DB, rows []Row) error {
 
 func keepSuperseded(ctx context.Context, db *store.DB, rows []Row) error {
 	var replacing []Row
-	var replaced []string
 	for _, row := range rows {
 		if row.Lineage.GetSupersedes() {
 			replacing = append(replacing, row)
-			replaced = append(replaced, row.GetSweepId()+strconv.Itoa(int(row.GetRevision())-1))
 		}
 	}
 	if len(replacing) == 0 {
 		return nil
 	}
-	where := archive.Among(replacing, Row.GetSweepId).In("concat(sweep_id, toString(revision))", replaced)
-	columns := strings.Join(resultColumns, ", ")
-	err := db.Exec(ctx, fmt.Sprintf("INSERT INTO ivstream.superseded_rows (%s) SELECT %[1]s FROM ivstream.result_rows FINAL WHERE %s", columns, where.SQL()), where.Args()...)
+	replaced := make([]string, len(replacing))
+	for k, row := range replacing {
+		replaced[k] = row.GetSweepId() + strconv.Itoa(int(row.Lineage.GetGeneration())-1)
+	}
+	where := archive.Around(replacing).In("concat(sweep_id, toString(generation))", replaced)
+	// With its precedence, the copy that was in force also wins among the superseded, so FINAL is not needed.
+	columns := strings.Join(resultColumns, ", ") + ", precedence"
+	err := db.Exec(ctx, fmt.Sprintf("INSERT INTO ivstream.superseded_rows (%s) SELECT %[1]s FROM ivstream.result_rows WHERE %s", columns, where.SQL()), where.Args()...)
 	if err != nil {
 		return fmt.Errorf("keep the superseded revisions: %w", err)
 	}

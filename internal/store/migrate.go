@@ -117,10 +117,13 @@ func (db *DB) appliedMigrations(ctx context.Context) (applied []uint32, err erro
 	return applied, err
 }
 
-// durable syncs each insert, and each merge before the parts that it replaces are removed. Small
+// These settings sync each insert, and each merge before the parts that it replaces are removed. Small
 // parts are one file, so that is one sync and not one a column. Merging many at once rewrites each row less often.
-const durable = "fsync_after_insert = 1, fsync_part_directory = 1, min_rows_to_fsync_after_merge = 1, " +
-	"min_bytes_for_wide_part = 67108864, min_parts_to_merge_at_once = 12"
+const (
+	synced     = "fsync_after_insert = 1, fsync_part_directory = 1, min_rows_to_fsync_after_merge = 1, min_bytes_for_wide_part = 67108864"
+	durable    = synced + ", min_parts_to_merge_at_once = 12"
+	seldomRead = synced + ", min_parts_to_merge_at_once = 32"
+)
 
 // words are what a migration's template can use.
 type words struct {
@@ -128,13 +131,15 @@ type words struct {
 	Replacing string
 	// Durable is the table settings for data that must survive a power cut.
 	Durable string
+	// SeldomRead is Durable for a table that can stay in more parts.
+	SeldomRead string
 }
 
 func dialect(replicated bool) words {
 	if replicated {
-		return words{"ReplicatedReplacingMergeTree", durable}
+		return words{"ReplicatedReplacingMergeTree", durable, seldomRead}
 	}
-	return words{"ReplacingMergeTree", durable}
+	return words{"ReplacingMergeTree", durable, seldomRead}
 }
 
 func render(files fs.FS, name string, replicated bool) (statements []string, err error) {

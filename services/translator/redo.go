@@ -72,6 +72,30 @@ func (s *Service) revise(ctx context.Context, v *registry.Version, where store.W
 	return page, next, out.Flush(ctx)
 }
 
+// scope is the condition that selects the results which one version of a site can change.
+type scope struct {
+	site    string
+	version uint64
+	where   store.Where
+}
+
+// scope keeps its last answer, since finding it takes a pass over all devices and each step of a replay needs it.
+func (s *Service) scope(ctx context.Context, site string, version uint64) (store.Where, error) {
+	if last := s.lastScope; last != nil && last.site == site && last.version == version {
+		return last.where, nil
+	}
+	before, err := s.Registry.At(ctx, site, max(version, 1)-1)
+	if err != nil {
+		return store.Where{}, err
+	}
+	after, err := s.Registry.At(ctx, site, version)
+	if err != nil {
+		return store.Where{}, err
+	}
+	s.lastScope = &scope{site, version, redo.InScope(site, registry.Affected(before, after))}
+	return s.lastScope.where, nil
+}
+
 // replay does one page of a replay and queues the next behind all other work.
 // So a replay survives a restart, and late frames never wait for its end.
 func (s *Service) replay(ctx context.Context, step *pb.ReplayStep, sequence uint64) error {
@@ -81,11 +105,7 @@ func (s *Service) replay(ctx context.Context, step *pb.ReplayStep, sequence uint
 	if err != nil || finished > 0 {
 		return err
 	}
-	before, err := s.Registry.At(ctx, step.GetSite(), max(step.GetVersion(), 1)-1)
-	if err != nil {
-		return err
-	}
-	after, err := s.Registry.At(ctx, step.GetSite(), step.GetVersion())
+	where, err := s.scope(ctx, step.GetSite(), step.GetVersion())
 	if err != nil {
 		return err
 	}
@@ -98,7 +118,6 @@ func (s *Service) replay(ctx context.Context, step *pb.ReplayStep, sequence uint
 	if err != nil {
 		return err
 	}
-	where := redo.InScope(step.GetSite(), registry.Affected(before, after))
 	if step.GetAfter() == nil {
 		if err := s.DB.QueryRow(ctx, "SELECT count() FROM ivstream.results WHERE "+where.SQL(), where.Args()...).Scan(&step.Total); err != nil {
 			return fmt.Errorf("count the results to replay: %w", err)

@@ -29,6 +29,8 @@ type Service struct {
 	pb.UnimplementedTranslatorServiceServer
 	service.Deps
 	config Config
+	// lastScope belongs to the handler of the REDO stream.
+	lastScope *scope
 }
 
 // New registers the service on its host.

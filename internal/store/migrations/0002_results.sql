@@ -91,12 +91,13 @@ PARTITION BY toYYYYMM(time)
 ORDER BY (site, toDate(time), device, time, sweep_id)
 SETTINGS {{.Durable}}, index_granularity = 2048;
 
-CREATE TABLE IF NOT EXISTS ivstream.superseded_rows ({{template "result"}}
+CREATE TABLE IF NOT EXISTS ivstream.superseded_rows ({{template "result"}},
+    precedence UInt64 COMMENT 'As it was in result_rows'
 )
-ENGINE = {{.Replacing}}
+ENGINE = {{.Replacing}}(precedence)
 PARTITION BY toYYYYMM(time)
 ORDER BY (site, toDate(time), device, time, sweep_id, revision)
-SETTINGS {{.Durable}};
+SETTINGS {{.SeldomRead}};
 
 CREATE VIEW IF NOT EXISTS ivstream.results ({{template "result"}}
 ) AS SELECT * EXCEPT (generation, depends_on, depends_from, depends_until, inputs_at, fingerprint, precedence)
@@ -108,7 +109,7 @@ CREATE VIEW IF NOT EXISTS ivstream.revisions ({{template "result"}},
 ) AS SELECT * FROM (
     SELECT *, true AS is_current FROM ivstream.results
     UNION ALL
-    SELECT *, false AS is_current FROM ivstream.superseded_rows FINAL
+    SELECT * EXCEPT (precedence), false AS is_current FROM ivstream.superseded_rows FINAL
 )
 COMMENT 'Every revision of every result, with its cause';
 
