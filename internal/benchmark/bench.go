@@ -36,6 +36,8 @@ type Config struct {
 	// Rate is the sweeps a second at which latency is measured, for LatencyFor.
 	Rate       int
 	LatencyFor time.Duration
+	// FramesAhead is how long before the sweeps of the same instant a frame is sent, in the plant's time.
+	FramesAhead time.Duration
 	// Scaling measures instead how the time grows with ten times the sweeps, devices or points.
 	Scaling bool
 	// Dir is where the temporary data goes.
@@ -49,6 +51,7 @@ func (c *Config) AddFlags(flags *pflag.FlagSet) {
 	flags.IntVar(&c.Points, "points", 200, "points in a sweep")
 	flags.IntVar(&c.Rate, "rate", 667, "sweeps a second at which to measure latency")
 	flags.DurationVar(&c.LatencyFor, "latency-for", 20*time.Second, "how long to measure latency")
+	flags.DurationVar(&c.FramesAhead, "frames-ahead", 0, "hold sweeps back this long behind the logger's frames; with 0 they arrive before the frame that follows them")
 	flags.BoolVar(&c.Scaling, "scaling", false, "instead, time a tenth of the devices and sweeps, and then ten times each of sweeps, devices and points")
 	flags.StringVar(&c.Dir, "dir", "", "folder on the disk to measure; the data is removed afterwards (default: the temporary folder)")
 }
@@ -58,8 +61,8 @@ type Report func(name string, value float64, unit string)
 
 // Run measures, and writes the server's warnings to log.
 func Run(ctx context.Context, c Config, report Report, log io.Writer) error {
-	if c.Devices < 10 || c.Sweeps < 10 || c.Points < 20 || c.Points > 100_000 || c.Rate < 10 || c.LatencyFor < time.Second {
-		return cli.Usagef("--devices, --sweeps and --rate must be at least 10, --points 20 to 100000, and --latency-for at least 1s")
+	if c.Devices < 10 || c.Sweeps < 10 || c.Points < 20 || c.Points > 100_000 || c.Rate < 10 || c.LatencyFor < time.Second || c.FramesAhead < 0 || c.FramesAhead > time.Hour {
+		return cli.Usagef("--devices, --sweeps and --rate must be at least 10, --points 20 to 100000, --latency-for at least 1s, and --frames-ahead 0 to 1h")
 	}
 	if c.Scaling {
 		return scaling(ctx, c, report, log)
@@ -151,7 +154,7 @@ func (r *run) sustained(ctx context.Context, report Report) (rate float64, err e
 	err = r.inParts(requestPoints, func() func(int, int) error {
 		send := sender.New(r.conn)
 		return func(from, until int) error {
-			_, err := send.Send(ctx, r.request(from, until))
+			_, err := send.Send(ctx, r.request(from, until, r.Sweeps))
 			return err
 		}
 	})
@@ -210,7 +213,7 @@ func (r *run) latency(ctx context.Context, report Report, _ float64) error {
 	sending.Go(func() error {
 		send := sender.New(r.conn)
 		for k, began := 0, time.Now(); k < steps; k++ {
-			at, request := began.Add(time.Duration(k)*step), r.request(r.Sweeps+k*perStep, r.Sweeps+(k+1)*perStep)
+			at, request := began.Add(time.Duration(k)*step), r.request(r.Sweeps+k*perStep, r.Sweeps+(k+1)*perStep, r.Sweeps+steps*perStep)
 			for _, s := range request.GetSweeps() {
 				due.Store(s.GetTime().AsTime().UnixMicro(), at)
 			}
@@ -310,7 +313,7 @@ func scaling(ctx context.Context, c Config, report Report, log io.Writer) error 
 		{"ten_times_the_devices", c.Devices, c.Sweeps / 10, c.Points},
 		{"ten_times_the_points", c.Devices / 10, c.Sweeps / 10, 10 * c.Points},
 	} {
-		err := with(ctx, Config{Devices: size.devices, Sweeps: size.sweeps, Points: size.points, Dir: c.Dir}, log, func(r *run) error {
+		err := with(ctx, Config{Devices: size.devices, Sweeps: size.sweeps, Points: size.points, FramesAhead: c.FramesAhead, Dir: c.Dir}, log, func(r *run) error {
 			rate, err := r.sustained(ctx, func(string, float64, string) {})
 			if services, _ := r.usage(); err == nil && services.peakMB > 0 {
 				report(size.name+"_memory", services.peakMB, "MB")

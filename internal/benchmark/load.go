@@ -13,8 +13,6 @@ const (
 	site = "bench"
 	// poolPoints is the size of the pool of curves. It is far more than a compressed block holds, so repeats do not flatter the disk figure.
 	poolPoints = 4_000_000
-	// framesLead is by how many sweeps the frames come first.
-	framesLead = 20_000
 )
 
 // load is a plant's sweeps, one a minute from each device. Simulating each would
@@ -38,7 +36,7 @@ func newLoad(c Config) *load {
 	for k := range source.Len() {
 		l.pool = append(l.pool, source.Sweep(k, l.start))
 	}
-	l.frame, l.lead = source.Frame(l.start), l.timeOf(min(framesLead, c.Sweeps)).Sub(l.start)+2*time.Second
+	l.frame, l.lead = source.Frame(l.start), c.FramesAhead
 	return l
 }
 
@@ -53,15 +51,20 @@ func (l *load) sweep(n int) *pb.Sweep {
 	return &pb.Sweep{Device: l.plant.ID(n % l.plant.Len()), Time: timestamppb.New(l.timeOf(n)), Voltage: curve.GetVoltage(), Current: curve.GetCurrent(), Duration: curve.Duration}
 }
 
-// request returns the sweeps from one number up to another, with the logger's frames of each second. The logger is ahead of the tracers.
-func (l *load) request(from, until int) *pb.SubmitRequest {
+// request returns the sweeps from one number up to another, with the logger's frames of each
+// second meanwhile. The last request of a series, which ends at number last, has all that its sweeps need.
+func (l *load) request(from, until, last int) *pb.SubmitRequest {
 	r := &pb.SubmitRequest{Site: site}
 	for n := from; n < until; n++ {
 		r.Sweeps = append(r.Sweeps, l.sweep(n))
 	}
-	first, end := l.timeOf(from).Add(l.lead).Truncate(time.Second), l.timeOf(until).Add(l.lead).Truncate(time.Second)
+	after := func(n int) time.Time { return l.timeOf(n).Add(l.lead).Truncate(time.Second).Add(time.Second) }
+	first, end := after(from), after(until)
 	if from == 0 {
 		first = l.start.Add(-time.Second)
+	}
+	if until == last {
+		end = end.Add(time.Second)
 	}
 	for t := first; t.Before(end); t = t.Add(time.Second) {
 		r.Frames = append(r.Frames, &pb.Frame{Time: timestamppb.New(t), Readings: l.frame.GetReadings()})

@@ -19,15 +19,16 @@ import (
 )
 
 // arrivalsAtOnce is the most queued arrivals that are worked in together.
-const arrivalsAtOnce = 1000
+const arrivalsAtOnce = 100
 
 // arrivals gathers, for each site, the sources and times of new data.
 type arrivals map[string]*arrived
 
 type arrived struct {
-	sources    map[string]bool
-	spans      []store.Span
-	archivedAt int64
+	sources map[string]bool
+	spans   []store.Span
+	// archivedAt has, for each span, a time in µs by which its data was in the archive.
+	archivedAt []int64
 }
 
 func (a arrivals) add(site string, span store.Span, archivedAt int64, sources ...string) {
@@ -37,7 +38,7 @@ func (a arrivals) add(site string, span store.Span, archivedAt int64, sources ..
 	for _, source := range sources {
 		a[site].sources[source] = true
 	}
-	a[site].spans, a[site].archivedAt = append(a[site].spans, span), max(a[site].archivedAt, archivedAt)
+	a[site].spans, a[site].archivedAt = append(a[site].spans, span), append(a[site].archivedAt, archivedAt)
 }
 
 // archiveInputs archives what other sweeps can depend on, and announces it.
@@ -129,10 +130,12 @@ func (s *Service) redoArrivals(ctx context.Context, m *bus.Message) error {
 // can change, and whether there may be any. Mostly there are none, and the index on depends_until shows that cheaply.
 func (s *Service) dependents(ctx context.Context, site string, a *arrived) (store.Where, bool, error) {
 	var overlaps []string
-	for _, span := range archive.Coalesce(a.spans, 8) {
-		overlaps = append(overlaps, fmt.Sprintf("depends_until >= %d AND depends_from <= %d", span.From, span.Until))
+	// Each span keeps its own time. Under the latest of them, results that did see the earlier data would be
+	// recomputed too, and the more so the further this work is behind.
+	for k, span := range a.spans {
+		overlaps = append(overlaps, fmt.Sprintf("depends_until >= %d AND depends_from <= %d AND inputs_at <= %d", span.From, span.Until, a.archivedAt[k]))
 	}
-	where := store.Where{}.And("site = ? AND inputs_at <= ?", site, a.archivedAt).And(strings.Join(overlaps, " OR ")).
+	where := store.Where{}.And("site = ?", site).And(strings.Join(overlaps, " OR ")).
 		And("arrayExists(source -> source IN splitByChar('\\n', ?), depends_on)", strings.Join(slices.Sorted(maps.Keys(a.sources)), "\n"))
 	var count uint64
 	var from, until int64

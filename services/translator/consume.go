@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 
 	"golang.org/x/sync/errgroup"
 
@@ -20,6 +21,9 @@ import (
 
 // consume archives a batch of raw messages and publishes their translations.
 func (s *Service) consume(ctx context.Context, batch []*bus.Message) error {
+	s.intake.Lock()
+	nextBatch := sync.OnceFunc(s.intake.Unlock)
+	defer nextBatch()
 	raw := make([]pb.RawBatch, len(batch))
 	var sweeps []*pb.PackedSweep
 	var frames []*pb.Frame
@@ -49,7 +53,8 @@ func (s *Service) consume(ctx context.Context, batch []*bus.Message) error {
 	var archiving errgroup.Group
 	archiving.Go(func() error { return bus.Contain(func() error { return archive.InsertSweeps(ctx, s.DB, others) }) })
 	var translated map[*pb.Sweep]*pb.Translated
-	if err = s.archiveInputs(ctx, frames, companions); err == nil {
+	err = s.archiveInputs(ctx, frames, companions)
+	if nextBatch(); err == nil {
 		translated, err = s.translate(ctx, sites, bySite)
 	}
 	if err := errors.Join(err, archiving.Wait()); err != nil {

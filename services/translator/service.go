@@ -4,6 +4,7 @@ package translator
 
 import (
 	"context"
+	"sync"
 
 	"github.com/spf13/pflag"
 
@@ -29,6 +30,8 @@ type Service struct {
 	pb.UnimplementedTranslatorServiceServer
 	service.Deps
 	config Config
+	// intake is held by a batch until its frames are archived, so that an overlapping batch finds them.
+	intake sync.Mutex
 	// lastScope belongs to the handler of the REDO stream.
 	lastScope *scope
 }
