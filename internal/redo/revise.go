@@ -116,11 +116,12 @@ func stored(ctx context.Context, db *store.DB, where store.Where, after *pb.Posi
 		where = where.And(fmt.Sprintf("toDate(time) > toDate(%s) OR toDate(time) = toDate(%[1]s) AND device >= ? AND (device, time, sweep_id) > (?, %[1]s, ?)", at),
 			after.GetDevice(), after.GetDevice(), after.GetSweepId())
 	}
-	// Larger blocks and more threads would read far past the page.
+	// Larger blocks and more threads would read far past the page. ClickHouse filters
+	// before FINAL only by columns of the sorting key, which all versions of a row share.
 	query := fmt.Sprintf(`SELECT site, device, time, sweep_id, revision, status, pmax_stc, registry_version, cause, points,
 		generation, depends_on, depends_from, depends_until, fingerprint
 		FROM ivstream.result_rows FINAL WHERE %s ORDER BY site, toDate(time), device, time, sweep_id LIMIT %d
-		SETTINGS max_block_size = 2048, max_threads = 1`, where.SQL(), pageRows+1)
+		SETTINGS max_block_size = 2048, max_threads = 1, optimize_move_to_prewhere_if_final = 1`, where.SQL(), pageRows+1)
 	points := 0
 	err = db.Each(ctx, query, where.Args(), func(rows driver.Rows) error {
 		if more = more || len(page) == pageRows || points >= pagePoints; more {

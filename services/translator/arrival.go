@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"github.com/nats-io/nats.go/jetstream"
 	"google.golang.org/protobuf/proto"
 
@@ -137,12 +138,15 @@ func (s *Service) dependents(ctx context.Context, site string, a *arrived) (stor
 	}
 	where := store.Where{}.And("site = ?", site).And(strings.Join(overlaps, " OR ")).
 		And("arrayExists(source -> source IN splitByChar('\\n', ?), depends_on)", strings.Join(slices.Sorted(maps.Keys(a.sources)), "\n"))
-	var count uint64
-	var from, until int64
-	err := s.DB.QueryRow(ctx, "SELECT count(), toUnixTimestamp64Micro(min(time)), toUnixTimestamp64Micro(max(time)) FROM ivstream.result_rows WHERE "+where.SQL(), where.Args()...).
-		Scan(&count, &from, &until)
+	// Rows that were replaced but not yet merged away match too. They are few and far apart, so their times are kept apart.
+	var spans []store.Span
+	err := s.DB.Each(ctx, "SELECT toUnixTimestamp64Micro(min(time)), toUnixTimestamp64Micro(max(time)) FROM ivstream.result_rows WHERE "+where.SQL()+
+		" GROUP BY toStartOfSecond(time)", where.Args(), func(rows driver.Rows) error {
+		spans = append(spans, store.Span{})
+		return rows.Scan(&spans[len(spans)-1].From, &spans[len(spans)-1].Until)
+	})
 	if err != nil {
 		return where, false, fmt.Errorf("find the results that wait for new data: %w", err)
 	}
-	return where.Between(from, until), count > 0, nil
+	return where.Within(archive.Coalesce(spans, 16)), len(spans) > 0, nil
 }
