@@ -8,14 +8,14 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ivstream/ivstream/internal/bench"
+	"github.com/ivstream/ivstream/internal/rig"
 	"github.com/ivstream/ivstream/internal/simulate"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
-func startBench(t *testing.T, c bench.Config) *bench.Bench {
+func startBench(t *testing.T, c rig.Config) *rig.Bench {
 	c.Plant.Series, c.Plant.Spread = 1, 0.03
-	b := must(bench.Start(c))(t)
+	b := must(rig.Start(c))(t)
 	t.Cleanup(b.Close)
 	return b
 }
@@ -36,7 +36,7 @@ func (s *server) campaign(id string) (state string, tracers map[string]*pb.Instr
 	return state, tracers
 }
 
-func awaitDischarged(t *testing.T, b *bench.Bench) {
+func awaitDischarged(t *testing.T, b *rig.Bench) {
 	t.Helper()
 	for _, tracer := range b.Tracers {
 		eventually(t, tracer.ID+" to be discharged", func() bool {
@@ -47,11 +47,11 @@ func awaitDischarged(t *testing.T, b *bench.Bench) {
 }
 
 func TestACampaignOfFiftyTracers(t *testing.T) {
-	b := startBench(t, bench.Config{Plant: simulate.Config{Sky: simulate.Steady, Exact: true}, Tracers: 50, Twins: 1, SourceMeters: 1, Loads: 1})
+	b := startBench(t, rig.Config{Plant: simulate.Config{Sky: simulate.Steady, Exact: true}, Tracers: 50, Twins: 1, SourceMeters: 1, Loads: 1})
 	s := up(t)
 	s.do("apply", write(t, "site.yaml", b.SiteYAML()))
 	unplugged := b.Tracers[6]
-	unplugged.SetFault(bench.Unplug)
+	unplugged.SetFault(rig.Unplug)
 	s.do("campaign", "start", "all", "--every", "1s", "--sweeps", "3")
 	eventually(t, "the other tracers to finish", func() bool {
 		_, tracers := s.campaign("all")
@@ -122,7 +122,7 @@ func TestACampaignOfFiftyTracers(t *testing.T) {
 func TestAWarmUpCampaignGivesTheCoefficients(t *testing.T) {
 	s := up(t)
 	// The module warms from its start on, so a slow machine only misses the first few kelvin.
-	b := startBench(t, bench.Config{Plant: simulate.Config{Sky: simulate.WarmUp, Exact: true, Start: time.Now(), Warming: 90 * time.Second}, Tracers: 1, Serial: true})
+	b := startBench(t, rig.Config{Plant: simulate.Config{Sky: simulate.WarmUp, Exact: true, Start: time.Now(), Warming: 90 * time.Second}, Tracers: 1, Serial: true})
 	s.do("apply", write(t, "site.yaml", b.SiteYAML()+"  campaigns: [{id: warm-up, every_kelvin: 0.8 K, sweeps: 6}]\n"))
 	eventually(t, "the warm-up to finish", func() bool { state, _ := s.campaign("warm-up"); return state == "finished" })
 	s.settle()
@@ -133,6 +133,7 @@ func TestAWarmUpCampaignGivesTheCoefficients(t *testing.T) {
 }
 
 func TestTheEdgeDrivesSimulatedInstruments(t *testing.T) {
+	t.Parallel()
 	leaf, file := freeAddress(t), filepath.Join(t.TempDir(), "site.yaml")
 	simulator := background(t, nil, "simulate", "--tracers", "2", "--fault", "tracer-2=open-resistor", "--write-site", file)
 	hub := up(t, "--leaf-listen", leaf)
@@ -149,7 +150,8 @@ func TestTheEdgeDrivesSimulatedInstruments(t *testing.T) {
 }
 
 func TestOneReplicaAtATimeDrivesAStation(t *testing.T) {
-	b := startBench(t, bench.Config{Plant: simulate.Config{Sky: simulate.Steady}, Tracers: 1})
+	t.Parallel()
+	b := startBench(t, rig.Config{Plant: simulate.Config{Sky: simulate.Steady}, Tracers: 1})
 	s := up(t)
 	s.do("apply", write(t, "site.yaml", b.SiteYAML()+"  station: roof\n  campaigns: [{id: c, every: 200 ms}]\n"))
 	replica := func() *daemon {
@@ -175,7 +177,8 @@ func TestOneReplicaAtATimeDrivesAStation(t *testing.T) {
 }
 
 func TestBadInstrumentSectionsAreRefused(t *testing.T) {
-	site := startBench(t, bench.Config{Tracers: 1}).SiteYAML()
+	t.Parallel()
+	site := startBench(t, rig.Config{Tracers: 1}).SiteYAML()
 	s := up(t)
 	for change, want := range map[[2]string]string{
 		{"shunt: 15 mohm", "shunt: 15"}:                                 "shunt",

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ivstream/ivstream/internal/atomicfile"
-	"github.com/ivstream/ivstream/internal/bench"
 	"github.com/ivstream/ivstream/internal/cli"
+	"github.com/ivstream/ivstream/internal/rig"
 	"github.com/ivstream/ivstream/internal/simulate"
 )
 
@@ -18,7 +18,7 @@ func init() { register(newSimulateCommand) }
 
 func newSimulateCommand() *cobra.Command {
 	var (
-		c         bench.Config
+		c         rig.Config
 		sky, file string
 		faults    []string
 	)
@@ -37,18 +37,18 @@ func newSimulateCommand() *cobra.Command {
 			return cli.Usagef("--series is from 1 to 24")
 		}
 		c.Plant.Start, c.Plant.Spread = time.Now(), 0.01
-		b, err := bench.Start(c)
+		b, err := rig.Start(c)
 		if err != nil {
 			return err
 		}
 		defer b.Close()
 		for _, text := range faults {
 			id, fault, _ := strings.Cut(text, "=")
-			k := slices.IndexFunc(b.Tracers, func(t *bench.Tracer) bool { return t.ID == id })
-			if k < 0 || !slices.Contains(bench.Faults, bench.Fault(fault)) {
-				return cli.Usagef("--fault %s: name a capacitive tracer, such as tracer-1, and one of %v", text, bench.Faults)
+			k := slices.IndexFunc(b.Tracers, func(t *rig.Tracer) bool { return t.ID == id })
+			if k < 0 || !slices.Contains(rig.Faults, rig.Fault(fault)) {
+				return cli.Usagef("--fault %s: name a capacitive tracer, such as tracer-1, and one of %v", text, rig.Faults)
 			}
-			b.Tracers[k].SetFault(bench.Fault(fault))
+			b.Tracers[k].SetFault(rig.Fault(fault))
 		}
 		if file == "" {
 			_, err = fmt.Fprint(cmd.OutOrStdout(), b.SiteYAML())
@@ -75,7 +75,7 @@ func newSimulateCommand() *cobra.Command {
 	flags.StringVar(&c.Plant.Site, "site-id", "bench", "id of the site")
 	flags.Uint64Var(&c.Plant.Seed, "seed", 1, "seed of the devices' powers and the sensors' errors")
 	flags.StringVar(&sky, "sky", "steady", "the weather: steady, clear, mixed or warm-up")
-	flags.StringArrayVar(&faults, "fault", nil, fmt.Sprintf("`TRACER=FAULT`, with one of %v; may be repeated", bench.Faults))
+	flags.StringArrayVar(&faults, "fault", nil, fmt.Sprintf("`TRACER=FAULT`, with one of %v; may be repeated", rig.Faults))
 	flags.StringVar(&file, "write-site", "", "write the site `file` here instead of to standard output")
 	return cmd
 }

@@ -10,17 +10,17 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ivstream/ivstream/internal/bench"
+	"github.com/ivstream/ivstream/internal/rig"
 	"github.com/ivstream/ivstream/internal/simulate"
 	"github.com/ivstream/ivstream/pv/curve"
 )
 
 var noHooks = Hooks{func() {}, func() {}}
 
-func startBench(t *testing.T, c bench.Config) *bench.Bench {
+func startBench(t *testing.T, c rig.Config) *rig.Bench {
 	t.Helper()
 	c.Plant = simulate.Config{Sky: simulate.Steady, Series: 1, Exact: true, Spread: 0.03}
-	b, err := bench.Start(c)
+	b, err := rig.Start(c)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -28,7 +28,7 @@ func startBench(t *testing.T, c bench.Config) *bench.Bench {
 	return b
 }
 
-func driverOf(t *testing.T, tracer *bench.Tracer) *Capacitive {
+func driverOf(t *testing.T, tracer *rig.Tracer) *Capacitive {
 	c := CapacitiveConfig{Controller: tracer.Controller, Points: 500, Precharge: 20 * time.Millisecond, Discharge: time.Minute}
 	for _, ch := range tracer.Channels {
 		c.Channels = append(c.Channels, Channel{Voltmeter: ch.Voltmeter, Ammeter: ch.Ammeter, Capacitance: ch.Capacitance, Shunt: ch.Shunt, Isc: 8.6, Voc: 37.6})
@@ -38,7 +38,7 @@ func driverOf(t *testing.T, tracer *bench.Tracer) *Capacitive {
 	return driver
 }
 
-func checkTrace(t *testing.T, b *bench.Bench, device int, trace Trace) {
+func checkTrace(t *testing.T, b *rig.Bench, device int, trace Trace) {
 	t.Helper()
 	var c curve.Curve
 	err := c.Load(trace.Voltage, trace.Current)
@@ -49,7 +49,7 @@ func checkTrace(t *testing.T, b *bench.Bench, device int, trace Trace) {
 	}
 }
 
-func checkSafe(t *testing.T, tracer *bench.Tracer) {
+func checkSafe(t *testing.T, tracer *rig.Tracer) {
 	t.Helper()
 	if volts, _, violations := tracer.State(); volts > safeVoltage || violations > 0 {
 		t.Errorf("the bank holds %.1f V, and was asked %d times to pre-charge while charged", volts, violations)
@@ -57,7 +57,7 @@ func checkSafe(t *testing.T, tracer *bench.Tracer) {
 }
 
 func TestTwinLoadOnASerialLine(t *testing.T) {
-	b := startBench(t, bench.Config{Twins: 1, Serial: true})
+	b := startBench(t, rig.Config{Twins: 1, Serial: true})
 	driver := driverOf(t, b.Tracers[0])
 	// A wrong guess of the light, either way, costs a second record and nothing else.
 	for _, suns := range []float64{0.9, 4, 0.15} {
@@ -76,9 +76,9 @@ func TestTwinLoadOnASerialLine(t *testing.T) {
 }
 
 func TestEveryFailureEndsDischarged(t *testing.T) {
-	b := startBench(t, bench.Config{Tracers: 1})
+	b := startBench(t, rig.Config{Tracers: 1})
 	tracer, driver := b.Tracers[0], driverOf(t, b.Tracers[0])
-	for fault, want := range map[bench.Fault]string{bench.SilentMeter: "connection ended", bench.Overload: "overloaded"} {
+	for fault, want := range map[rig.Fault]string{rig.SilentMeter: "connection ended", rig.Overload: "overloaded"} {
 		tracer.SetFault(fault)
 		if _, err := driver.Sweep(t.Context(), 1, noHooks); err == nil || !strings.Contains(err.Error(), want) || errors.Is(err, ErrUnsafe) {
 			t.Errorf("%s: %v", fault, err)
@@ -96,7 +96,7 @@ func TestEveryFailureEndsDischarged(t *testing.T) {
 		time.Sleep(100 * time.Millisecond)
 		checkSafe(t, tracer)
 	}
-	tracer.SetFault(bench.Unplug)
+	tracer.SetFault(rig.Unplug)
 	if _, err := driver.Sweep(t.Context(), 1, noHooks); !errors.Is(err, ErrUnsafe) {
 		t.Errorf("unplugged: %v", err)
 	}
@@ -108,10 +108,10 @@ func TestEveryFailureEndsDischarged(t *testing.T) {
 }
 
 func TestAChargedBankIsNeverPrecharged(t *testing.T) {
-	b := startBench(t, bench.Config{Tracers: 1})
+	b := startBench(t, rig.Config{Tracers: 1})
 	tracer, driver := b.Tracers[0], driverOf(t, b.Tracers[0])
 	driver.config.Discharge = 50 * time.Millisecond
-	tracer.SetFault(bench.OpenResistor)
+	tracer.SetFault(rig.OpenResistor)
 	for range 3 {
 		if _, err := driver.Sweep(t.Context(), 1, noHooks); err == nil || !strings.Contains(err.Error(), "still holds") {
 			t.Errorf("got %v", err)
@@ -123,7 +123,7 @@ func TestAChargedBankIsNeverPrecharged(t *testing.T) {
 }
 
 func TestSources(t *testing.T) {
-	b := startBench(t, bench.Config{SourceMeters: 1, Loads: 1})
+	b := startBench(t, rig.Config{SourceMeters: 1, Loads: 1})
 	for _, s := range []Source{
 		{Direction: Forward}, {Direction: Backward, FourWire: true}, {Direction: Both}, {Direction: Both, Stepwise: true},
 		{Direction: Forward, Load: new(DefaultLoadCommands())}, {Direction: Backward, Load: new(DefaultLoadCommands())},
@@ -154,7 +154,7 @@ func TestSources(t *testing.T) {
 
 func TestModbus(t *testing.T) {
 	for _, serial := range []bool{false, true} {
-		b := startBench(t, bench.Config{Tracers: 1, Serial: serial})
+		b := startBench(t, rig.Config{Tracers: 1, Serial: serial})
 		l := NewLogger(LoggerConfig{Address: b.Logger, Baud: 19200, Parity: "none", StopBits: 1, Timeout: 5 * time.Second, Registers: []Register{
 			{Sensor: "g", Unit: 1, Address: 2, Type: "float32", Scale: 1},
 			{Sensor: "absent", Unit: 1, Address: 50, Type: "int16", Scale: 1},

@@ -1,7 +1,7 @@
-// Package bench serves simulated instruments over their real protocols, on
+// Package rig serves simulated instruments over their real protocols, on
 // loopback and on pseudo-terminals. Their devices are those of a simulate.Plant.
 // It shares no code with the drivers that it is used to test.
-package bench
+package rig
 
 import (
 	"bufio"
