@@ -23,7 +23,7 @@ func fieldSweep(d simulate.Device, rng *rand.Rand) *pb.Sweep {
 }
 
 func TestFaultsAreFound(t *testing.T) {
-	rng, total := rand.New(rand.NewPCG(1, 2)), 0
+	rng, total, alsoShunt := rand.New(rand.NewPCG(1, 2)), 0, 0
 	for _, c := range []struct {
 		kind      simulate.FaultKind
 		series    int
@@ -51,8 +51,12 @@ func TestFaultsAreFound(t *testing.T) {
 				if c.kind == simulate.SeriesResistance || c.kind == simulate.Shunt {
 					d.Fault.Size *= sheet.Voc / sheet.Isc
 				}
-				if r := analyse(e, fieldSweep(d, rng), nil, analysis.Options{}); slices.Contains(r.GetFindings(), c.want) {
+				findings := analyse(e, fieldSweep(d, rng), nil, analysis.Options{}).GetFindings()
+				if slices.Contains(findings, c.want) {
 					found++
+				}
+				if c.kind == simulate.SeriesResistance && slices.Contains(findings, diagnose.LowCurrentRatio) {
+					alsoShunt++
 				}
 			}
 		}
@@ -65,6 +69,9 @@ func TestFaultsAreFound(t *testing.T) {
 		if total += found; found < least {
 			t.Errorf("%s in %d modules: only %d %% found", c.kind, c.series, found)
 		}
+	}
+	if alsoShunt > 2 {
+		t.Errorf("%d of 100 series resistances are also taken for a shunt", alsoShunt)
 	}
 	if total < 950 {
 		t.Errorf("%d of 1000 faults are found", total)

@@ -107,7 +107,9 @@ func Compare(got Shape, steps int, want Expected, t Thresholds) Report {
 		return ratio < (1-limit)*expected && got.FF() < (1-0.75*limit)*want.FF()
 	}
 	found(LowVoltageRatio, low(got.Vmp/got.Voc, want.Vmp/want.Voc, t.VoltageRatio))
-	found(LowCurrentRatio, low(got.Imp/got.Isc, want.Imp/want.Isc, t.CurrentRatio))
+	// Series resistance also moves the maximum down the curve: Isc − Imp is about Imp·a/(Vmp − Imp·Rs).
+	resisted := min(max(1-got.Vmp/got.Voc*want.Voc/want.Vmp, 0), 0.25)
+	found(LowCurrentRatio, low(got.Imp/got.Isc, 1-(1-want.Imp/want.Isc)/(1-3.2*resisted), t.CurrentRatio))
 	return r
 }
 

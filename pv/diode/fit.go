@@ -58,7 +58,7 @@ type problem struct {
 // minimise moves x to the least sum of squares, and returns that sum.
 func (q *problem) minimise(x *lsq.Vector) float64 {
 	// Over a step that moves the curve by less than this share of Isc, the model is linear.
-	const short = 5e-4
+	const short = 2e-4
 	now, damping := q.linearise(x), 1e-7
 	for range 100 {
 		next, gain, ok := now.step(x, damping)
