@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"maps"
+	"math"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -12,6 +13,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/ivstream/ivstream/internal/demo"
+	"github.com/ivstream/ivstream/internal/simulate"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -30,6 +32,7 @@ func (s *server) openAlerts() []*pb.Alert {
 }
 
 func TestDemo(t *testing.T) {
+	t.Parallel()
 	s := startServer(t, "demo", "--interval", "1h", "--alert-interval", "300ms")
 	eventually(t, "the demo's first results", func() bool { return strings.Contains(s.log(), "Dashboard: "+s.HTTP) })
 	if printed := regexp.MustCompile(`[\d.]+ k?W ± [\d.]+ k?W \(k=2\)`).FindAllString(s.log(), -1); len(printed) != 24 {
@@ -46,6 +49,17 @@ func TestDemo(t *testing.T) {
 			t.Errorf("an alert without a fault: %+v", alert)
 		}
 	}
+
+	t.Run("faulty strings stay out of a fit", func(t *testing.T) {
+		fit := lines[struct {
+			Gamma   float64
+			Modules []struct{ Device string }
+		}](t, s.do("fit", "tempco", "--campaign", "hourly", "--format", "json"))[0]
+		// Of the four faults only soiling leaves the curve's shape alone.
+		if want := 100 * simulate.Mono60.Datasheet().Gamma; math.Abs(fit.Gamma-want) > 0.01 || len(fit.Modules) != 21 {
+			t.Errorf("γ is %.4f %%/K from %d devices, want %.4f from 21", fit.Gamma, len(fit.Modules), want)
+		}
+	})
 
 	t.Run("the documented queries", func(t *testing.T) {
 		queries := regexp.MustCompile("(?s)```sql\n(.*?)```").FindAllStringSubmatch(string(must(os.ReadFile("../docs/sql.md"))(t)), -1)

@@ -44,6 +44,8 @@ type Data struct {
 }
 
 type sample struct {
+	// health is 1 if the diagnosis found the curve's shape sound, −1 if faulty, and 0 if it did not judge it.
+	health int
 	characterize.Observation
 	// device is nil without a site file.
 	device           *site.Device
@@ -108,6 +110,7 @@ func (d *Data) Finish() error {
 		}
 	}
 	d.deferred = nil
+	d.dropFaulty()
 	slices.SortStableFunc(d.samples, func(a, b sample) int { return a.at.Compare(b.at) })
 	numbers := map[string]int{}
 	for k, s := range d.samples {
@@ -190,7 +193,7 @@ func (d *Data) add(r *pb.Result, injected float64) error {
 	if r.CellTemperature == nil {
 		s.T = math.NaN()
 	}
-	s.NoCurve = r.GetPoints() == 0
+	s.NoCurve, s.health = r.GetPoints() == 0, health(r)
 	drop := cable * r.GetImp()
 	s.KeyPoints = curve.KeyPoints{
 		Isc: r.GetIsc() / parallel, Voc: r.GetVoc() / series, Imp: r.GetImp() / parallel, Vmp: (r.GetVmp() + drop) / series,
