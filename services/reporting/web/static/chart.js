@@ -10,6 +10,7 @@ const TIME_STEPS = [1e3, 10e3, 60e3, 300e3, 900e3, HOUR, 3 * HOUR, 6 * HOUR, DAY
 function scale(axis, values, from, to, room) {
   let low = values.reduce((a, b) => Math.min(a, b), axis.zero ? 0 : Infinity);
   let high = values.reduce((a, b) => Math.max(a, b), -Infinity);
+  if (axis.atLeast) [low, high] = [Math.min(low, -axis.atLeast), Math.max(high, axis.atLeast)];
   const pad = 0.04 * (high - low) || (axis.time ? HOUR : Math.abs(high) * 0.01 || 1);
   [low, high] = [axis.zero ? 0 : low - pad, high + pad];
   const wanted = (high - low) / Math.max(2, Math.abs(to - from) / room), power = 10 ** Math.floor(Math.log10(wanted));

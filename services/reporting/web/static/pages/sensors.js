@@ -29,7 +29,7 @@ export default async ({ site }) => {
     title('Sensors', 'Each is watched against its neighbours and against the strings.'),
     card('', table([['Sensor', s => s.sensor], ['Measures', s => words(s.quantity), 'optional'], ['Devices', s => count(s.devices), 'number optional'], ['Last reading', s => ago(s.last_reading), 'nowrap'],
       ['Check', s => [tag(words(s.finding || 'not checked yet'), !sound(s)), h('small', {}, s.message)]]], sensors, 'The site file has no sensors.')),
-    card(drifting.length > 6 ? 'Drift: the six that moved most' : 'Drift', chart({ x: { label: 'Time of the check', time: true }, y: { label: 'Change against the baseline (%)' },
+    card(drifting.length > 6 ? 'Drift: the six that moved most' : 'Drift', chart({ x: { label: 'Time of the check', time: true }, y: { label: 'Change against the baseline (%)', atLeast: 1 },
       series: drifting.slice(0, 6).map(s => ({ name: s.sensor, dots: s.drift.length < 30, points: s.drift.map(d => ({ x: Date.parse(d.time), y: d.change })) })) })
       ?? muted('Drift shows once there are some clear days of readings from several sensors, or from a sensor and its strings.')),
     card('Certificates', certificateTable(certificates, 'No certificate has been entered. Enter them with "ivstream calibration add".')),
