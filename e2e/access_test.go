@@ -135,6 +135,7 @@ func (g *guarded) wrongTokens(method protoreflect.MethodDescriptor) (tokens []st
 }
 
 func TestEveryRPCAndRouteIsGuarded(t *testing.T) {
+	t.Parallel()
 	g, methods := newGuarded(t), everyMethod()
 	conns := map[string]*grpc.ClientConn{}
 	for _, token := range []string{"", "ivs_unknown", g.ingest, g.read, g.ours} {

@@ -75,6 +75,7 @@ func hours(plant *simulate.Plant, from time.Time) *pb.SubmitRequest {
 }
 
 func TestAlertsOpenOnceAndCloseThemselves(t *testing.T) {
+	t.Parallel()
 	hook := &receiver{}
 	web := httptest.NewServer(hook)
 	defer web.Close()
@@ -127,6 +128,7 @@ func TestAlertsOpenOnceAndCloseThemselves(t *testing.T) {
 }
 
 func TestSilentTracerAndExpiredCertificate(t *testing.T) {
+	t.Parallel()
 	s, plant := up(t, "--alert-interval", "200ms"), steadyPlant("p", 4)
 	s.do("apply", write(t, "site.yaml", string(plant.SiteYAML())+"alerts: {silence: 2 s}\n"))
 	now := int(time.Since(noon).Minutes())
@@ -145,6 +147,7 @@ func TestSilentTracerAndExpiredCertificate(t *testing.T) {
 }
 
 func TestSummariesFollowResendsReplaysAndTheTimeZone(t *testing.T) {
+	t.Parallel()
 	s, plant := up(t, "--alert-interval", "200ms"), steadyPlant("p", 3)
 	site := string(plant.SiteYAML())
 	s.applyPlant(plant)

@@ -15,6 +15,7 @@ import (
 
 // TestBenchCommand checks that a small run completes. The command itself checks its results; no figure is judged here.
 func TestBenchCommand(t *testing.T) {
+	t.Parallel()
 	figures := map[string]float64{}
 	for _, figure := range lines[struct {
 		Name  string

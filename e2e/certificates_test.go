@@ -8,6 +8,7 @@ import (
 )
 
 func TestCertificateMovesOnlyTheAfternoon(t *testing.T) {
+	t.Parallel()
 	s := up(t)
 	s.do("apply", testenv.Shared(t, "data/nist/site.yaml"))
 	s.importFiles(testenv.Shared(t, "data/nist/sensors.csv"), testenv.Shared(t, "data/nist/sweeps.csv"))

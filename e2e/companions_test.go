@@ -38,6 +38,7 @@ func sweepRows(id string, d simulate.Device, minutes int, g, t float64) string {
 }
 
 func TestCompanionSweepsArriveLate(t *testing.T) {
+	t.Parallel()
 	const header = "device,time,voltage,current,irradiance,temperature\n"
 	fresh, aged := simulate.Device{Module: simulate.Mono60}, simulate.Device{Module: simulate.Mono60, Loss: 0.03}
 	rows := header

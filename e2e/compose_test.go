@@ -96,6 +96,7 @@ const everyResult = "SELECT * FROM ivstream.revisions ORDER BY sweep_id, revisio
 
 // TestComposeInstallation moves an embedded store to the Compose file's installation, and operates that.
 func TestComposeInstallation(t *testing.T) {
+	t.Parallel()
 	otlp, plant := newCollector(t), steadyPlant("p", 6)
 	m := loadCompose(t)
 	in := install(t, m, 1, "IVSTREAM_OTLP_URL=http://"+otlp.address, "IVSTREAM_BACKLOG_BYTES=2500000")

@@ -10,6 +10,7 @@ import (
 )
 
 func TestEdgeForwardsOnceAfterACutLinkAndARestart(t *testing.T) {
+	t.Parallel()
 	leaf, plant := freeAddress(t), steadyPlant("Süd 1.2", 10)
 	hub := up(t, "--leaf-listen", leaf)
 	hub.applyPlant(plant)

@@ -65,6 +65,7 @@ func checkAgreement(s *server, translated string) {
 // The reference figures in these tests come from a NumPy implementation of procedure 2.
 
 func TestNISTSweepsBeforeTheirSensors(t *testing.T) {
+	t.Parallel()
 	site, sweeps, sensors := testenv.Shared(t, "data/nist/site.yaml"), testenv.Shared(t, "data/nist/sweeps.csv"), testenv.Shared(t, "data/nist/sensors.csv")
 	s := up(t)
 	s.do("apply", site)
@@ -102,6 +103,7 @@ func TestNISTSweepsBeforeTheirSensors(t *testing.T) {
 }
 
 func TestSandiaSurvivesSIGKILL(t *testing.T) {
+	t.Parallel()
 	site, sweeps := testenv.Shared(t, "data/sandia/site.yaml"), testenv.Shared(t, "data/sandia/sweeps.csv")
 	s := up(t)
 	s.do("apply", site)

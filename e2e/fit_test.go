@@ -53,6 +53,7 @@ func learnAndTranslate(t *testing.T, site, learn, apply string, flags ...string)
 }
 
 func TestSandiaCoefficientsFromOneHalfTranslateTheOther(t *testing.T) {
+	t.Parallel()
 	rows := strings.SplitAfter(string(must(os.ReadFile(testenv.Shared(t, "data/sandia/sweeps.csv")))(t)), "\n")
 	order := rand.New(rand.NewPCG(1, 1)).Perm(3586)
 	halves := [2][]string{rows[:1:1], rows[:1:1]}
@@ -74,6 +75,7 @@ func TestSandiaCoefficientsFromOneHalfTranslateTheOther(t *testing.T) {
 }
 
 func TestFlashMatricesTranslateToTheirSTCRow(t *testing.T) {
+	t.Parallel()
 	for module, stc := range map[string]string{"msi0188": "isc: 2.75 A, voc: 22.07 V, imp: 2.53 A, vmp: 18.15 V", "xsi12922": "isc: 5.116 A, voc: 22.05 V, imp: 4.66 A, vmp: 17.63 V"} {
 		matrix := testenv.Shared(t, "data/nrel/"+module+"-flash-matrix.csv")
 		rows := learnAndTranslate(t, fmt.Sprintf("site: {id: nrel, timezone: UTC}\nmodule_types: [{id: m, stc: {%s}}]\ndevices: [{id: %s, module_type: m}]\n", stc, module), matrix, matrix)
@@ -107,6 +109,7 @@ func warmUps(config simulate.Config, runs int, row func(*pb.Sweep) string) (plan
 }
 
 func TestWarmUpsOfABatch(t *testing.T) {
+	t.Parallel()
 	plant, text := warmUps(simulate.Config{Seed: 4, Strings: 3}, 2, func(s *pb.Sweep) string { return fmt.Sprint(42 - 0.1*s.GetTemperature()) })
 	site, file, plot := write(t, "site.yaml", string(plant.SiteYAML())), write(t, "runs.csv", text), filepath.Join(t.TempDir(), "fit.svg")
 	truth := simulate.Mono60.Datasheet()
@@ -135,6 +138,7 @@ func TestWarmUpsOfABatch(t *testing.T) {
 }
 
 func TestFitsSayWhatTheDataLack(t *testing.T) {
+	t.Parallel()
 	const head, row = "isc,voc,imp,vmp,irradiance,temperature\n", "8.6,%g,8,30,1000,%g\n"
 	two := head + fmt.Sprintf(row, 37.0, 25.0) + fmt.Sprintf(row, 36.0, 35.0)
 	run(t, nil, "fit", "tempco", write(t, "two.csv", two)).fails(t, 1, "at least three sweeps")
@@ -150,6 +154,7 @@ func TestFitsSayWhatTheDataLack(t *testing.T) {
 }
 
 func TestEfficiencyAndYieldFromFiles(t *testing.T) {
+	t.Parallel()
 	// The IES-UPM thesis, Table 8.
 	table := write(t, "table.csv", "irradiance,temperature,pmax\n1000,25,237.4\n190,12,45\n370,15.6,90.7\n566,19.5,140.6\n780,22.7,189.1\n")
 	plot := filepath.Join(t.TempDir(), "fit.png")
@@ -168,6 +173,7 @@ func TestEfficiencyAndYieldFromFiles(t *testing.T) {
 }
 
 func TestFitsFromStoredSweeps(t *testing.T) {
+	t.Parallel()
 	plant := simulate.NewPlant(simulate.Config{Seed: 2, Strings: 3, Spread: 0.02, Sky: simulate.Clear, Sampling: simulate.Sampling{Points: 80}})
 	s := up(t)
 	s.do("apply", write(t, "site.yaml", regexp.MustCompile(`(?m)^ +correction:.*\n`).ReplaceAllString(string(plant.SiteYAML()), "")))

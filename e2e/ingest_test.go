@@ -16,6 +16,7 @@ import (
 )
 
 func TestBadInputIsNamedAndStopsNothing(t *testing.T) {
+	t.Parallel()
 	s, plant := up(t), steadyPlant("p", 5)
 	site := string(plant.SiteYAML())
 	s.run("import", write(t, "early.csv", "device,time,voltage,current\nd,2026-06-01T12:00:00Z,0,1\n")).fails(t, 1, "early.csv:2", "ivstream apply")
@@ -50,6 +51,7 @@ func TestBadInputIsNamedAndStopsNothing(t *testing.T) {
 
 // TestArrivalOrderDoesNotMatter sends the same site, frames and sweeps in each order, as sites of their own.
 func TestArrivalOrderDoesNotMatter(t *testing.T) {
+	t.Parallel()
 	s := up(t)
 	orders := []string{"site frames sweeps", "site sweeps frames", "sweeps frames site", "frames sweeps site", "sweeps site frames"}
 	for _, order := range orders {
@@ -74,6 +76,7 @@ func TestArrivalOrderDoesNotMatter(t *testing.T) {
 }
 
 func TestListGetAndWatch(t *testing.T) {
+	t.Parallel()
 	s, plant := up(t), steadyPlant("p", 4)
 	s.applyPlant(plant)
 	client := pb.NewReportingServiceClient(s.dial())
@@ -123,6 +126,7 @@ func TestListGetAndWatch(t *testing.T) {
 }
 
 func TestReplayAfterAChangedCoefficient(t *testing.T) {
+	t.Parallel()
 	s, plant := up(t), steadyPlant("p", 3)
 	s.applyPlant(plant)
 	s.submit(rounds(plant, 0, 10))
@@ -175,6 +179,7 @@ func oscilloscopeSweep(plant *simulate.Plant, points int) *pb.SubmitRequest {
 }
 
 func TestMillionPointSweep(t *testing.T) {
+	t.Parallel()
 	s, plant := up(t), steadyPlant("p", 1)
 	s.applyPlant(plant)
 	s.submit(oscilloscopeSweep(plant, 1_000_000))

@@ -59,6 +59,7 @@ func fetch(t testing.TB, method, url, body string, headers ...string) (int, stri
 }
 
 func TestLifecycle(t *testing.T) {
+	t.Parallel()
 	s, plant := up(t), steadyPlant("p", 3)
 	if mode := must(os.Stat(cli.EndpointsPath(s.dir)))(t).Mode().Perm(); mode != 0o600 {
 		t.Errorf("endpoints.json has the mode %o", mode)
@@ -88,6 +89,7 @@ func TestLifecycle(t *testing.T) {
 }
 
 func TestQueryIsReadOnly(t *testing.T) {
+	t.Parallel()
 	s := up(t)
 	for _, sql := range []string{
 		"DROP TABLE ivstream.result_rows", "INSERT INTO ivstream.reading_rows VALUES ('s', 'g', now(), 1)",
@@ -111,6 +113,7 @@ func TestQueryIsReadOnly(t *testing.T) {
 }
 
 func TestExitCodes(t *testing.T) {
+	t.Parallel()
 	for _, args := range [][]string{{"nonsense"}, {"import"}, {"query", "--format", "xml", "SELECT 1"}, {"serve", "nothing"}, {"serve", "translator"}, {"calibration", "nonsense"}} {
 		run(t, nil, args...).fails(t, 2, "--help")
 	}

@@ -22,6 +22,7 @@ import (
 )
 
 func TestNoTokensMeansLoopbackOnly(t *testing.T) {
+	t.Parallel()
 	for _, flag := range []string{"--grpc-listen", "--http-listen"} {
 		run(t, nil, "up", "--ports", "auto", flag, "0.0.0.0:0").fails(t, 1, "beyond this machine", "--tokens")
 	}
@@ -73,6 +74,7 @@ func selfSigned(t *testing.T, name string) (certFile, keyFile string) {
 }
 
 func TestMutualTLS(t *testing.T) {
+	t.Parallel()
 	cert, key := selfSigned(t, "server")
 	clientCert, clientKey := selfSigned(t, "client")
 	strangerCert, strangerKey := selfSigned(t, "stranger")

@@ -23,6 +23,7 @@ func sweepJSON(t testing.TB, plant *simulate.Plant, minute int) string {
 }
 
 func TestSendersKnowThatTheirDataIsStored(t *testing.T) {
+	t.Parallel()
 	plant, broker, tokens := steadyPlant("a/b", 1), freeAddress(t), filepath.Join(t.TempDir(), "tokens.yaml")
 	token := strings.TrimSpace(run(t, nil, "token", "create", "logger", "--role", "ingest", "--site-id", "a/b", "--tokens", tokens).ok(t))
 	s := up(t, "--mqtt-listen", broker, "--tokens", tokens)
@@ -86,6 +87,7 @@ func TestSendersKnowThatTheirDataIsStored(t *testing.T) {
 }
 
 func TestAWatchedFolder(t *testing.T) {
+	t.Parallel()
 	plant, dir := steadyPlant("roof", 1), t.TempDir()
 	put := func(name, text string) {
 		path := filepath.Join(dir, name)

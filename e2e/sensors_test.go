@@ -12,6 +12,7 @@ import (
 )
 
 func TestCombineAndCompareFiles(t *testing.T) {
+	t.Parallel()
 	// The IES-UPM thesis, Table 6.
 	f := offline(t, "calibration", "combine", write(t, "cell.csv", "name,value,u\na,92.025,1.8405\nb,90.354,1.31826\nc,90.796,0.89706\nd,91.089,1.31624\n"))
 	f.near(t, "value", 90.899, 0.0005)
@@ -30,6 +31,7 @@ func TestCombineAndCompareFiles(t *testing.T) {
 }
 
 func TestSensorsAreCalibratedAndWatched(t *testing.T) {
+	t.Parallel()
 	start := time.Date(2025, 5, 1, 0, 0, 0, 0, time.UTC)
 	stepAt := start.AddDate(0, 0, 12)
 	plant := simulate.NewPlant(simulate.Config{Strings: 3, Exact: true, Sky: simulate.Clear, Sampling: simulate.Sampling{Points: 40}, SensorFaults: []simulate.SensorFault{
@@ -87,6 +89,7 @@ func TestSensorsAreCalibratedAndWatched(t *testing.T) {
 }
 
 func TestACellIsCalibratedAgainstAPyranometer(t *testing.T) {
+	t.Parallel()
 	s := up(t)
 	s.do("apply", write(t, "site.yaml", `site: {id: lab, timezone: UTC, latitude: 23.44, longitude: 0}
 sensors:

@@ -25,6 +25,7 @@ import (
 var awkward = []string{"<script>alert(1)</script>", "=1+1", "Süd 1.2", "a'b", `q"\?&#%`}
 
 func TestNamesStayText(t *testing.T) {
+	t.Parallel()
 	s, plant := up(t), steadyPlant("Süd <b>&", len(awkward))
 	site, file := string(plant.SiteYAML()), &strings.Builder{}
 	table := csv.NewWriter(file)
@@ -110,6 +111,7 @@ func TestNamesStayText(t *testing.T) {
 }
 
 func TestExploreAgainstGonum(t *testing.T) {
+	t.Parallel()
 	s, plant := up(t), steadyPlant("p", 3)
 	s.applyPlant(plant)
 	s.submit(hours(plant, noon))

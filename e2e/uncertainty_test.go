@@ -27,6 +27,7 @@ func canonicalFile(t *testing.T, sweeps ...*pb.Sweep) string {
 }
 
 func TestBudgetsAggregatesAndVerdicts(t *testing.T) {
+	t.Parallel()
 	plant := simulate.NewPlant(simulate.Config{
 		Seed: 1, Strings: 4, Sky: simulate.Steady, Inline: true, Start: noon, Degradation: 0.01, Sampling: simulate.Sampling{Points: 60},
 		Faults: map[int]simulate.Fault{3: {Kind: simulate.MissingModule, Count: 2}},
@@ -94,6 +95,7 @@ func TestBudgetsAggregatesAndVerdicts(t *testing.T) {
 }
 
 func TestTranslateCommand(t *testing.T) {
+	t.Parallel()
 	plant := simulate.NewPlant(simulate.Config{Strings: 1, Sky: simulate.Steady, Inline: true, Exact: true, Sampling: simulate.Sampling{Points: 60}})
 	site, file := write(t, "site.yaml", string(plant.SiteYAML())), canonicalFile(t, plant.Sweep(0, noon))
 	translate := func(args ...string) outcome { return run(t, nil, append([]string{"translate", file}, args...)...) }

@@ -57,6 +57,7 @@ func TestSaveRelease(t *testing.T) {
 
 // TestFirstReleaseOpensWhole starts this build on the first release's schema, and loads its backup.
 func TestFirstReleaseOpensWhole(t *testing.T) {
+	t.Parallel()
 	address := freeAddress(t)
 	startClickHouse(t, address)
 	url := "clickhouse://ivstream:" + clickHousePassword + "@" + address

@@ -23,7 +23,7 @@ func ramp(rng *rand.Rand, kind int) []float64 {
 	values := make([]float64, 200)
 	for k := range values {
 		x := 48 - float64(k)/4 + rng.Float64()/10
-		values[k] = [...]float64{math.Round(x*1e3) / 1e3, math.Round(x*1e7) / 1e7, math.Round(x/0.00077) * 0.00077, float64(float32(x)), x}[kind%5]
+		values[k] = [...]float64{math.Round(x*320) * 3125 / 1e6, math.Round(x*1e7) / 1e7, math.Round(x/0.00077) * 0.00077, float64(float32(x)), x}[kind%5]
 	}
 	return values
 }
