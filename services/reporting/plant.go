@@ -49,7 +49,7 @@ func (s *Service) GetPlant(ctx context.Context, r *pb.GetPlantRequest) (*pb.GetP
 	if err != nil {
 		return nil, err
 	}
-	plant, err := s.plants.Plant(ctx, v, settings.Window)
+	plant, err := s.plants.Glance(ctx, v, settings.Window)
 	if err != nil {
 		return nil, err
 	}

@@ -7,7 +7,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
@@ -170,45 +169,4 @@ func rank(standings []*Standing) {
 		}
 		return strings.Compare(a.Device.ID, b.Device.ID)
 	})
-}
-
-// Cache keeps each site's Plant for as long as its summaries and registry stay the same. It is safe for concurrent use.
-type Cache struct {
-	DB    *store.DB
-	sites sync.Map // site id → *cached
-}
-
-type cached struct {
-	sync.Mutex
-	plant      *Plant
-	version    uint64
-	computedAt time.Time // of the summaries
-	restUntil  time.Time
-}
-
-// Plant returns a site's standings. Those of a large site may be up to two minutes old.
-func (c *Cache) Plant(ctx context.Context, v *registry.Version, w Window) (*Plant, error) {
-	value, _ := c.sites.LoadOrStore(v.Registry.GetSite(), &cached{})
-	entry := value.(*cached)
-	entry.Lock()
-	defer entry.Unlock()
-	current := entry.plant != nil && entry.version == v.Number()
-	if current && time.Now().Before(entry.restUntil) {
-		return entry.plant, nil
-	}
-	var computedAt time.Time
-	if err := c.DB.QueryRow(ctx, "SELECT max(computed_at) FROM ivstream.daily_rows WHERE site = ?", v.Registry.GetSite()).Scan(&computedAt); err != nil {
-		return nil, fmt.Errorf("read the summaries: %w", err)
-	}
-	// An insert that began earlier can end later, so a recent stamp proves nothing yet.
-	if current && computedAt.Equal(entry.computedAt) && entry.restUntil.Sub(computedAt) > longestRest {
-		return entry.plant, nil
-	}
-	started := time.Now()
-	plant, err := Compute(ctx, c.DB, v, w)
-	if err == nil {
-		entry.plant, entry.version, entry.computedAt = plant, v.Number(), computedAt
-		entry.restUntil = RestAfter(started)
-	}
-	return plant, err
 }

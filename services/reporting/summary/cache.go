@@ -1,0 +1,98 @@
+package summary
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/ivstream/ivstream/internal/registry"
+	"github.com/ivstream/ivstream/internal/store"
+)
+
+// slowAfter is how long the standings must take before pages stop waiting for them. Tests lower it.
+var slowAfter = 500 * time.Millisecond
+
+// Cache keeps each site's Plant for as long as its summaries and registry stay the same. It is safe for concurrent use.
+type Cache struct {
+	DB    *store.DB
+	sites sync.Map // site id → *cached
+}
+
+type cached struct {
+	sync.Mutex
+	plant      *Plant
+	version    uint64
+	computedAt time.Time // of the summaries
+	restUntil  time.Time
+	// slow is set while the standings take long enough to keep a page waiting. It can be read without the lock.
+	slow atomic.Pointer[snapshot]
+}
+
+type snapshot struct {
+	plant   *Plant
+	version uint64
+	at      time.Time
+}
+
+// Glance is Plant for a page. While a large site's standings are computed anew it returns the last ones, if they are under five minutes old.
+func (c *Cache) Glance(ctx context.Context, v *registry.Version, w Window) (*Plant, error) {
+	entry := c.entry(v)
+	last := entry.slow.Load()
+	if last == nil || last.version != v.Number() || time.Since(last.at) > 5*time.Minute {
+		return c.Plant(ctx, v, w)
+	}
+	if entry.TryLock() {
+		go func() {
+			defer entry.Unlock()
+			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Minute)
+			defer cancel()
+			if _, err := entry.refresh(ctx, c.DB, v, w); err != nil {
+				entry.slow.Store(nil) // so that the next page meets the error
+			}
+		}()
+	}
+	return last.plant, nil
+}
+
+func (c *Cache) entry(v *registry.Version) *cached {
+	value, _ := c.sites.LoadOrStore(v.Registry.GetSite(), &cached{})
+	return value.(*cached)
+}
+
+// Plant returns a site's standings. Those of a large site may be up to two minutes old.
+func (c *Cache) Plant(ctx context.Context, v *registry.Version, w Window) (*Plant, error) {
+	entry := c.entry(v)
+	entry.Lock()
+	defer entry.Unlock()
+	return entry.refresh(ctx, c.DB, v, w)
+}
+
+func (entry *cached) refresh(ctx context.Context, db *store.DB, v *registry.Version, w Window) (*Plant, error) {
+	current := entry.plant != nil && entry.version == v.Number()
+	if current && time.Now().Before(entry.restUntil) {
+		return entry.plant, nil
+	}
+	var computedAt time.Time
+	if err := db.QueryRow(ctx, "SELECT max(computed_at) FROM ivstream.daily_rows WHERE site = ?", v.Registry.GetSite()).Scan(&computedAt); err != nil {
+		return nil, fmt.Errorf("read the summaries: %w", err)
+	}
+	// An insert that began earlier can end later, so a recent stamp proves nothing yet.
+	if current && computedAt.Equal(entry.computedAt) && entry.restUntil.Sub(computedAt) > longestRest {
+		if entry.slow.Load() != nil {
+			entry.slow.Store(&snapshot{entry.plant, entry.version, time.Now()})
+		}
+		return entry.plant, nil
+	}
+	started := time.Now()
+	plant, err := Compute(ctx, db, v, w)
+	if err == nil {
+		entry.plant, entry.version, entry.computedAt = plant, v.Number(), computedAt
+		entry.restUntil = RestAfter(started)
+		if entry.slow.Store(nil); time.Since(started) > slowAfter {
+			entry.slow.Store(&snapshot{plant, v.Number(), started})
+		}
+	}
+	return plant, err
+}
