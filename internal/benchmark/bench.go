@@ -196,6 +196,7 @@ func (r *run) disk(ctx context.Context, report Report, _ float64) error {
 }
 
 // latency sends at a steady rate, and times each sweep from when it was due to be sent until its result is announced as stored.
+// That result may still wait for the next frame, so it also times the finished one.
 func (r *run) latency(ctx context.Context, report Report, _ float64) error {
 	const step = 100 * time.Millisecond
 	ctx, cancel := context.WithTimeout(ctx, r.LatencyFor+2*time.Minute)
@@ -225,26 +226,36 @@ func (r *run) latency(ctx context.Context, report Report, _ float64) error {
 		}
 		return nil
 	})
-	var seconds []float64
-	for err == nil && len(seconds) < perStep*steps {
+	var first, finished []float64
+	seen := map[int64]bool{}
+	for err == nil && len(finished) < perStep*steps {
 		var stored *pb.WatchResultsResponse
 		stored, err = watch.Recv()
 		for _, result := range stored.GetResults() {
-			if result.GetStatus() != "ok" {
+			key := result.GetTime().AsTime().UnixMicro()
+			at, ok := due.Load(key)
+			if !ok {
 				continue
 			}
-			if at, ok := due.LoadAndDelete(result.GetTime().AsTime().UnixMicro()); ok {
-				seconds = append(seconds, time.Since(at.(time.Time)).Seconds())
+			seconds := time.Since(at.(time.Time)).Seconds()
+			if !seen[key] {
+				first, seen[key] = append(first, seconds), true
+			}
+			if result.GetStatus() == "ok" {
+				finished = append(finished, seconds)
+				due.Delete(key)
 			}
 		}
 	}
 	if err := errors.Join(sending.Wait(), err); err != nil {
 		return err
 	}
-	slices.Sort(seconds)
-	report("latency_p50", seconds[len(seconds)/2], "s")
-	report("latency_p99", seconds[len(seconds)*99/100], "s")
-	r.Sweeps += len(seconds)
+	slices.Sort(first)
+	slices.Sort(finished)
+	report("latency_p50", first[len(first)/2], "s")
+	report("latency_p99", first[len(first)*99/100], "s")
+	report("latency_p99_with_next_frame", finished[len(finished)*99/100], "s")
+	r.Sweeps += len(finished)
 	return nil
 }
 

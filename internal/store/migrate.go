@@ -120,7 +120,7 @@ func (db *DB) appliedMigrations(ctx context.Context) (applied []uint32, err erro
 // These settings sync each insert, and each merge before the parts that it replaces are removed. Small
 // parts are one file, so that is one sync and not one a column. Merging many at once rewrites each row less often.
 const (
-	synced     = "fsync_after_insert = 1, fsync_part_directory = 1, min_rows_to_fsync_after_merge = 1, min_bytes_for_wide_part = 67108864"
+	synced     = "fsync_after_insert = 1, fsync_part_directory = 1, min_rows_to_fsync_after_merge = 1, min_bytes_for_wide_part = 67108864, merge_selector_base = 10"
 	durable    = synced + ", min_parts_to_merge_at_once = 12"
 	seldomRead = synced + ", min_parts_to_merge_at_once = 32"
 )
