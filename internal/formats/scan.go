@@ -200,8 +200,10 @@ func (s *scanner) belongs(r *row) bool {
 	if cell := t.time.in(r); startsNumber(cell) && t.time.index == 0 || isDate(cell) && r.filled() > 2 {
 		return true
 	}
-	if h := parseHeading(r.cell(0)); r.filled() <= 3 && h.role != "" && h.sure && (t.roles[roleDevice] == nil || r.filled() < len(t.columns)) {
-		return false // a line such as "Irradiance;900"
+	if n := r.filled(); n <= 3 && (t.roles[roleDevice] == nil || n < len(t.columns)) && !numeric(r.cell(0)) {
+		if h := parseHeading(r.cell(0)); h.role != "" && h.sure {
+			return false // a line such as "Irradiance;900"
+		}
 	}
 	switch t.kind {
 	case Points:
