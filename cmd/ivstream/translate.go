@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -100,6 +101,8 @@ gives the measured key points, the steps and the diode parameters.`,
 			if err != nil {
 				return cli.Usagef("%v", err)
 			}
+			// Streaming keeps so little alive that the collector would run every few hundred sweeps. These pages are never touched.
+			defer runtime.KeepAlive(make([]byte, 16<<20))
 			out := outcomePrinter{Printer: cli.NewPrinter(cmd.OutOrStdout(), format), format: format, target: options[0].Target, curves: curves, hasSite: files.site != ""}
 			statuses, reasons := map[string]int{}, map[string]int{}
 			err = files.each(cmd, paths, inquiry.Widest(options), func(q inquiry.Question) error {
