@@ -3,7 +3,6 @@ package archive
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -64,6 +63,17 @@ func withoutColumns(s *pb.Sweep) *pb.Sweep {
 // EachSweep calls visit once for each archived sweep that matches, in no particular order.
 // The conditions can use the columns site, device, time, sweep_id, sweep and points.
 func EachSweep(ctx context.Context, db *store.DB, where store.Where, visit func(*pb.Sweep) error) error {
+	return EachPacked(ctx, db, where, func(p *pb.PackedSweep) error {
+		s, err := packing.Unpack(p)
+		if err != nil {
+			return fmt.Errorf("archived sweep %s: %w", s.GetId(), err)
+		}
+		return visit(s)
+	})
+}
+
+// EachPacked is EachSweep with the points left packed.
+func EachPacked(ctx context.Context, db *store.DB, where store.Where, visit func(*pb.PackedSweep) error) error {
 	const query = `SELECT site, device, time, sweep_id, sweep, irradiance, temperature, rest,
 		voltage_packed, toUInt32(voltage_width), voltage_first, voltage_scale, voltage_divisor,
 		current_packed, toUInt32(current_width), current_first, current_scale, current_divisor
@@ -81,11 +91,10 @@ func EachSweep(ctx context.Context, db *store.DB, where store.Where, visit func(
 			return err
 		}
 		s.Time = timestamppb.New(at)
-		_, err = packing.Unpack(&pb.PackedSweep{Sweep: &s, Voltage: &v, Current: &i})
-		if err := errors.Join(err, proto.UnmarshalOptions{Merge: true}.Unmarshal(rest, &s)); err != nil {
+		if err := (proto.UnmarshalOptions{Merge: true}).Unmarshal(rest, &s); err != nil {
 			return fmt.Errorf("archived sweep %s: %w", s.GetId(), err)
 		}
-		return visit(&s)
+		return visit(&pb.PackedSweep{Sweep: &s, Voltage: &v, Current: &i})
 	})
 }
 

@@ -107,7 +107,7 @@ func with(ctx context.Context, c Config, log io.Writer, measure func(*run) error
 
 func (r *run) awaitReplay(ctx context.Context, change *pb.Change) (err error) {
 	client := pb.NewCalibrationServiceClient(r.conn)
-	for err == nil && retry.Sleep(ctx, 200*time.Millisecond) {
+	for err == nil && retry.Sleep(ctx, 500*time.Millisecond) {
 		var list *pb.ListReplaysResponse
 		list, err = client.ListReplays(ctx, &pb.ListReplaysRequest{})
 		if slices.ContainsFunc(list.GetReplays(), func(p *pb.Replay) bool { return p.GetFinished() && p.GetVersion() == change.GetVersion() }) {

@@ -4,6 +4,7 @@ package packing
 
 import (
 	"errors"
+	"sync"
 
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
@@ -20,13 +21,34 @@ func Pack(s *pb.Sweep) *pb.PackedSweep {
 }
 
 // Unpack gives p's sweep its points back, and returns it.
-func Unpack(p *pb.PackedSweep) (*pb.Sweep, error) {
+func Unpack(p *pb.PackedSweep) (*pb.Sweep, error) { return new(points).fill(p) }
+
+// Lend gives p's sweep its points for the time of a call only. A batch then takes no more memory than it does packed.
+func Lend(p *pb.PackedSweep, use func(*pb.Sweep) error) error {
+	lent := spare.Get().(*points)
+	s, err := lent.fill(p)
+	if err == nil {
+		err = use(s)
+	}
+	if s != nil {
+		s.Voltage, s.Current = nil, nil
+	}
+	spare.Put(lent)
+	return err
+}
+
+type points struct{ voltage, current []float64 }
+
+var spare = sync.Pool{New: func() any { return new(points) }}
+
+func (b *points) fill(p *pb.PackedSweep) (*pb.Sweep, error) {
 	s := p.GetSweep()
 	if s == nil {
 		return nil, errors.New("the packed sweep is empty")
 	}
 	var errV, errI error
-	s.Voltage, errV = unpack(p.GetVoltage())
-	s.Current, errI = unpack(p.GetCurrent())
+	b.voltage, errV = unpack(b.voltage, p.GetVoltage())
+	b.current, errI = unpack(b.current, p.GetCurrent())
+	s.Voltage, s.Current = b.voltage, b.current
 	return s, errors.Join(errV, errI)
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math"
+	"slices"
 
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
@@ -143,27 +144,33 @@ func allFloat32(values []float64) bool {
 	return true
 }
 
-func unpack(p *pb.PackedValues) ([]float64, error) {
+// unpack returns the values, in buf if it has room.
+func unpack(buf []float64, p *pb.PackedValues) ([]float64, error) {
 	width := int(p.GetWidth())
 	if width != 2 && width != 4 && width != 8 || len(p.Data)%width != 0 {
 		return nil, fmt.Errorf("%d bytes of width %d are no packed values", len(p.GetData()), width)
 	}
-	values := make([]float64, len(p.Data)/width)
-	code := int64(p.First)
-	for k := range values {
-		switch at := p.Data[k*width:]; {
-		case width == 8:
-			values[k] = math.Float64frombits(binary.LittleEndian.Uint64(at))
-			continue
-		case p.Scale == 0:
-			values[k] = float64(math.Float32frombits(binary.LittleEndian.Uint32(at)))
-			continue
-		case width == 2:
-			code += int64(int16(binary.LittleEndian.Uint16(at)))
-		default:
-			code += int64(int32(binary.LittleEndian.Uint32(at)))
+	n := len(p.Data) / width
+	values, data, code, scale, divisor := slices.Grow(buf[:0], n)[:n], p.Data, int64(p.First), p.Scale, p.Divisor
+	switch {
+	case width == 8:
+		for k := range values {
+			values[k] = math.Float64frombits(binary.LittleEndian.Uint64(data[8*k:]))
 		}
-		values[k] = float64(code) * p.Scale / p.Divisor
+	case width == 2:
+		for k := range values {
+			code += int64(int16(binary.LittleEndian.Uint16(data[2*k:])))
+			values[k] = float64(code) * scale / divisor
+		}
+	case scale == 0:
+		for k := range values {
+			values[k] = float64(math.Float32frombits(binary.LittleEndian.Uint32(data[4*k:])))
+		}
+	default:
+		for k := range values {
+			code += int64(int32(binary.LittleEndian.Uint32(data[4*k:])))
+			values[k] = float64(code) * scale / divisor
+		}
 	}
 	return values, nil
 }

@@ -36,7 +36,7 @@ func TestPackIsExactAndSmall(t *testing.T) {
 		for range 200 {
 			values := ramp(rng, instrument.record)
 			p := pack(values)
-			if got, err := unpack(p); err != nil || !slices.Equal(got, values) || p.GetWidth() > instrument.width {
+			if got, err := unpack(nil, p); err != nil || !slices.Equal(got, values) || p.GetWidth() > instrument.width {
 				t.Fatalf("%s: width %d, error %v, equal %v", instrument.name, p.GetWidth(), err, slices.Equal(got, values))
 			}
 		}
@@ -55,7 +55,7 @@ func FuzzPack(f *testing.F) {
 			t.Skip("intake refuses it")
 		}
 		p := pack(values)
-		if got, err := unpack(p); err != nil || !slices.Equal(got, values) {
+		if got, err := unpack(nil, p); err != nil || !slices.Equal(got, values) {
 			t.Errorf("got %v, %v", got, err)
 		}
 	})

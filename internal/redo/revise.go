@@ -69,13 +69,20 @@ func Page(ctx context.Context, db *store.DB, v *registry.Version, where store.Wh
 	for k, r := range page {
 		byID[r.Old.GetSweepId()], keys[k] = r, r.Old.Result
 	}
-	sweeps, err := archive.Sweeps(ctx, db, archive.Among(keys, (*pb.Result).GetSweepId))
+	sweeps := make([]*pb.PackedSweep, 0, len(page))
+	err = archive.EachPacked(ctx, db, archive.Among(keys, (*pb.Result).GetSweepId), func(p *pb.PackedSweep) error {
+		sweeps = append(sweeps, p)
+		return nil
+	})
 	if err != nil {
 		return nil, nil, err
 	}
 	fresh, err := Translate(ctx, db, v, sweeps)
 	if err == nil {
-		err = Parallel(len(sweeps), func(k int) { byID[sweeps[k].GetId()].compare(fresh[k], v.Engine) })
+		err = Parallel(len(sweeps), func(k int) error {
+			byID[sweeps[k].GetSweep().GetId()].compare(fresh[k], v.Engine)
+			return nil
+		})
 	}
 	if err != nil || !more {
 		return page, nil, err

@@ -12,7 +12,9 @@ import (
 	"github.com/ivstream/ivstream/internal/analysis"
 	"github.com/ivstream/ivstream/internal/archive"
 	"github.com/ivstream/ivstream/internal/bus"
+	"github.com/ivstream/ivstream/internal/packing"
 	"github.com/ivstream/ivstream/internal/registry"
+	"github.com/ivstream/ivstream/internal/retry"
 	"github.com/ivstream/ivstream/internal/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
@@ -24,7 +26,11 @@ func SensorSource(id string) string { return "sensor/" + id }
 func DeviceSource(id string) string { return "device/" + id }
 
 // Translate returns the first revision of each of a site's sweeps, from what the archive holds now.
-func Translate(ctx context.Context, db *store.DB, v *registry.Version, sweeps []*pb.Sweep) ([]*pb.Translated, error) {
+func Translate(ctx context.Context, db *store.DB, v *registry.Version, packed []*pb.PackedSweep) ([]*pb.Translated, error) {
+	sweeps := make([]*pb.Sweep, len(packed))
+	for k, p := range packed {
+		sweeps[k] = p.GetSweep()
+	}
 	inputsAt, err := db.NowMicros(ctx)
 	if err != nil {
 		return nil, err
@@ -34,10 +40,13 @@ func Translate(ctx context.Context, db *store.DB, v *registry.Version, sweeps []
 		return nil, err
 	}
 	out := make([]*pb.Translated, len(sweeps))
-	return out, Parallel(len(sweeps), func(k int) {
-		translation, depends := v.Engine.Translate(sweeps[k], inputs, analysis.Options{})
-		translation.Result.Revision, translation.Result.RegistryVersion = 1, v.Number()
-		out[k] = &pb.Translated{Translation: translation, Lineage: lineage(depends, inputsAt)}
+	return out, Parallel(len(sweeps), func(k int) error {
+		return packing.Lend(packed[k], func(s *pb.Sweep) error {
+			translation, depends := v.Engine.Translate(s, inputs, analysis.Options{})
+			translation.Result.Revision, translation.Result.RegistryVersion = 1, v.Number()
+			out[k] = &pb.Translated{Translation: translation, Lineage: lineage(depends, inputsAt)}
+			return nil
+		})
 	})
 }
 
@@ -55,15 +64,17 @@ func lineage(d analysis.Dependence, inputsAt int64) *pb.Lineage {
 	return l
 }
 
-// Parallel calls do for 0 to n−1 on all cores. It fails, permanently, only if do panics.
-func Parallel(n int, do func(k int)) error {
+// Parallel calls do for 0 to n−1 on all cores. An error or a panic of do is permanent.
+func Parallel(n int, do func(k int) error) error {
 	var next atomic.Int64
 	var workers errgroup.Group
 	for range min(runtime.GOMAXPROCS(0), n) {
 		workers.Go(func() error {
 			return bus.Contain(func() error {
 				for k := int(next.Add(1)) - 1; k < n; k = int(next.Add(1)) - 1 {
-					do(k)
+					if err := do(k); err != nil {
+						return retry.Permanent(err)
+					}
 				}
 				return nil
 			})

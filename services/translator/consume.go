@@ -39,11 +39,11 @@ func (s *Service) consume(ctx context.Context, batch []*bus.Message) error {
 	}
 
 	// What other sweeps depend on is archived before anything is translated. The rest is archived meanwhile.
-	bySite := map[string][]*pb.Sweep{}
+	bySite := map[string][]*pb.PackedSweep{}
 	var companions, others []*pb.PackedSweep
 	for _, packed := range sweeps {
 		sweep := packed.GetSweep()
-		bySite[sweep.GetSite()] = append(bySite[sweep.GetSite()], sweep)
+		bySite[sweep.GetSite()] = append(bySite[sweep.GetSite()], packed)
 		if v := sites[sweep.GetSite()]; v != nil && v.Engine.IsCompanion(sweep.GetDevice()) {
 			companions = append(companions, packed)
 		} else {
@@ -52,7 +52,7 @@ func (s *Service) consume(ctx context.Context, batch []*bus.Message) error {
 	}
 	var archiving errgroup.Group
 	archiving.Go(func() error { return bus.Contain(func() error { return archive.InsertSweeps(ctx, s.DB, others) }) })
-	var translated map[*pb.Sweep]*pb.Translated
+	var translated map[*pb.PackedSweep]*pb.Translated
 	err = s.archiveInputs(ctx, frames, companions)
 	if nextBatch(); err == nil {
 		translated, err = s.translate(ctx, sites, bySite)
@@ -65,7 +65,7 @@ func (s *Service) consume(ctx context.Context, batch []*bus.Message) error {
 	for k, m := range batch {
 		traced := m.Context(ctx)
 		for _, packed := range raw[k].GetSweeps() {
-			if err := out.Add(traced, translated[packed.GetSweep()]); err != nil {
+			if err := out.Add(traced, translated[packed]); err != nil {
 				return err
 			}
 		}
@@ -73,18 +73,15 @@ func (s *Service) consume(ctx context.Context, batch []*bus.Message) error {
 	return out.Flush(ctx)
 }
 
-// decodeRaw unpacks a message and checks it again, since anyone with access to NATS can publish one.
+// decodeRaw decodes a message and checks it again, since anyone with access to NATS can publish one.
 func decodeRaw(m *bus.Message, raw *pb.RawBatch) error {
 	if err := m.Decode(raw); err != nil {
 		return err
 	}
 	telemetry.NoteSweeps(m.Span, raw.GetSweeps(), func(p *pb.PackedSweep) string { return p.GetSweep().GetId() })
 	for k, packed := range raw.GetSweeps() {
-		sweep, err := packing.Unpack(packed)
-		if err == nil {
-			err = intake.CheckSweep(sweep)
-		}
-		if sweep.GetId() == "" || sweep.GetSite() == "" || sweep.GetTime() == nil {
+		err := packing.Lend(packed, intake.CheckSweep)
+		if sweep := packed.GetSweep(); sweep.GetId() == "" || sweep.GetSite() == "" || sweep.GetTime() == nil {
 			err = errors.New("it lacks its id, site or time")
 		}
 		if err != nil {
@@ -99,8 +96,8 @@ func decodeRaw(m *bus.Message, raw *pb.RawBatch) error {
 	return nil
 }
 
-func (s *Service) translate(ctx context.Context, sites registry.Snapshot, bySite map[string][]*pb.Sweep) (map[*pb.Sweep]*pb.Translated, error) {
-	all := map[*pb.Sweep]*pb.Translated{}
+func (s *Service) translate(ctx context.Context, sites registry.Snapshot, bySite map[string][]*pb.PackedSweep) (map[*pb.PackedSweep]*pb.Translated, error) {
+	all := map[*pb.PackedSweep]*pb.Translated{}
 	for site, sweeps := range bySite {
 		translated, err := redo.Translate(ctx, s.DB, sites.Of(site), sweeps)
 		if err != nil {
