@@ -26,6 +26,7 @@ func TestSendersKnowThatTheirDataIsStored(t *testing.T) {
 	t.Parallel()
 	plant, broker, tokens := steadyPlant("a/b", 1), freeAddress(t), filepath.Join(t.TempDir(), "tokens.yaml")
 	token := strings.TrimSpace(run(t, nil, "token", "create", "logger", "--role", "ingest", "--site-id", "a/b", "--tokens", tokens).ok(t))
+	reader := strings.TrimSpace(run(t, nil, "token", "create", "reader", "--role", "read", "--tokens", tokens).ok(t))
 	s := up(t, "--mqtt-listen", broker, "--tokens", tokens)
 	s.applyPlant(plant)
 
@@ -54,8 +55,10 @@ func TestSendersKnowThatTheirDataIsStored(t *testing.T) {
 		return err == nil
 	})
 	defer client.Disconnect(0)
-	if _, err := connect("wrong"); err == nil {
-		t.Error("a wrong token connects")
+	for what, password := range map[string]string{"no token": "", "a wrong token": "wrong", "a token that may only read": reader} {
+		if _, err := connect(password); err == nil {
+			t.Errorf("%s connects", what)
+		}
 	}
 	receipts := make(chan string, 10)
 	client.Subscribe("ivstream-receipts/logger-1", 0, func(_ paho.Client, m paho.Message) { receipts <- string(m.Payload()) }).Wait()
