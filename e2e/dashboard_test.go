@@ -75,7 +75,7 @@ func TestDemo(t *testing.T) {
 
 	t.Run("from the plant to a report", func(t *testing.T) {
 		b := openTab(t)
-		b.visit(s.HTTP, "Median power at STC", "Acknowledge")
+		b.visit(s.HTTP, "Median power at STC", "Acknowledge", "24 accepted, 0 waiting")
 		b.screenshot("plant")
 		top := b.texts("tbody td:first-child a")[:len(faulty)]
 		if slices.Sort(top); !slices.Equal(top, faulty) {

@@ -29,7 +29,7 @@ var Faults = map[int]simulate.Fault{
 	3:  {Kind: simulate.ShadedModules, Size: 0.6, Count: 3},
 	8:  {Kind: simulate.MissingModule, Count: 2},
 	13: {Kind: simulate.Soiling, Size: 0.12},
-	19: {Kind: simulate.SeriesResistance, Size: 0.5},
+	19: {Kind: simulate.SeriesResistance, Size: 0.6},
 }
 
 // Config configures the simulated plant.

@@ -11,8 +11,8 @@ import (
 	"github.com/ivstream/ivstream/internal/store"
 )
 
-// slowAfter is how long the standings must take before pages stop waiting for them. Tests lower it.
-var slowAfter = 500 * time.Millisecond
+// largeFrom is the number of device-days from which standings are costly, and so may be stale. Tests lower it.
+var largeFrom = 50_000
 
 // Cache keeps each site's Plant for as long as its summaries and registry stay the same. It is safe for concurrent use.
 type Cache struct {
@@ -26,7 +26,7 @@ type cached struct {
 	version    uint64
 	computedAt time.Time // of the summaries
 	restUntil  time.Time
-	// slow is set while the standings take long enough to keep a page waiting. It can be read without the lock.
+	// slow is set while the standings are costly enough to keep a page waiting. It can be read without the lock.
 	slow atomic.Pointer[snapshot]
 }
 
@@ -89,8 +89,15 @@ func (entry *cached) refresh(ctx context.Context, db *store.DB, v *registry.Vers
 	plant, err := Compute(ctx, db, v, w)
 	if err == nil {
 		entry.plant, entry.version, entry.computedAt = plant, v.Number(), computedAt
-		entry.restUntil = RestAfter(started)
-		if entry.slow.Store(nil); time.Since(started) > slowAfter {
+		days := 0
+		for _, s := range plant.Standings {
+			days += s.Days
+		}
+		if days < largeFrom {
+			entry.restUntil = started
+			entry.slow.Store(nil)
+		} else {
+			entry.restUntil = RestAfter(started)
 			entry.slow.Store(&snapshot{plant, v.Number(), started})
 		}
 	}

@@ -31,7 +31,7 @@ func TestAPageGetsTheLastStandingsAndThenTheNew(t *testing.T) {
 	check(db.Migrate(t.Context()))
 	v, err := registry.Compile("", &pb.Registry{Site: "demo", Version: 1, Text: string(simulate.NewPlant(simulate.Config{}).SiteYAML())})
 	check(err)
-	slowAfter = 0
+	largeFrom = 0
 	cache := &Cache{DB: db}
 	sweeps := func() uint64 {
 		plant, err := cache.Glance(t.Context(), v, Window{Sweeps: 1})
