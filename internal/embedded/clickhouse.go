@@ -60,6 +60,16 @@ type ClickHouse struct {
 // StartClickHouse starts the engine as a child of this process and returns when
 // it accepts connections. The program must call RunEngineIfAsked.
 func StartClickHouse(ctx context.Context, config ClickHouseConfig) (*ClickHouse, error) {
+	// A port that was free when it was chosen can be taken before the engine binds it.
+	for tries := 1; ; tries++ {
+		c, err := startClickHouse(ctx, config)
+		if err == nil || tries == 3 || config.Port != 0 && config.HTTPPort != 0 || !strings.Contains(err.Error(), "Address already in use") {
+			return c, err
+		}
+	}
+}
+
+func startClickHouse(ctx context.Context, config ClickHouseConfig) (*ClickHouse, error) {
 	var err error
 	if config.Dir, err = filepath.Abs(config.Dir); err != nil {
 		return nil, err
