@@ -17,7 +17,7 @@ import (
 	"github.com/ivstream/ivstream/internal/simulate"
 	"github.com/ivstream/ivstream/internal/site"
 	"github.com/ivstream/ivstream/internal/store"
-	"github.com/ivstream/ivstream/internal/teststack"
+	"github.com/ivstream/ivstream/internal/store/storetest"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -100,11 +100,7 @@ func near(t *testing.T, what string, got, want, relative float64) {
 }
 
 func TestSumsInClickHouse(t *testing.T) {
-	db := must(store.Open(store.Config{URL: teststack.ClickHouse(t).URL}, teststack.Log(t)))
-	defer db.Close()
-	if err := db.Migrate(t.Context()); err != nil {
-		t.Fatal(err)
-	}
+	db := storetest.Open(t)
 	// Device a loses 1 % a year under one calibration; b is steady, and recalibrated half way.
 	rng, times := rand.New(rand.NewPCG(1, 1)), every(2*time.Hour, 10_000)
 	var a, b []*pb.Result

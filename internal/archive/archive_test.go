@@ -14,7 +14,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/packing"
 	"github.com/ivstream/ivstream/internal/store"
-	"github.com/ivstream/ivstream/internal/teststack"
+	"github.com/ivstream/ivstream/internal/store/storetest"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -23,20 +23,13 @@ func ramp(rng *rand.Rand, kind int) []float64 {
 	values := make([]float64, 200)
 	for k := range values {
 		x := 48 - float64(k)/4 + rng.Float64()/10
-		values[k] = [...]float64{math.Round(x*320) * 3125 / 1e6, math.Round(x*1e7) / 1e7, math.Round(x/0.00077) * 0.00077, float64(float32(x)), x}[kind%5]
+		values[k] = [...]float64{math.Round(x*1e3) / 1e3, math.Round(x*320) * 3125 / 1e6, math.Round(x*1e7) / 1e7, math.Round(x/0.00077) * 0.00077, float64(float32(x)), x}[kind%6]
 	}
 	return values
 }
 
 func TestSweepsComeBackWhole(t *testing.T) {
-	db, err := store.Open(store.Config{URL: teststack.ClickHouse(t).URL}, teststack.Log(t))
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer db.Close()
-	if err := db.Migrate(t.Context()); err != nil {
-		t.Fatal(err)
-	}
+	db := storetest.Open(t)
 	full := &pb.Sweep{
 		Id: "full", Site: "Süd", Device: "a'b", Time: timestamppb.New(time.UnixMicro(1_700_000_000_123_456)), Label: "l", Campaign: "c",
 		Voltage: []float64{1}, Current: []float64{2}, KeyPoints: &pb.KeyPoints{Isc: 1}, Readings: map[string]float64{"wind": 2},

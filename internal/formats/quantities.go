@@ -58,7 +58,8 @@ func (s *scanner) nameFrom(d *draft, cells []string) {
 // quantity reads a row of a file that has a row for the voltages and one for the currents.
 func (s *scanner) quantity(r *row) {
 	g := &s.group
-	q := quantityRow(r)
+	name, at, values := splitQuantityRow(r)
+	q := parseHeading(name).role
 	if q == "" {
 		if r.filled() <= 8 || !isData(r) {
 			s.aside(r)
@@ -67,7 +68,6 @@ func (s *scanner) quantity(r *row) {
 		}
 		return
 	}
-	name, at, values := splitQuantityRow(r)
 	kept := &row{line: r.line, cells: append([]string{name}, r.cells[values:]...)}
 	for kept.cells[len(kept.cells)-1] == "" {
 		kept.cells = kept.cells[:len(kept.cells)-1]

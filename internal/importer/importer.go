@@ -51,7 +51,7 @@ func FetchSites(ctx context.Context, conn grpc.ClientConnInterface, site string)
 	}
 	sites := registry.Snapshot{}
 	for _, route := range routes.GetSites() {
-		sites[route.GetSite()], err = registry.Compile("the server's site "+route.GetSite(), &pb.Registry{Site: route.GetSite(), Version: 1, Text: route.GetText()})
+		sites[route.GetSite()], err = registry.Compile("the server's site "+route.GetSite(), &pb.Registry{Site: route.GetSite(), Version: 1, Text: route.GetText()}, nil)
 		if err != nil {
 			return nil, fmt.Errorf("%w; is the server a newer release?", err)
 		}

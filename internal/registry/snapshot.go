@@ -18,7 +18,7 @@ func (s Snapshot) Of(site string) *Version {
 	if v := s[site]; v != nil {
 		return v
 	}
-	v, _ := Compile("", &pb.Registry{Site: site})
+	v, _ := Compile("", &pb.Registry{Site: site}, nil)
 	return v
 }
 

@@ -3,7 +3,6 @@ package registry
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/klauspost/compress/zstd"
 	"google.golang.org/protobuf/proto"
@@ -24,11 +23,11 @@ type Version struct {
 func (v *Version) Number() uint64 { return v.Registry.GetVersion() }
 
 // Compile checks a registry and makes it ready for use. Errors call the site file by name.
-// If one of the known versions has the same site file, as after a new certificate, the two share its parsed form.
-func Compile(name string, r *pb.Registry, known ...*Version) (*Version, error) {
+// If known, which may be nil, has the same site file, as after a new certificate, the two share its parsed form.
+func Compile(name string, r *pb.Registry, known *Version) (*Version, error) {
 	s := &site.Site{ID: r.GetSite()}
-	if k := slices.IndexFunc(known, func(v *Version) bool { return v != nil && v.Number() > 0 && v.Registry.GetText() == r.GetText() }); k >= 0 {
-		s = known[k].Site
+	if known != nil && known.Number() > 0 && known.Registry.GetText() == r.GetText() {
+		s = known.Site
 	} else if r.GetVersion() > 0 {
 		var err error
 		if s, err = site.Parse(name, []byte(r.GetText())); err != nil {

@@ -49,17 +49,15 @@ func Insert(ctx context.Context, db *store.DB, rows []Row) error {
 
 func keepSuperseded(ctx context.Context, db *store.DB, rows []Row) error {
 	var replacing []Row
+	var replaced []string
 	for _, row := range rows {
 		if row.Lineage.GetSupersedes() {
 			replacing = append(replacing, row)
+			replaced = append(replaced, row.GetSweepId()+strconv.Itoa(int(row.Lineage.GetGeneration())-1))
 		}
 	}
 	if len(replacing) == 0 {
 		return nil
-	}
-	replaced := make([]string, len(replacing))
-	for k, row := range replacing {
-		replaced[k] = row.GetSweepId() + strconv.Itoa(int(row.Lineage.GetGeneration())-1)
 	}
 	where := archive.Around(replacing).In("concat(sweep_id, toString(generation))", replaced)
 	// With its precedence, the copy that was in force also wins among the superseded, so FINAL is not needed.

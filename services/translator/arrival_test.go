@@ -11,7 +11,7 @@ import (
 	"github.com/ivstream/ivstream/internal/results"
 	"github.com/ivstream/ivstream/internal/service"
 	"github.com/ivstream/ivstream/internal/store"
-	"github.com/ivstream/ivstream/internal/teststack"
+	"github.com/ivstream/ivstream/internal/store/storetest"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -21,14 +21,7 @@ func TestMain(m *testing.M) {
 }
 
 func TestOnlyResultsThatMissedAFrameAreDue(t *testing.T) {
-	db, err := store.Open(store.Config{URL: teststack.ClickHouse(t).URL}, teststack.Log(t))
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer db.Close()
-	if err := db.Migrate(t.Context()); err != nil {
-		t.Fatal(err)
-	}
+	db := storetest.Open(t)
 	row := func(id, source string, at, inputsAt int64) results.Row {
 		return results.Row{
 			Result:  &pb.Result{Site: "s", Device: "d", SweepId: id, Time: timestamppb.New(time.UnixMicro(at))},
@@ -39,7 +32,7 @@ func TestOnlyResultsThatMissedAFrameAreDue(t *testing.T) {
 	news := arrivals{}
 	news.add("s", store.Span{From: 1e6, Until: 1e6}, 100, "sensor/g")
 	news.add("s", store.Span{From: 9e6, Until: 9e6}, 200, "sensor/g")
-	err = results.Insert(t.Context(), db, []results.Row{
+	err := results.Insert(t.Context(), db, []results.Row{
 		row("missed the first", "sensor/g", 1e6, 50), row("saw the first", "sensor/g", 1e6, 150),
 		row("missed the second", "sensor/g", 9e6, 150), row("saw the second", "sensor/g", 9e6, 250),
 		row("between them", "sensor/g", 5e6, 50), row("another sensor", "sensor/t", 1e6, 50),

@@ -8,8 +8,7 @@ import (
 	"github.com/ivstream/ivstream/internal/embedded"
 	"github.com/ivstream/ivstream/internal/registry"
 	"github.com/ivstream/ivstream/internal/simulate"
-	"github.com/ivstream/ivstream/internal/store"
-	"github.com/ivstream/ivstream/internal/teststack"
+	"github.com/ivstream/ivstream/internal/store/storetest"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -25,11 +24,8 @@ func TestAPageGetsTheLastStandingsAndThenTheNew(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	db, err := store.Open(store.Config{URL: teststack.ClickHouse(t).URL}, teststack.Log(t))
-	check(err)
-	defer db.Close()
-	check(db.Migrate(t.Context()))
-	v, err := registry.Compile("", &pb.Registry{Site: "demo", Version: 1, Text: string(simulate.NewPlant(simulate.Config{}).SiteYAML())})
+	db := storetest.Open(t)
+	v, err := registry.Compile("", &pb.Registry{Site: "demo", Version: 1, Text: string(simulate.NewPlant(simulate.Config{}).SiteYAML())}, nil)
 	check(err)
 	largeFrom = 0
 	cache := &Cache{DB: db}
