@@ -35,7 +35,7 @@ type Fit struct {
 }
 
 // Fit finds the key points by local fits: a line at Isc, the diode's logarithm
-// at Voc, and a quartic P(V) over the top 6 % of the power. That window is
+// at Voc, and a quartic over the top 6 % of the power. That window is
 // narrower than the one of ASTM E1036, whose quartic is biased on sharp knees.
 func (c *Curve) Fit() (Fit, error) {
 	var f Fit
@@ -144,6 +144,8 @@ func (c *Curve) fitVoc(f *Fit) {
 		noise := fit.Sigma
 		if fit.Count < 7 {
 			noise = max(noise, c.NoiseSteep)
+		} else {
+			noise *= math.Sqrt(float64(fit.Count-3) / float64(fit.Count-5)) // the spread of Student's t
 		}
 		f.Voc = (1 + fit.Coef[0]) * c.ScaleV
 		f.SlopeVoc = fit.Coef[1] * c.ScaleV / f.Isc
@@ -218,7 +220,7 @@ func (c *Curve) fitMaximum(f *Fit) error {
 	}
 	if !ok && (reach > 0 || !c.interpolateKnee(f, best)) {
 		width := math.Abs(points[best+1].V-points[best-1].V) / 2
-		f.Vmp, f.Pmax, f.UVmp = peak.V, top, width/2
+		f.Vmp, f.Pmax, f.UVmp = peak.V, top, math.Hypot(width/2, peak.V*math.Sqrt(noise/18))
 		f.UPmax = top * math.Hypot(1.7*noise, min(width/peak.V, 1)/4)
 	}
 	f.Imp = f.Pmax / f.Vmp
@@ -233,15 +235,20 @@ func (c *Curve) fitQuartic(f *Fit, window []Point, peak Point) (misfit float64, 
 	if len(window) < 7 {
 		return 0, false
 	}
-	low, high := peak.V, peak.V
+	// Noise in the voltage is in the power too, and would pull the maximum of P(V) down the flat side.
+	// That of the position along the curve, v − i, is independent of the power's. Clean points fit P(V) better.
+	tilt := min(1, max(c.NoiseFlat, c.NoiseSteep)/0.003)
+	perV, perI := 1/peak.V, tilt/peak.I
+	low, high := math.Inf(1), math.Inf(-1)
 	for _, p := range window {
-		low, high = min(low, p.V), max(high, p.V)
+		s := p.V*perV - p.I*perI
+		low, high = min(low, s), max(high, s)
 	}
 	mid, half, top := (low+high)/2, (high-low)/2, peak.V*peak.I
 	row := func(x float64) lsq.Vector { return lsq.Vector{1, x, x * x, x * x * x, x * x * x * x} }
 	fit := lsq.Fit{N: 5}
 	for _, p := range window {
-		r := row((p.V - mid) / half)
+		r := row((p.V*perV - p.I*perI - mid) / half)
 		fit.Add(&r, p.V*p.I/top-1)
 	}
 	if !fit.Solve() {
@@ -266,15 +273,21 @@ func (c *Curve) fitQuartic(f *Fit, window []Point, peak Point) (misfit float64, 
 		return 0, false
 	}
 	r := row(x)
-	f.Vmp, f.Pmax = mid+x*half, top*(1+value(x))
-	f.Bend = bend * top / (half * half)
+	// In units of the peak, v − tilt·i = s and v·i = p. At the maximum, di/dv = −i/v.
+	s, p := mid+x*half, 1+value(x)
+	v := (s + math.Sqrt(s*s+4*tilt*p)) / 2
+	volts := half * peak.V / (1 + tilt*p/(v*v)) // per unit of x
+	f.Vmp, f.Pmax = v*peak.V, p*top
+	f.Bend = bend * top / (volts * volts)
 	noise := fit.Sigma
 	if fit.Count < fewPoints {
 		// The power has the noise of both channels; on the steep side, bend may pass for more.
 		noise = max(noise, 1.1*math.Hypot(c.NoiseFlat, min(c.NoiseSteep, c.NoiseFlat)))
 	}
 	f.UPmax = top * math.Hypot(noise*fit.Leverage(&r), 5e-5+c.rounding()/3)
-	f.UVmp = half * math.Hypot(noise*fit.Leverage(&lsq.Vector{0, 1, 2 * x, 3 * x * x, 4 * x * x * x})/bend, 0.005)
+	// Noise that sharpens the top does not pin it down, so the bend counts no more than that of the whole window.
+	bend = max(bend, min(2*(a[2]+a[4]), bend/2))
+	f.UVmp = volts * math.Hypot(noise*fit.Leverage(&lsq.Vector{0, 1, 2 * x, 3 * x * x, 4 * x * x * x})/bend, 0.015)
 	return fit.Sigma, true
 }
 
@@ -306,6 +319,6 @@ func (c *Curve) interpolateKnee(f *Fit, best int) bool {
 	f.Vmp, f.Pmax = v, power(v)
 	f.Bend = (power(0.99*v) + power(1.01*v) - 2*f.Pmax) / (1e-4 * v * v)
 	f.UPmax = f.Pmax * math.Hypot(1.7*c.NoiseFlat, 0.2*width*width)
-	f.UVmp = v * math.Hypot(c.NoiseFlat/(18*width), width/10)
+	f.UVmp = v * math.Hypot(1.7*c.NoiseFlat/(9*width), width/10)
 	return true
 }
