@@ -56,10 +56,13 @@ func TestSensorsAreCalibratedAndWatched(t *testing.T) {
 		return text
 	}
 	s.submit(days(0, 12))
+	eventually(t, "the first check", func() bool { return s.number("count() FROM ivstream.sensor_checks") > 0 })
 	if got := findings(); strings.Count(got, ": ok;") != 7 {
 		t.Errorf("a healthy plant gives %s", got)
 	}
 	s.submit(days(12, 15))
+	// Nobody asks, and the next hourly check is far off: the new readings themselves bring the alert.
+	eventually(t, "the watch to follow the stream", func() bool { return strings.Contains(s.do("alerts", "--format", "json"), "stepped by +1.5 %") })
 	if got, want := findings(), "g1: ok; g2: step; g3: ok; strings at g1: ok; t1: ok; t2: ok; t3: stuck; "; got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
@@ -70,7 +73,7 @@ func TestSensorsAreCalibratedAndWatched(t *testing.T) {
 	s.do("calibration", "add", "old", "--sensor", "g3", "--laboratory", "lab", "--from", "2020-01-01", "--until", "2021-01-01", "--factor", "1 ± 1 % (k=2)")
 	s.do("calibration", "add", "soon", "--sensor", "g1", "--laboratory", "lab", "--from", "2020-01-01", "--until", time.Now().AddDate(0, 0, 9).Format(time.DateOnly), "--factor", "1 ± 1.34 % (k=2)")
 	findings()
-	for _, words := range []string{"stepped by +1.5 %", "repeated one value", "expired on 2021-01-01", "is due on"} {
+	for _, words := range []string{"repeated one value", "expired on 2021-01-01", "is due on"} {
 		eventually(t, "an alert with "+words, func() bool { return strings.Contains(s.do("alerts", "--format", "json"), words) })
 	}
 

@@ -3,6 +3,7 @@ package sensors
 
 import (
 	"context"
+	"sync"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -17,6 +18,8 @@ import (
 type Server struct {
 	pb.UnimplementedSensorServiceServer
 	service.Deps
+	// checking keeps a check of older data from being recorded after one of newer.
+	checking sync.Mutex
 }
 
 // Register adds the service to the host.

@@ -12,7 +12,6 @@ import (
 	"github.com/ivstream/ivstream/internal/ledger"
 	"github.com/ivstream/ivstream/internal/readings"
 	"github.com/ivstream/ivstream/internal/registry"
-	"github.com/ivstream/ivstream/internal/retry"
 	"github.com/ivstream/ivstream/internal/site"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	science "github.com/ivstream/ivstream/pv/sensors"
@@ -54,27 +53,6 @@ func CheckSite(s *site.Site) error {
 	return err
 }
 
-// Run checks each site as often as its file asks. Replicas may repeat each other's work, which changes nothing.
-func (s *Server) Run(ctx context.Context) error {
-	checked := map[string]time.Time{}
-	for retry.Sleep(ctx, time.Minute) {
-		sites, err := s.Registry.Snapshot(ctx)
-		if err != nil {
-			continue
-		}
-		for id, v := range sites {
-			if set, _ := settingsOf(v.Site); time.Since(checked[id]) < set.every { // check reports a bad section
-				continue
-			}
-			checked[id] = time.Now()
-			if _, err := s.check(ctx, v); err != nil && ctx.Err() == nil {
-				s.Log.Warn("the sensors were not checked", "site", id, "error", err)
-			}
-		}
-	}
-	return nil
-}
-
 // CheckSensors implements pb.SensorServiceServer.
 func (s *Server) CheckSensors(ctx context.Context, r *pb.CheckSensorsRequest) (*pb.CheckSensorsResponse, error) {
 	v, err := s.Registry.Current(ctx, r.GetSite())
@@ -89,6 +67,8 @@ func (s *Server) CheckSensors(ctx context.Context, r *pb.CheckSensorsRequest) (*
 }
 
 func (s *Server) check(ctx context.Context, v *registry.Version) ([]*pb.SensorCheck, error) {
+	s.checking.Lock()
+	defer s.checking.Unlock()
 	set, err := settingsOf(v.Site)
 	if err != nil {
 		return nil, err

@@ -1,0 +1,86 @@
+package sensors
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/ivstream/ivstream/internal/bus"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+const (
+	// lateAfter is the age from which readings are history: an import, or an edge that catches up.
+	lateAfter = time.Hour
+	// pause is how long history must have stopped coming. Half an import would look like a dead sensor.
+	pause = 5 * time.Second
+	// restFactor times a check's duration passes before history can call for another.
+	restFactor = 20
+)
+
+// turn says when a site is checked next.
+type turn struct {
+	checked, rested time.Time
+	// history is when history last came, or zero if none has since the check.
+	history time.Time
+}
+
+func (t turn) due(now time.Time, every time.Duration) bool {
+	return now.Sub(t.checked) >= every || !t.history.IsZero() && now.Sub(t.history) >= pause && !now.Before(t.rested)
+}
+
+// Run follows the stream's announcements of new readings. It checks a site as soon as history has come
+// in, and otherwise as often as its file asks, which also finds silence and covers a lost announcement.
+// Replicas may repeat each other's work, which changes nothing.
+func (s *Server) Run(ctx context.Context) error {
+	messages := make(chan *nats.Msg, 4096)
+	subscription, err := s.Bus.Conn().ChanSubscribe(bus.ArrivalSubject, messages)
+	if err != nil {
+		return fmt.Errorf("follow the new readings: %w", err)
+	}
+	defer subscription.Unsubscribe() //nolint:errcheck // the connection is about to close
+	tick := time.NewTicker(time.Second)
+	defer tick.Stop()
+	turns, started := map[string]turn{}, time.Now()
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case m := <-messages:
+			var a pb.Arrival
+			if proto.Unmarshal(m.Data, &a) == nil && time.Since(time.UnixMicro(a.GetFrom())) > lateAfter {
+				t := turns[a.GetSite()]
+				t.history = time.Now()
+				turns[a.GetSite()] = t
+			}
+		case <-tick.C:
+			if len(messages) == 0 {
+				s.checkDue(ctx, turns, started)
+			}
+		}
+	}
+}
+
+func (s *Server) checkDue(ctx context.Context, turns map[string]turn, started time.Time) {
+	sites, err := s.Registry.Snapshot(ctx)
+	if err != nil {
+		return
+	}
+	for id, v := range sites {
+		set, _ := settingsOf(v.Site) // check reports a bad section
+		t, now := turns[id], time.Now()
+		if t.checked.IsZero() { // the first check waits a minute, for a backlog to be worked off
+			t.checked, set.every = started, time.Minute
+		}
+		if !t.due(now, set.every) {
+			continue
+		}
+		if _, err := s.check(ctx, v); err != nil && ctx.Err() == nil {
+			s.Log.Warn("the sensors were not checked", "site", id, "error", err)
+		}
+		turns[id] = turn{checked: now, rested: time.Now().Add(restFactor * time.Since(now))}
+	}
+}
