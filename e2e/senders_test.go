@@ -2,12 +2,14 @@ package e2e
 
 import (
 	"encoding/json"
+	"net"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 
+	paho5 "github.com/eclipse/paho.golang/paho"
 	paho "github.com/eclipse/paho.mqtt.golang"
 
 	"github.com/ivstream/ivstream/internal/simulate"
@@ -86,6 +88,37 @@ func TestSendersKnowThatTheirDataIsStored(t *testing.T) {
 	s.settle()
 	if sweeps, readings := s.number("countIf(status = 'ok') FROM ivstream.results"), s.number("countIf(value = 900.5 AND toHour(time) = 10) FROM ivstream.sensor_readings"); sweeps != 3 || readings != 1 {
 		t.Errorf("%g sweeps and %g readings outlive a kill, want 3 and 1", sweeps, readings)
+	}
+}
+
+func TestMQTT5SaysWhyAMessageIsRefused(t *testing.T) {
+	t.Parallel()
+	plant, broker := steadyPlant("roof", 1), freeAddress(t)
+	s := up(t, "--mqtt-listen", broker)
+	s.applyPlant(plant)
+	var conn net.Conn
+	eventually(t, "the broker", func() (ok bool) {
+		var err error
+		conn, err = net.Dial("tcp", broker)
+		return err == nil
+	})
+	defer conn.Close()
+	client := paho5.NewClient(paho5.ClientConfig{Conn: conn, PacketTimeout: patience})
+	must(client.Connect(t.Context(), &paho5.Connect{ClientID: "logger-5", CleanStart: true, Properties: &paho5.ConnectProperties{RequestProblemInfo: true}}))(t)
+	for qos := byte(1); qos <= 2; qos++ {
+		answer, err := client.Publish(t.Context(), &paho5.Publish{Topic: "ivstream", QoS: qos, Payload: []byte("{broken")})
+		if answer == nil || answer.ReasonCode != 0x99 {
+			t.Fatalf("a broken message at QoS %d gives %+v, %v", qos, answer, err)
+		}
+		contains(t, answer.Properties.ReasonString, "JSON")
+		good := &paho5.Publish{Topic: "ivstream/roof", QoS: qos, Payload: []byte(sweepJSON(t, plant, int(qos)))}
+		if answer := must(client.Publish(t.Context(), good))(t); answer.ReasonCode >= 0x80 {
+			t.Errorf("a good message at QoS %d gives reason code %#x", qos, answer.ReasonCode)
+		}
+	}
+	s.settle()
+	if got := s.number("countIf(status = 'ok') FROM ivstream.results"); got != 2 {
+		t.Errorf("%g results, want 2", got)
 	}
 }
 

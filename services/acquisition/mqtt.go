@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"unicode"
 
 	mqtt "github.com/mochi-mqtt/server/v2"
 	"github.com/mochi-mqtt/server/v2/listeners"
@@ -123,10 +124,30 @@ func (g *gate) OnPublish(client *mqtt.Client, packet packets.Packet) (packets.Pa
 		return packet, packets.CodeSuccessIgnore
 	}
 	g.service.Log.Warn("an MQTT message was refused", "client", client.ID, "reason", r.Errors[0])
-	if client.Properties.ProtocolVersion == 5 && packet.FixedHeader.Qos == 1 {
-		return packet, packets.ErrPayloadFormatInvalid
+	if client.Properties.ProtocolVersion == 5 && packet.FixedHeader.Qos > 0 {
+		if err := client.WritePacket(refusal(packet, r.Errors[0])); err != nil {
+			client.Stop(err)
+		}
 	}
 	return packet, packets.ErrRejectPacket
+}
+
+// refusal is MQTT 5's negative acknowledgement. The broker's own would be of the wrong type at QoS 2.
+func refusal(of packets.Packet, reason string) packets.Packet {
+	kind := packets.Puback
+	if of.FixedHeader.Qos == 2 {
+		kind = packets.Pubrec
+	}
+	printable := strings.Map(func(r rune) rune {
+		if !unicode.IsPrint(r) {
+			return ' '
+		}
+		return r
+	}, fmt.Sprintf("%.300s", reason))
+	return packets.Packet{
+		FixedHeader: packets.FixedHeader{Type: kind}, PacketID: of.PacketID,
+		ReasonCode: packets.ErrPayloadFormatInvalid.Code, Properties: packets.Properties{ReasonString: printable},
+	}
 }
 
 func (g *gate) store(client *mqtt.Client, packet packets.Packet) (receipt, error) {
