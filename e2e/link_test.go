@@ -17,7 +17,10 @@ type link struct {
 
 func newLink(t testing.TB, target string) *link {
 	t.Helper()
-	listener := must(net.Listen("tcp", freeAddress(t)))(t)
+	return linkFrom(t, must(net.Listen("tcp", freeAddress(t)))(t), target)
+}
+
+func linkFrom(t testing.TB, listener net.Listener, target string) *link {
 	l := &link{address: listener.Addr().String()}
 	t.Cleanup(func() {
 		_ = listener.Close()

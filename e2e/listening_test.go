@@ -4,9 +4,11 @@ import (
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
+	"crypto/tls"
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"encoding/pem"
+	"fmt"
 	"net"
 	"net/http"
 	"strings"
@@ -97,4 +99,34 @@ func TestMutualTLS(t *testing.T) {
 	edge := startServer(t, "serve", "acquisition", "--hub-url", s.Leaf, "--nats-ca", cert, "--nats-cert", clientCert, "--nats-key", clientKey,
 		"--grpc-listen", "127.0.0.1:0", "--http-listen", "127.0.0.1:0")
 	edge.awaitRegistry()
+}
+
+// The embedded engine has no TLS port, so a relay in front of it ends the TLS.
+func TestMutualTLSToOutsideServers(t *testing.T) {
+	t.Parallel()
+	cert, key := selfSigned(t, "server")
+	clientCert, clientKey := selfSigned(t, "client")
+	nats, engine := freeAddress(t), freeAddress(t)
+	startNATS(t, fmt.Sprintf("listen: %q\njetstream { store_dir: %q }\ntls { cert_file: %q, key_file: %q, ca_file: %q, verify: true }\n", nats, t.TempDir(), cert, key, clientCert), nil)
+	startClickHouse(t, engine)
+	secure := must(auth.ServerTLS{Cert: cert, Key: key, ClientCA: clientCert}.Config())(t)
+	clickHouse := linkFrom(t, must(tls.Listen("tcp", freeAddress(t), secure))(t), engine).address
+	flags := func(natsCA, clickHouseCA string) []string {
+		return []string{
+			"--nats-url", "nats://" + nats, "--nats-ca", natsCA, "--nats-cert", clientCert, "--nats-key", clientKey,
+			"--clickhouse-url", "clickhouse://ivstream:" + clickHousePassword + "@" + clickHouse,
+			"--clickhouse-readonly-url", "clickhouse://analyst:" + analystPassword + "@" + clickHouse,
+			"--clickhouse-ca", clickHouseCA, "--clickhouse-cert", clientCert, "--clickhouse-key", clientKey,
+		}
+	}
+	s, plant := up(t, flags(cert, cert)...), steadyPlant("p", 2)
+	s.applyPlant(plant)
+	s.submit(rounds(plant, 0, 3))
+	if got := s.number("countIf(status = 'ok' AND currentUser() = 'analyst') FROM ivstream.results"); got != 6 {
+		t.Errorf("%g results, want 6", got)
+	}
+	for _, wrong := range [][]string{flags(clientCert, cert), flags(cert, clientCert)} {
+		d := background(t, nil, append([]string{"serve", "reporting", "--grpc-listen", "127.0.0.1:0", "--http-listen", "127.0.0.1:0"}, wrong...)...)
+		eventually(t, "the log to name the cause", func() bool { return strings.Contains(d.log(), "unknown authority") })
+	}
 }

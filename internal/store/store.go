@@ -14,6 +14,7 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"github.com/spf13/pflag"
 
+	"github.com/ivstream/ivstream/internal/auth"
 	"github.com/ivstream/ivstream/internal/retry"
 )
 
@@ -23,12 +24,15 @@ type Config struct {
 	URL string
 	// Cluster, if set, makes the database and its tables replicated on that cluster.
 	Cluster string
+	// TLS, if set, turns TLS on whatever the URL says.
+	TLS auth.ClientTLS
 }
 
-// AddFlags adds --clickhouse-url and --clickhouse-cluster.
+// AddFlags adds the --clickhouse-* flags.
 func (c *Config) AddFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&c.URL, "clickhouse-url", "", "ClickHouse, as clickhouse://user:password@host:9000[?secure=true]")
 	flags.StringVar(&c.Cluster, "clickhouse-cluster", "", "replicate the tables on this ClickHouse cluster")
+	c.TLS.AddFlags(flags, "clickhouse-")
 }
 
 // DB is a pool of connections over ClickHouse's native protocol. Bind users'
@@ -51,6 +55,16 @@ func Open(config Config, log *slog.Logger) (*DB, error) {
 	}
 	if options.Protocol != clickhouse.Native {
 		return nil, errors.New("the ClickHouse URL must name the native protocol: clickhouse://user:password@host:9000")
+	}
+	secure, err := config.TLS.Config()
+	if err != nil {
+		return nil, err
+	}
+	if secure != nil {
+		if options.TLS != nil {
+			secure.ServerName = options.TLS.ServerName
+		}
+		options.TLS = secure
 	}
 	options.MaxOpenConns, options.MaxIdleConns = 24, 8
 	if options.DialTimeout == 0 {
@@ -81,6 +95,9 @@ func Open(config Config, log *slog.Logger) (*DB, error) {
 	}
 	return &DB{Conn: conn, config: config, log: log}, nil
 }
+
+// As opens a pool to the same ClickHouse, with the same TLS, as the user of another URL.
+func (db *DB) As(url string) (*DB, error) { return Open(Config{URL: url, TLS: db.config.TLS}, db.log) }
 
 // Check returns an error unless ClickHouse answers.
 func (db *DB) Check(ctx context.Context) error {

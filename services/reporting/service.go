@@ -63,7 +63,7 @@ func New(config Config, deps service.Deps) (*Service, error) {
 	s := &Service{Deps: deps, config: config, analyst: deps.DB, plants: &summary.Cache{DB: deps.DB}}
 	if config.ReadOnlyURL != "" {
 		var err error
-		if s.analyst, err = store.Open(store.Config{URL: config.ReadOnlyURL}, deps.Log); err != nil {
+		if s.analyst, err = deps.DB.As(config.ReadOnlyURL); err != nil {
 			return nil, err
 		}
 	}
