@@ -149,7 +149,7 @@ func (r *run) count(ctx context.Context, where string, want int) error {
 
 // sustained sends at full rate, and times until the last result can be queried.
 func (r *run) sustained(ctx context.Context, report Report) (rate float64, err error) {
-	goBefore, storeBefore := r.usage()
+	reportCPU := r.timeCPU("cpu", report)
 	began := time.Now()
 	err = r.inParts(requestPoints, func() func(int, int) error {
 		send := sender.New(r.conn)
@@ -162,19 +162,25 @@ func (r *run) sustained(ctx context.Context, report Report) (rate float64, err e
 		_, err = pb.NewReportingServiceClient(r.conn).Settle(ctx, &pb.SettleRequest{})
 	}
 	rate = float64(r.Sweeps) / time.Since(began).Seconds()
-	goAfter, storeAfter := r.usage()
 	if err == nil {
+		reportCPU()
 		err = r.count(ctx, "status = 'ok' AND u_pmax_stc > 0 AND diode_rs IS NOT NULL AND steps IS NOT NULL", r.Sweeps)
 	}
-	if err != nil {
-		return 0, err
+	if err == nil {
+		report("pipeline", rate, "sweeps/s")
 	}
-	report("pipeline", rate, "sweeps/s")
-	if goAfter.peakMB > 0 {
-		report("cpu_services_and_nats", (goAfter.cpu-goBefore.cpu).Seconds()*1e6/float64(r.Sweeps), "µs/sweep")
-		report("cpu_clickhouse", (storeAfter.cpu-storeBefore.cpu).Seconds()*1e6/float64(r.Sweeps), "µs/sweep")
+	return rate, err
+}
+
+// timeCPU returns a function that reports the CPU time used since this call.
+func (r *run) timeCPU(name string, report Report) func() {
+	goBefore, storeBefore := r.usage()
+	return func() {
+		if goAfter, storeAfter := r.usage(); goAfter.peakMB > 0 {
+			report(name+"_services_and_nats", (goAfter.cpu-goBefore.cpu).Seconds()*1e6/float64(r.Sweeps), "µs/sweep")
+			report(name+"_clickhouse", (storeAfter.cpu-storeBefore.cpu).Seconds()*1e6/float64(r.Sweeps), "µs/sweep")
+		}
 	}
-	return rate, nil
 }
 
 // memory reports the peaks of all the steps so far.
@@ -261,6 +267,7 @@ func (r *run) latency(ctx context.Context, report Report, _ float64) error {
 
 // replay enters a back-dated certificate for the shunt that all devices share, and times until every result has its new revision.
 func (r *run) replay(ctx context.Context, report Report, liveRate float64) error {
+	reportCPU := r.timeCPU("replay_cpu", report)
 	began := time.Now()
 	added, err := pb.NewLedgerServiceClient(r.conn).AddCertificate(ctx, &pb.AddCertificateRequest{Site: site, Certificate: &pb.Certificate{
 		Number: "SIM-1", Laboratory: "simulated", Instrument: "tracer", Channel: "current", ValidFrom: timestamppb.New(r.start),
@@ -271,6 +278,7 @@ func (r *run) replay(ctx context.Context, report Report, liveRate float64) error
 	}
 	rate := float64(r.Sweeps) / time.Since(began).Seconds()
 	if err == nil {
+		reportCPU()
 		err = r.count(ctx, "registry_version = 2 AND revision > 1", r.Sweeps)
 	}
 	if err == nil {
