@@ -81,6 +81,9 @@ func describe(headings []string, sample []row, mark byte) columns {
 	}
 	for k, c := range cols {
 		c.mark = own[k].mark(all.mark(mark))
+		if name, ok := strings.CutSuffix(c.text, "F"); ok && slices.Contains(headings, name+"E") {
+			c.unit = unit{} // the sixth channel, not °F
+		}
 		if _, st := parseNumber(c.first, c.mark); st == isMissing && c.numbers == 1 && numeric(c.first) {
 			c.numbers = 0 // a sentinel with grouped digits, such as -9.999
 		}

@@ -3,13 +3,14 @@ package formats
 import (
 	"cmp"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 )
 
 var (
-	// counterNames name a device or a sweep in some files, and number the points in others.
-	counterNames = set("sample measurement messung probe muestra echantillon")
+	// counterName names a device or a sweep in some files, and numbers the points in others.
+	counterName = regexp.MustCompile(`sample|measurement|messung|probe|muestra|echantillon|scan|index`)
 	// channelNames name the device if their values differ; a constant one may be the tracer's own.
 	channelNames = set("channel kanal canal voie serial serialnumber serialno sn seriennummer moduleserial modulesn moduleserialnumber")
 )
@@ -17,7 +18,7 @@ var (
 // checkNames corrects, by what the rows hold, the choice of the columns that tell sweeps apart.
 func (t *table) checkNames(sample []row, o *Options) {
 	for _, r := range []role{roleDevice, roleLabel} {
-		if c := t.roles[r]; c != nil && t.kind == Points && counterNames[c.bare] && o.Columns[string(r)] == "" && countsRows(c, sample) {
+		if c := t.roles[r]; c != nil && t.kind == Points && counterName.MatchString(c.bare) && o.Columns[string(r)] == "" && countsRows(c, sample) {
 			delete(t.roles, r)
 		}
 	}
@@ -25,7 +26,7 @@ func (t *table) checkNames(sample []row, o *Options) {
 		return
 	}
 	if found := t.columns.where(func(c *column) bool {
-		return channelNames[c.bare] && slices.ContainsFunc(sample, func(r row) bool { return c.in(&r) != "" && c.in(&r) != c.first })
+		return channelNames[c.bare] && c.unit.quantity == "" && slices.ContainsFunc(sample, func(r row) bool { return c.in(&r) != "" && c.in(&r) != c.first })
 	}); found != nil {
 		t.roles[roleDevice] = found[0]
 		t.notices = append(t.notices, fmt.Sprintf("%s is read as the device; --column device=none leaves it out", quote(found[0].text)))

@@ -23,7 +23,7 @@ var (
 func (p *preamble) add(name, value string, o *Options) {
 	name, value = strings.TrimRight(strings.TrimLeft(name, "#% "), ":= "), strings.TrimSpace(value)
 	value = tolerance.ReplaceAllString(value, "")
-	if m := valueWithUnit.FindStringSubmatch(value); m != nil && units[squeeze(m[2])].quantity != "" && parseHeading(name).role != roleDevice {
+	if m := valueWithUnit.FindStringSubmatch(value); m != nil && unitOf(m[2]).quantity != "" && parseHeading(name).role != roleDevice {
 		name, value = name+" ["+m[2]+"]", m[1]
 	}
 	c := &column{heading: parseHeading(name), text: name}
@@ -68,10 +68,10 @@ func (p *preamble) see(r *row, separator byte, o *Options) {
 			p.add("date", joinStamp(cell, r.cell(1)), o)
 		} else if cell != "" && k+1 < len(cells) && cells[k+1] != "" {
 			value := cells[k+1]
-			if k++; units[squeeze(r.cell(k+1))].quantity != "" && numeric(value) {
+			if k++; unitOf(r.cell(k+1)).quantity != "" && numeric(value) {
 				k++
 				cell += " [" + r.cell(k) + "]"
-			} else if units[squeeze(value)].quantity != "" && numeric(r.cell(k+1)) {
+			} else if unitOf(value).quantity != "" && numeric(r.cell(k+1)) {
 				k++
 				cell, value = cell+" ["+strings.Trim(value, "[]()")+"]", r.cell(k)
 			}
@@ -110,7 +110,7 @@ func (p *preamble) facts(s *scanner, has map[role]*column, mark byte) facts {
 	}
 	for _, c := range cols {
 		// A line such as "Current unit: mA"
-		if u := units[squeeze(c.first)]; u.quantity == c.role && (c.role == roleVoltage || c.role == roleCurrent) && !u.density {
+		if u := unitOf(c.first); u.quantity == c.role && (c.role == roleVoltage || c.role == roleCurrent) && !u.density {
 			f.values[c.role] = u.scale
 		}
 	}

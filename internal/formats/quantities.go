@@ -20,7 +20,7 @@ func splitQuantityRow(r *row) (name string, at, values int) {
 			continue
 		}
 		if h := parseHeading(name); (h.role == roleVoltage || h.role == roleCurrent) && (h.sure || at == start) {
-			if units[squeeze(r.cells[at+1])].quantity == h.role {
+			if unitOf(r.cells[at+1]).quantity == h.role {
 				return name + " [" + strings.Trim(r.cells[at+1], "[]()") + "]", at, at + 2
 			}
 			return name, at, at + 1

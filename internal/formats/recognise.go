@@ -76,9 +76,7 @@ func underHeadings(head *row, below []row) (headings []string, skip int, sample 
 			extra++
 		}
 		for k := range headings {
-			if _, ok := units[squeeze(r.cell(k))]; ok && parseHeading(headings[k]).unit.quantity == "" {
-				headings[k] += " [" + strings.Trim(r.cell(k), "[]()") + "]"
-			}
+			headings[k] = withUnit(headings[k], r.cell(k))
 		}
 	}
 	sample = below[skip:]
@@ -86,6 +84,23 @@ func underHeadings(head *row, below []row) (headings []string, skip int, sample 
 		sample = sample[:end]
 	}
 	return headings, skip, sample
+}
+
+// rawUnits are those of a converter's output, which only the user can scale.
+var rawUnits = set("counts count digits lsb bits")
+
+// withUnit adds to a heading that has no unit the one in a cell below it, such as "mV" or "U [mV]".
+func withUnit(heading, below string) string {
+	if below == "" || parseHeading(heading).unit.quantity != "" {
+		return heading
+	}
+	if m := bracketed.FindStringSubmatch(below); m != nil {
+		below = m[1]
+	}
+	if unitOf(below).quantity == "" && !rawUnits[squeeze(below)] {
+		return heading
+	}
+	return heading + " [" + below + "]"
 }
 
 // mayBeHeadings is a quick test that spares most rows the work of recognise.
@@ -161,9 +176,12 @@ func (t *table) classify(sample []row, o *Options) *table {
 		t.notices = append(t.notices, fmt.Sprintf("the time is read from the first of %s; --column time=HEADING chooses another", doubt))
 	}
 	t.roles = map[role]*column{}
+	var keyNotices []string
 	for _, r := range []role{roleIsc, roleVoc, roleImp, roleVmp} {
-		if found := cols.candidates(r, o).where(func(c *column) bool { return c.numbers > 0 }); len(found) > 0 {
-			t.roles[r] = found[0]
+		if found := cols.candidates(r, o).where(func(c *column) bool { return c.numbers > 0 }).prefer(func(c *column) bool { return c.sure }); len(found) > 0 {
+			if t.roles[r] = found[0]; len(found) > 1 || !found[0].sure {
+				keyNotices = append(keyNotices, fmt.Sprintf("%s is read from column %d, of %s; --column %s=HEADING chooses another", r, found[0].index+1, found, r))
+			}
 		}
 	}
 	v, i := cols.candidates(roleVoltage, o), cols.candidates(roleCurrent, o)
@@ -195,7 +213,7 @@ func (t *table) classify(sample []row, o *Options) *table {
 	case t.voltages != nil && (len(t.roles) < 4 || len(t.voltages) > 20):
 		t.kind = VoltageColumns
 	case len(t.roles) == 4:
-		t.kind = KeyPoints
+		t.kind, t.notices = KeyPoints, append(t.notices, keyNotices...)
 	case t.time != nil && !repeats && len(t.roles) < 3 && t.looksLikeLog(o):
 		t.kind = Frames
 	default:
@@ -337,6 +355,8 @@ func (t *table) pair(v, i columns, o *Options) {
 	for r, c := range map[role]*column{roleVoltage: v[0], roleCurrent: i[0]} {
 		if c.unit.quantity == "" && c.unknown != "" && o.VoltageScale+o.CurrentScale == 0 {
 			t.err = fmt.Errorf("the unit of %s is not known: give --%s-scale", quote(c.text), r)
+		} else if c.role == roleTime {
+			t.err = fmt.Errorf("%s holds times, not the %s: columns are counted from 1, among %s", quote(c.text), r, t.columns)
 		}
 	}
 	if (!v[0].sure || !i[0].sure) && (o.Columns["voltage"] == "" || o.Columns["current"] == "") {

@@ -27,7 +27,7 @@ func planReshaping(headings []string, first *row) ([]string, *reshaping) {
 	for k, text := range headings {
 		keys[k] = squeeze(text)
 		// Source meters write each value's unit in the column after it.
-		if k > 0 && (keys[k] == "unit" || keys[k] == "units") && units[squeeze(first.cell(k))].quantity != "" && parseHeading(headings[k-1]).unit.quantity == "" {
+		if k > 0 && (keys[k] == "unit" || keys[k] == "units") && unitOf(first.cell(k)).quantity != "" && parseHeading(headings[k-1]).unit.quantity == "" {
 			headings[k-1] += " [" + first.cell(k) + "]"
 		}
 	}
