@@ -42,6 +42,8 @@ type sheet struct {
 type row struct {
 	cells []string
 	line  int
+	// text is the whole line, if spaces separate its cells.
+	text string
 	// err is set for a record that could not be split.
 	err error
 }

@@ -77,7 +77,8 @@ func describe(headings []string, sample []row, mark byte) columns {
 				tried++
 			}
 		}
-		cols[k], all = c, marks{all.point + own[k].point, all.comma + own[k].comma}
+		own[k].settle(c.role == roleTemperature && c.sure || c.unit.quantity == roleIrradiance && c.unit.scale > 1)
+		cols[k], all = c, marks{point: all.point + own[k].point, comma: all.comma + own[k].comma}
 	}
 	for k, c := range cols {
 		c.mark = own[k].mark(all.mark(mark))

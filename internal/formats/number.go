@@ -128,19 +128,43 @@ func numeric(s string) bool {
 }
 
 // marks counts the cells that can only have one or the other decimal mark.
-type marks struct{ point, comma int }
+type marks struct {
+	point, comma int
+	// open is the mark of cells such as 1.234, which may be either. most is the largest of
+	// them, read as a decimal, and whole the largest whole number below 1000.
+	open        byte
+	most, whole float64
+}
 
 func (m *marks) see(s string) {
 	last := strings.LastIndexAny(s, ".,")
-	if last < 0 || len(s) > 64 {
+	if last < 0 {
+		if x, st := parseNumber(s, '.'); st == isNumber && math.Abs(x) < 1000 {
+			m.whole = max(m.whole, math.Abs(x))
+		}
 		return
 	}
 	mark, other, count := byte('.'), byte(','), &m.point
 	if s[last] == ',' {
 		mark, other, count = ',', '.', &m.comma
 	}
-	if _, st := parseNumber(s, mark); st == isNumber && (len(s)-last != 4 || !grouped[other].MatchString(s)) {
+	if x, st := parseNumber(s, mark); st == isNumber && (len(s)-last != 4 || !grouped[other].MatchString(s)) {
 		*count++
+	} else if st == isNumber {
+		m.open, m.most = mark, max(m.most, math.Abs(x))
+	}
+}
+
+// settle decides a column whose only marks are open: 1.005 beside 985 has grouped digits,
+// and a quantity that is small has no thousands.
+func (m *marks) settle(small bool) {
+	if m.open == 0 || m.point+m.comma > 0 || !small && m.whole < 5*m.most {
+		return
+	}
+	if (m.open == '.') == small {
+		m.point++
+	} else {
+		m.comma++
 	}
 }
 

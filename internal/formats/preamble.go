@@ -3,6 +3,8 @@ package formats
 import (
 	"cmp"
 	"regexp"
+	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -17,7 +19,12 @@ var (
 	valueWithUnit      = regexp.MustCompile(`^([-+]?[\d.,]+)\s*([^\d\s.,:/-].*)$`)
 	standardIrradiance = regexp.MustCompile(`^1000([.,]0*)?$`)
 	tolerance          = regexp.MustCompile(`\s*(±|\+/-)\s*[\d.,]+(\s*%)?`)
-	settingBreak       = regexp.MustCompile(`[,;]\s+`)
+	// settingName matches the name of the second and later settings in "G=900 T=47" or "Date: 4 May 2026  Time: 12:00".
+	settingName = regexp.MustCompile(`(?:[,;]\s*|\s{2,})(\pL[^:=,;\d]{0,40}\d?[)\]]?\s*[:=])|(\d\S*(?: \S+)??) (\pL\w* ?=)`)
+	// spacedValue matches a name and a number with only spaces or a row of dots between them.
+	spacedValue = regexp.MustCompile(`^([^:=]*?[\pL)\]])(?:\s+|\s*\.{3,}\s*)([-+]?\d[\d.,]*(?:\s*[^\d\s].{0,10})?)$`)
+	// notAReading matches the names of lines about a sensor.
+	notAReading = regexp.MustCompile(`channel|kanal|canal|serial|method|type|factor|offset|sensitivity`)
 )
 
 func (p *preamble) add(name, value string, o *Options) {
@@ -29,6 +36,7 @@ func (p *preamble) add(name, value string, o *Options) {
 	c := &column{heading: parseHeading(name), text: name}
 	// "Reference irradiance: 1000" is what a tracer corrects to, not a reading.
 	wanted := c.role != "" && (c.role != roleIrradiance || !strings.HasPrefix(c.bare, "ref") || strings.Contains(c.bare, "cell") || !standardIrradiance.MatchString(value))
+	wanted = wanted && (c.sure || !notAReading.MatchString(c.bare))
 	for _, choice := range o.Columns {
 		wanted = wanted || c.named(choice)
 	}
@@ -41,11 +49,19 @@ func (p *preamble) add(name, value string, o *Options) {
 // value, or values under the names of the row before.
 func (p *preamble) see(r *row, separator byte, o *Options) {
 	cells := r.cells[:min(len(r.cells), 200)]
-	if separator == ' ' {
-		cells = []string{strings.Join(cells, " ")}
+	for len(cells) > 1 && cells[len(cells)-1] == "" {
+		cells = cells[:len(cells)-1]
 	}
-	if len(cells) == 1 && strings.Count(cells[0], "=") > 1 {
-		cells = settingBreak.Split(cells[0], 200) // "G = 900 W/m2, T = 45 C"
+	if separator == ' ' {
+		cells = []string{strings.TrimSpace(r.text)}
+	}
+	if line := cells[0]; len(cells) == 1 && len(line) < 1000 {
+		cells = strings.Split(settingName.ReplaceAllString(strings.TrimLeft(line, "#% "), "$2\n$1$3"), "\n")
+		if m := spacedValue.FindStringSubmatch(line); m != nil && !isDate(line) {
+			if h := parseHeading(m[1]); h.sure && slices.Contains(conditionRoles[:], h.role) {
+				cells = m[1:]
+			}
+		}
 	}
 	above := p.names
 	p.names = nil
@@ -76,8 +92,30 @@ func (p *preamble) see(r *row, separator byte, o *Options) {
 				cell, value = cell+" ["+strings.Trim(value, "[]()")+"]", r.cell(k)
 			}
 			p.add(cell, value, o)
+			// Further numbers are other candidates, such as the conditions at STC or those of the next curve.
+			if role := parseHeading(cell).role; k < 3 && (role == roleIrradiance || role == roleTemperature) {
+				for ; k+1 < len(cells) && (cells[k+1] == "" || numeric(cells[k+1])); k++ {
+					p.add(cell, cells[k+1], o)
+				}
+			}
 		}
 	}
+}
+
+// distinct returns the lines without repeats. Those that give one condition different values are numbered, so that one can be chosen.
+func (p *preamble) distinct() (headings, values []string) {
+	byName := map[string][]string{}
+	for k, name := range p.headings {
+		if !slices.Contains(byName[name], p.values[k]) {
+			byName[name], headings, values = append(byName[name], p.values[k]), append(headings, name), append(values, p.values[k])
+		}
+	}
+	for k, name := range headings {
+		if all := byName[name]; len(all) > 1 && slices.Contains(conditionRoles[:2], parseHeading(name).role) {
+			headings[k] += " " + strconv.Itoa(slices.Index(all, values[k])+1)
+		}
+	}
+	return headings, values
 }
 
 // facts are what a preamble, or a row, says about a sweep.
@@ -95,8 +133,9 @@ func (p *preamble) facts(s *scanner, has map[role]*column, mark byte) facts {
 	if len(p.headings) == 0 {
 		return f
 	}
-	r := row{cells: p.values}
-	cols := describe(p.headings, []row{r}, mark).where(func(c *column) bool { return has[c.role] == nil })
+	headings, values := p.distinct()
+	r := row{cells: values}
+	cols := describe(headings, []row{r}, mark).where(func(c *column) bool { return has[c.role] == nil })
 	roles := map[role]*column{}
 	for _, text := range chooseRoles(cols, roles, s.o) {
 		s.notice(text)

@@ -129,6 +129,7 @@ func recognise(head *row, below []row, separator byte, o *Options) *table {
 	if len(sample) > 1 && quantityRow(&sample[0]) != "" && quantityRow(&sample[1]) != "" && quantityRow(&sample[0]) != quantityRow(&sample[1]) {
 		return nil // headings that only number the points of rows of voltages and currents
 	}
+	headings, misaligned := align(head, headings, sample)
 	headings, plan := planReshaping(headings, &sample[0])
 	if plan != nil {
 		sample = slices.Clone(sample)
@@ -137,7 +138,7 @@ func recognise(head *row, below []row, separator byte, o *Options) *table {
 			plan.apply(&sample[k])
 		}
 	}
-	t := &table{skip: skip, reshaping: plan, columns: describe(headings, sample, defaultMark(separator, sample))}
+	t := &table{skip: skip, reshaping: plan, err: misaligned, columns: describe(headings, sample, defaultMark(separator, sample))}
 	return t.classify(sample, o)
 }
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -33,6 +34,10 @@ type scanner struct {
 	// lead gathers the lines before the next table, and tail those that close the current one.
 	lead, tail  preamble
 	led, inTail bool
+	// opening is the first name in the current block's preamble: where it comes again, the next block begins.
+	opening string
+	// inSummary is set after the headings of a summary under the points.
+	inSummary bool
 
 	group grouper
 	// fatal ends the pass.
@@ -156,31 +161,43 @@ func (s *scanner) run() error {
 	return nil
 }
 
-var totalWords = set("total totals sum summe gesamt suma somme average mean mittelwert promedio moyenne")
+var (
+	totalWords  = set("total totals sum summe gesamt suma somme average mean weightedmean mittelwert promedio media moyenne")
+	countOfRows = regexp.MustCompile(`^\d+ \pL[\pL .]*$`)
+	// pointWords begin a summary of a curve, though they could name a row of another table.
+	pointWords = set("min max minimum maximum minimo maximo avg median std stdev stddev count mpp pmax pmp pmpp ff")
+)
 
 func (s *scanner) see(r *row) {
-	t := s.table
+	t, summary := s.table, s.inSummary
+	s.inSummary = false
 	if t != nil && t.reshaping != nil {
 		t.reshaping.apply(r)
 	}
 	switch {
 	case r.err != nil:
 		s.refuse(r.line, r.err)
-	case t != nil && t.kind == Points && startsNumber(t.pairs[0][0].in(r)) && startsNumber(t.pairs[0][1].in(r)) && s.continues(r):
+	case t != nil && t.kind == Points && startsNumber(t.pairs[0][0].in(r)) && startsNumber(t.pairs[0][1].in(r)) && s.continues(r) &&
+		(t.keyWidth > 0 || !isTotal(r)):
 		s.point(r)
 	case r.filled() == 0 || strings.HasPrefix(r.cells[0], "```"):
-		s.inTail = false
+		s.inTail = s.inTail && s.opening == "" && len(s.tail.headings) == 0
 	case r.line < s.found.line:
 		s.lead.see(r, s.found.separator, s.o)
 	case s.found.kind == QuantityRows:
 		s.quantity(r)
-	case t != nil && isTotal(r) && !isDate(t.time.in(r)) && (t.device == nil || t.label.in(r) == "" || t.label.in(r) == r.first() || t.kind != Points):
+	case summary && isData(r) && !isDate(t.time.in(r)):
+		s.aside(r)
+	case t != nil && isTotal(r) && isData(r) && !isDate(t.time.in(r)) && (t.device == nil || t.label.in(r) == "" || t.label.in(r) == r.first() || t.kind != Points):
 		s.notice("the row " + quote(r.first()) + " is taken for a summary and left out")
 	case t != nil && s.belongs(r):
 		s.data(r)
 	case s.begin(r):
 	default:
 		s.aside(r)
+		if s.inSummary = t != nil && t.kind == Points && headsSummary(r); s.inSummary {
+			s.group.forget()
+		}
 	}
 }
 
@@ -188,7 +205,14 @@ func startsNumber(cell string) bool { return cell != "" && (cell[0]-'0' < 10 || 
 
 func isTotal(r *row) bool {
 	first := r.first()
-	return len(first) < 14 && totalWords[strings.ToLower(strings.TrimRight(first, ":"))]
+	return len(first) < 15 && !startsNumber(first) && (totalWords[squeeze(first)] || pointWords[squeeze(first)])
+}
+
+// headsSummary reports whether a row, such as "Voc;Isc;Pmax", names the key points in the next one.
+func headsSummary(r *row) bool {
+	return r.filled() > 1 && !isData(r) && slices.ContainsFunc(r.cells, func(c string) bool {
+		return pointWords[squeeze(c)] || keyPointNames[string(parseHeading(c).role)] != ""
+	})
 }
 
 // belongs reports whether a row is data of the current table, however damaged.
@@ -197,7 +221,7 @@ func (s *scanner) belongs(r *row) bool {
 	if slices.Equal(r.cells, s.headings) || r.cell(0) != "" && r.cells[0][0] == '#' && !startsNumber(t.time.in(r)) && r.filled() < len(t.columns) {
 		return false
 	}
-	if cell := t.time.in(r); startsNumber(cell) && t.time.index == 0 || isDate(cell) && r.filled() > 2 {
+	if cell := t.time.in(r); startsNumber(cell) && t.time.index == 0 && (r.filled() > 1 || !countOfRows.MatchString(cell)) || isDate(cell) && r.filled() > 2 {
 		return true
 	}
 	if n := r.filled(); n <= 3 && (t.roles[roleDevice] == nil || n < len(t.columns)) && !numeric(r.cell(0)) {
@@ -220,15 +244,26 @@ func (s *scanner) belongs(r *row) bool {
 
 // aside keeps a row that is neither headings nor data.
 func (s *scanner) aside(r *row) {
+	if s.opening != "" && strings.HasPrefix(strings.TrimLeft(r.first(), "#% "), s.opening) {
+		s.inTail = false
+	}
 	if s.inTail && !s.led {
 		s.tail.see(r, s.found.separator, s.o)
 		return
 	}
 	known := len(s.lead.headings)
 	s.lead.see(r, s.found.separator, s.o)
-	if t := s.table; t != nil && len(s.lead.headings) == known && r.filled() >= len(t.columns) && len(t.columns) > 2 {
+	if s.leadsOn() {
+		s.group.forget()
+	} else if t := s.table; t != nil && len(s.lead.headings) == known && r.filled() >= len(t.columns) && len(t.columns) > 2 {
 		s.omit("the row's first cell", r.cell(0), "the row is left out")
 	}
+}
+
+// leadsOn reports whether lines between the points give the next sweep a preamble of its own, with no new headings.
+func (s *scanner) leadsOn() bool {
+	t := s.table
+	return len(s.lead.headings) > 0 && t != nil && t.kind == Points && t.time == nil && t.clock == nil && t.label == nil
 }
 
 // begin starts a table if the row heads one.
@@ -302,6 +337,9 @@ func (s *scanner) startBlock(has map[role]*column, mark byte) {
 	maps.DeleteFunc(kept.values, func(r role, _ float64) bool { return r != roleArea && r != roleVoltage && r != roleCurrent })
 	s.facts.complete(kept)
 	s.led = len(s.facts.values) > 0 || s.facts.date != "" || s.facts.label != ""
+	if s.opening = ""; len(s.lead.headings) > 0 {
+		s.opening, _, _ = strings.Cut(s.lead.headings[0], " [")
+	}
 	s.lead, s.block, s.group.mark = preamble{}, s.block+1, mark
 	s.group.forget()
 }
@@ -324,6 +362,10 @@ func (s *scanner) endBlock(last bool) {
 }
 
 func (s *scanner) data(r *row) {
+	if s.leadsOn() {
+		s.endBlock(false)
+		s.startBlock(s.table.roles, s.group.mark)
+	}
 	s.inTail = true
 	switch s.table.kind {
 	case Points:

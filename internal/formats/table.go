@@ -162,12 +162,12 @@ func readTable(sh sheet, separator byte, fields []Field, o *Options, closest *ta
 	for tried := 0; ; {
 		if err := rows.next(&r); errors.Is(err, io.EOF) {
 			return found, nil
-		} else if err = cmp.Or(err, r.err); err != nil {
+		} else if err = cmp.Or(err, r.err); err != nil && (found || r.err == nil) {
 			return found, fmt.Errorf("%s:%d: %w", sh.place, r.line, err)
 		}
 		switch first := strings.ToLower(strings.TrimRight(r.cell(0), ":")); {
 		case r.filled() == 0 || strings.HasPrefix(first, "```") || slices.Equal(r.cells, head):
-		case found && (first == "total" || first == "sum" || strings.HasPrefix(first, "#") && !isData(&r)):
+		case found && (totalWords[squeeze(first)] || strings.HasPrefix(first, "#") && !isData(&r)):
 		case found:
 			if len(r.cells) > len(head) && slices.ContainsFunc(r.cells[len(head):], numeric) {
 				return true, fmt.Errorf("%s: the row has more values than the %d headings: is a decimal comma not quoted?", out.Place(), len(head))

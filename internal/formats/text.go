@@ -31,15 +31,22 @@ type lineReader struct {
 	text   string
 	// plain is set when text holds no quote or bracket.
 	plain bool
+	// again holds lines that were put back, to be read before text.
+	again []string
 	line  int
 	err   error
 }
 
 func lineError(line int) error {
-	return fmt.Errorf("line %d is longer than the limit of %d MiB, or has a quote or bracket that is never closed", line, MaxLineBytes>>20)
+	return fmt.Errorf("line %d is longer than the limit of %d MiB, or has a bracket that is never closed", line, MaxLineBytes>>20)
 }
 
 func (l *lineReader) next() (string, error) {
+	if len(l.again) > 0 {
+		line := l.again[0]
+		l.again, l.line = l.again[1:], l.line+1
+		return line, nil
+	}
 	for l.text == "" {
 		if err := l.fill(); err != nil {
 			return "", err
@@ -149,6 +156,7 @@ func (t *textRows) next(r *row) error {
 		return nil
 	}
 	if t.separator == ' ' {
+		r.text = line
 		line = strings.TrimSpace(strings.ReplaceAll(line, "\t", " "))
 	}
 	for more := true; more; {
@@ -158,7 +166,10 @@ func (t *textRows) next(r *row) error {
 		var quoted string
 		end := 0
 		if line != "" && line[0] == '"' {
-			if quoted, line, err = t.quoted(line[1:], r.line); err != nil {
+			if quoted, line, err = t.quoted(line[1:]); errors.Is(err, errOpenQuote) {
+				r.cells, r.err = r.cells[:0], err
+				return nil
+			} else if err != nil {
 				return err
 			}
 		} else if line != "" && line[0] == '[' {
@@ -216,33 +227,40 @@ func continuesCell(before, word string) bool {
 		return false
 	}
 	return word[0] == '(' || word[0] == '[' && !strings.Contains(word, ",") || before == "#" || before == "%" ||
-		isClockTime(word) && isDate(before)
+		isClockTime(word) && isDate(before) || (word == "AM" || word == "PM") && strings.Contains(before, ":")
 }
 
-// quoted reads a cell up to its closing quote, across lines, and returns what follows.
-func (t *textRows) quoted(line string, first int) (cell, rest string, err error) {
+var errOpenQuote = errors.New("the line opens a quote that is never closed")
+
+// quoted reads a cell up to its closing quote, across lines, and returns what follows. If the next
+// quote opens a cell instead, or there is none, the later lines are put back to be rows of their own.
+func (t *textRows) quoted(line string) (cell, rest string, err error) {
 	var b strings.Builder
-	for {
+	var later []string
+	l, first := t.lines, t.lines.line
+	for b.Len() <= MaxLineBytes {
 		end := strings.IndexByte(line, '"')
-		switch {
-		case end < 0:
+		if end < 0 {
 			b.WriteString(line)
 			b.WriteByte(' ')
-			if line, err = t.lines.next(); errors.Is(err, io.EOF) {
-				return "", "", fmt.Errorf("line %d opens a quote that is never closed", first)
-			} else if err != nil {
-				return "", "", err
+			if line, err = l.next(); err != nil {
+				break
 			}
-		case strings.HasPrefix(line[end:], `""`):
+			later = append(later, line)
+		} else if strings.HasPrefix(line[end:], `""`) {
 			b.WriteString(line[:end+1])
 			line = line[end+2:]
-		case b.Len() == 0:
+		} else if b.Len() == 0 {
 			return line[:end], line[end+1:], nil
-		default:
-			return b.String() + line[:end], line[end+1:], nil
-		}
-		if b.Len() > MaxLineBytes {
-			return "", "", lineError(first)
+		} else if rest = line[end+1:]; later == nil || rest == "" || separatorNames[rest[0]] != "" {
+			return b.String() + line[:end], rest, nil
+		} else {
+			break
 		}
 	}
+	if err != nil && !errors.Is(err, io.EOF) {
+		return "", "", err
+	}
+	l.again, l.line, l.plain = append(later, l.again...), first, false
+	return "", "", errOpenQuote
 }
