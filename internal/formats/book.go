@@ -49,7 +49,7 @@ type row struct {
 }
 
 func (r *row) cell(k int) string {
-	if k < len(r.cells) {
+	if uint(k) < uint(len(r.cells)) {
 		return r.cells[k]
 	}
 	return ""

@@ -15,18 +15,31 @@ type stamp struct {
 	absolute bool
 }
 
-const clockPattern = `(\d{1,2})[:h.-](\d\d)(?:[:.-](\d\d)(?:[.,](\d+))?)?\s*(?:([ap])\.?\s?m\.?|uhr|h)?\s*(?:\(?([a-z]{1,4}|(?:utc|gmt)?\s*[-+]\d{1,2}(?::?\d\d)?(?: utc)?)\)?)?`
+const clockPattern = `(\d{1,2})[:h._-](\d\d)(?:[:m._-](\d\d)(?:[.,:](\d+)|s)?)?\s*(?:([ap])\.?\s?m\.?|uhr|h)?\s*(?:\(?([a-z]{1,4}|(?:utc|gmt)?\s*[-+]\d{1,2}(?::?\d\d)?(?: utc)?)\)?)?`
 
 var (
-	datePattern = regexp.MustCompile(`^(?:\pL+\.?,?\s+)??(\d{1,4}|\pL{3,})(?:st|nd|rd|th)?([-/.]|\.?\s+(?:de )?)(\d{1,2}|\pL{3,})(?:st|nd|rd|th)?(?:[-/.]|[.,]?\s+(?:de )?)(\d{4}|\d{1,2})` +
-		`(?:(?:[t_]|,?\s+(?:(?:[-/@]|at|um|a)\s+)?)` + clockPattern + `)?$`)
+	datePattern = regexp.MustCompile(`^(?:\pL+\.?,?\s+)??(\d{1,4}|\pL{3,})(?:st|nd|rd|th)?([-/._]|\.?\s+(?:de )?)(\d{1,2}|\pL{3,})(?:st|nd|rd|th)?(?:[-/._]|[.,]?\s+(?:de )?)(\d{4}|\d{1,2})` +
+		`(?:(?:[t_:]|,?\s+(?:(?:[-/@]|at|um|a|a las?)\s+)?)` + clockPattern + `)?$`)
 	compactPattern = regexp.MustCompile(`^((?:19|20)\d\d)(\d\d)(\d\d)(?:[t_ -]?(\d\d):?(\d\d):?(\d\d)?(z|[-+]\d{4})?)?$`)
-	// ctimePattern is C's "Wed May 13 10:11:12 2026", which has the year last.
-	ctimePattern  = regexp.MustCompile(`^\pL{3} (\pL{3} +\d{1,2}) (\d\d:\d\d:\d\d(?: [a-z]{3,4})?) (\d{4})$`)
-	clockOnly     = regexp.MustCompile(`^(?i)` + clockPattern + `$`)
-	offsetPattern = regexp.MustCompile(`^(?:utc|gmt)?\s*([-+])(\d{1,2})(?::?(\d\d))?(?: utc)?$`)
-	monthNames    = [12]string{"jan ene", "feb fev", "mar mrz", "apr abr avr", "may mai", "jun juin", "jul juil", "aug ago aou", "sep", "oct okt", "nov", "dec dez dic"}
+	// orderInHeading matches "Date (DD/MM/YYYY)" and its translations.
+	orderInHeading = regexp.MustCompile(`(?i)\b(?:((?:dd|tt|jj)[-/.]mm)|mm[-/.]dd)[-/.](?:yy|jj|aa)`)
+	shortYear      = regexp.MustCompile(`^\d\d[-/](0\d|1[012])[-/]\d\d\b`)
+	clockOnly      = regexp.MustCompile(`^(?i)` + clockPattern + `$`)
+	offsetPattern  = regexp.MustCompile(`^(?:utc|gmt)?\s*([-+])(\d{1,2})(?::?(\d\d))?(?: utc)?$`)
+	monthNames     = [12]string{"jan ene", "feb fev", "mar mrz", "apr abr avr", "may mai", "jun juin", "jul juil", "aug ago aou", "sep", "oct okt", "nov", "dec dez dic"}
 )
+
+// respellings bring rarer forms to those of datePattern.
+var respellings = []struct {
+	from *regexp.Regexp
+	to   string
+}{
+	{regexp.MustCompile(`^\pL{3} (\pL{3} +\d{1,2}) (\d\d:\d\d:\d\d(?: [a-z]{3,4})?) (\d{4})$`), "$1 $3 $2"}, // C: Wed May 13 10:11:12 2026
+	{regexp.MustCompile(`^(\d\d?:\d\d(?::\d\d)?(?: [ap]m)?),? (\d+[-/.]\w+[-/.]\d+)$`), "$2 $1"},            // the time first
+	{regexp.MustCompile(`^(\d\d?)(\pL{3})(\d{4})\b`), "$1 $2 $3"},                                           // 14may2026
+	{regexp.MustCompile(`^(\d{4}-\d\d-\d\d[ t_])(\d\d)(\d\d)(\d\d)$`), "$1$2:$3:$4"},
+	{regexp.MustCompile(`([-+]\d\d:?\d\d) ?(?:\(.+\)|\[.+\])$`), "$1"}, // a zone's name after its offset
+}
 
 // zoneHours holds the abbreviations that mean one offset everywhere.
 var zoneHours = map[string]int{
@@ -35,12 +48,12 @@ var zoneHours = map[string]int{
 }
 
 func isClockTime(s string) bool {
-	return len(s) < 40 && strings.Contains(s, ":") && clockOnly.MatchString(s)
+	return len(s) < 40 && strings.ContainsAny(s, ":h") && clockOnly.MatchString(s)
 }
 
 // isDate reports whether a cell is a date in words or with separators, not a bare number.
 func isDate(s string) bool {
-	if len(s) < 6 || len(s) > 60 {
+	if len(s) < 6 || len(s) > 80 {
 		return false
 	}
 	if _, ok := isoStamp(s); ok {
@@ -49,16 +62,23 @@ func isDate(s string) bool {
 	if numeric(s) {
 		return false
 	}
-	s = foldDate(s)
-	m := datePattern.FindStringSubmatch(s)
-	return m != nil && field(m[1]) > 0 && field(m[3]) > 0 || compactPattern.MatchString(s)
+	m := splitDate(s)
+	return m != nil && field(m[1]) > 0 && field(m[3]) > 0
 }
 
-func foldDate(s string) string {
-	if s = foldText(s); s != "" && s[0] > '9' {
-		return ctimePattern.ReplaceAllString(s, "$1 $3 $2")
+// splitDate returns the groups of datePattern in a text, or nil.
+func splitDate(s string) []string {
+	s = foldText(strings.TrimPrefix(s, "'"))
+	if m := compactPattern.FindStringSubmatch(s); m != nil {
+		s = fmt.Sprintf("%s-%s-%s %02d:%02d:%02d%s", m[1], m[2], m[3], field(m[4]), field(m[5]), field(m[6]), m[7])
 	}
-	return s
+	if m := datePattern.FindStringSubmatch(s); m != nil || !strings.Contains(s, "20") && !strings.Contains(s, ":") {
+		return m
+	}
+	for _, r := range respellings {
+		s = r.from.ReplaceAllString(s, r.to)
+	}
+	return datePattern.FindStringSubmatch(s)
 }
 
 // field reads a number or a month's name; it returns 0 for anything else.
@@ -106,8 +126,15 @@ func isoStamp(s string) (stamp, bool) {
 	return stamp{t, false}, err == nil
 }
 
-// dateOrderOf returns the order that a cell proves, or "".
+// dateOrderOf returns the order that a date proves or a heading states, or "".
 func dateOrderOf(cell string) string {
+	if len(cell) > 7 && len(cell) < 60 && cell[0] > '9' {
+		if m := orderInHeading.FindStringSubmatch(cell); m != nil && m[1] != "" {
+			return "dmy"
+		} else if m != nil {
+			return "mdy"
+		}
+	}
 	if len(cell) < 6 || len(cell) > 60 || cell[0]-'0' > 9 || strings.Count(cell, "/")+strings.Count(cell, "-")+strings.Count(cell, ".") < 2 {
 		return ""
 	}
@@ -133,13 +160,10 @@ func parseStamp(text string, order func() string) (stamp, error) {
 	if len(text) > 80 {
 		return stamp{}, unreadable
 	}
-	s := foldDate(text)
-	if m := compactPattern.FindStringSubmatch(s); m != nil {
-		s = fmt.Sprintf("%s-%s-%s %02d:%02d:%02d%s", m[1], m[2], m[3], field(m[4]), field(m[5]), field(m[6]), m[7])
-	} else if st, ok := numberStamp(s); ok {
+	if st, ok := numberStamp(text); ok && !compactPattern.MatchString(text) {
 		return st, nil
 	}
-	m := datePattern.FindStringSubmatch(s)
+	m := splitDate(text)
 	if m == nil {
 		return stamp{}, unreadable
 	}
@@ -222,80 +246,4 @@ func joinStamp(date, clock string) string {
 		clock = time.UnixMilli(int64(math.Round(x * 86400e3))).UTC().Format("15:04:05.000")
 	}
 	return date + " " + clock
-}
-
-// clock turns the times of one pass through a file into instants.
-type clock struct {
-	o      *Options
-	order  func() string
-	notice func(text string)
-	// repeated is, by device, the last reading in an hour that the zone has twice.
-	repeated map[string]repeat
-
-	lastText string
-	last     stamp
-}
-
-type repeat struct {
-	wall   time.Time
-	second bool
-}
-
-func (c *clock) parse(text, owner string) (time.Time, error) {
-	if text != c.lastText || text == "" {
-		s, err := parseStamp(text, c.order)
-		if err != nil {
-			return time.Time{}, err
-		}
-		c.lastText, c.last = text, s
-	}
-	return c.resolve(c.last, owner)
-}
-
-func (c *clock) zone(owner string) *time.Location {
-	if c.o.Timezone != nil || c.o.Zone == nil {
-		return c.o.Timezone
-	}
-	if zone := c.o.Zone(owner); zone != nil || c.o.Device == "" {
-		return zone
-	}
-	return c.o.Zone(c.o.Device)
-}
-
-func (c *clock) resolve(s stamp, owner string) (time.Time, error) {
-	if s.absolute {
-		return s.wall, nil
-	}
-	zone := c.zone(owner)
-	if zone == nil {
-		c.notice("the times have no offset and no time zone is known, so they are read as UTC; give --timezone or the site's timezone")
-		return s.wall, nil
-	}
-	// The reading is tried under the offsets of the day before and the day after.
-	var found []time.Time
-	for _, near := range [2]time.Duration{-24 * time.Hour, 24 * time.Hour} {
-		_, offset := s.wall.Add(near).In(zone).Zone()
-		t := s.wall.Add(-time.Duration(offset) * time.Second)
-		if _, actual := t.In(zone).Zone(); actual == offset && (len(found) == 0 || !t.Equal(found[0])) {
-			found = append(found, t)
-		}
-	}
-	switch len(found) {
-	case 0:
-		return time.Time{}, fmt.Errorf("%s does not exist in %s, where summer time skips it: if the clock ignores summer time, give --timezone with its offset",
-			s.wall.Format(time.DateTime), zone)
-	case 1:
-		return found[0], nil
-	}
-	c.notice(fmt.Sprintf("the time is ambiguous: %s repeats this hour at the end of summer time on %s; it is read as the first until the file's clock steps back; "+
-		"to be sure, write offsets or give --timezone with one", zone, s.wall.Format(time.DateOnly)))
-	if c.repeated == nil {
-		c.repeated = map[string]repeat{}
-	}
-	before := c.repeated[owner]
-	now := repeat{wall: s.wall, second: before.wall.Sub(s.wall).Abs() < 2*time.Hour && (before.second || s.wall.Before(before.wall))}
-	if c.repeated[strings.Clone(owner)] = now; now.second {
-		return found[1], nil
-	}
-	return found[0], nil
 }

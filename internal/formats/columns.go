@@ -16,6 +16,8 @@ type column struct {
 	index int
 	text  string
 	mark  byte
+	// zone is the one that the heading of a column of times states, or "".
+	zone string
 	// first is the first cell that is not empty; the counts are of the sampled cells.
 	first                         string
 	numbers, lists, dates, clocks int
@@ -217,6 +219,11 @@ func (cols columns) timeColumns(o *Options) (whole, clock, elapsed *column, doub
 	if whole != nil && clock == nil && whole.dates > 0 && len(whole.first) <= len(time.DateOnly) {
 		if clocks := cols.where(func(c *column) bool { return c.clocks > 0 && c.role != roleDuration }); len(clocks) == 1 {
 			clock = clocks[0]
+		}
+	}
+	if whole != nil {
+		if whole.zone = headingZone(whole.text); clock != nil {
+			whole.zone = cmp.Or(headingZone(clock.text), whole.zone)
 		}
 	}
 	return whole, clock, elapsed, doubt

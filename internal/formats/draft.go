@@ -104,7 +104,7 @@ func (s *scanner) newDraft(r *row) *draft {
 		return d
 	}
 	if text := t.time.in(r) + t.clock.in(r); text != "" && (t.time != nil || s.facts.date != "") {
-		d.at, d.err = s.instant(joinStamp(cmp.Or(t.time.in(r), s.facts.date), t.clock.in(r)), t.time != nil && t.time.utc, s.deviceOf(d))
+		d.at, d.err = s.clock.parse(joinStamp(cmp.Or(t.time.in(r), s.facts.date), t.clock.in(r)), s.zoneOf(r), s.deviceOf(d))
 	} else if t.clock != nil {
 		d.label = cmp.Or(d.label, strings.Clone(text))
 		s.notice("the times have no date, so they serve only as labels")
@@ -115,12 +115,13 @@ func (s *scanner) newDraft(r *row) *draft {
 	return d
 }
 
-func (s *scanner) instant(text string, utc bool, owner string) (time.Time, error) {
-	if !utc {
-		return s.clock.parse(text, owner)
+// zoneOf returns the zone that the file states for a row's time: in its heading, in a column, or above the table.
+func (s *scanner) zoneOf(r *row) string {
+	t := s.table
+	if t.time != nil && t.time.zone != "" {
+		return t.time.zone
 	}
-	st, err := parseStamp(text, s.clock.order)
-	return st.wall, err
+	return cmp.Or(t.roles[roleZone].in(r), s.facts.zone)
 }
 
 func (s *scanner) deviceOf(d *draft) string {
@@ -285,7 +286,7 @@ func (s *scanner) build(d *draft) (*pb.Sweep, error) {
 
 	at, err := d.at, error(nil)
 	if at.IsZero() && d.facts.date != "" {
-		at, err = s.instant(joinStamp(d.facts.date, d.facts.clock), d.facts.utc, sweep.Device)
+		at, err = s.clock.parse(joinStamp(d.facts.date, d.facts.clock), d.facts.zone, sweep.Device)
 		if d.facts.clock == "" && !strings.Contains(d.facts.date, ":") && !numeric(d.facts.date) {
 			at, err = time.Time{}, nil
 			s.notice("the date " + quote(d.facts.date) + " comes with no time of day that can be read, so the sweep has no time: give --time")
@@ -298,7 +299,7 @@ func (s *scanner) build(d *draft) (*pb.Sweep, error) {
 		sweep.Label = strings.TrimSpace(sweep.Label + " " + d.suffix)
 	}
 	if at.IsZero() && err == nil && !s.o.Time.IsZero() {
-		at, err = s.clock.resolve(stamp{s.o.Time, !s.o.wallTime}, sweep.Device)
+		at, err = s.clock.resolve(stamp{s.o.Time, !s.o.wallTime}, s.clock.zone(sweep.Device), sweep.Device)
 	}
 	if !at.IsZero() {
 		sweep.Time = timestamppb.New(at)

@@ -71,7 +71,6 @@ type heading struct {
 	unit unit
 	// bare is the name without units and statistics, for matching a sensor's id.
 	bare string
-	utc  bool
 	// unknown is bracketed text that is not a known unit.
 	unknown string
 }
@@ -94,11 +93,11 @@ func parseHeading(text string) (h heading) {
 			telling = append(telling, w)
 		}
 		reference, rear, electrical = reference || ofReference[w], rear || rearWords[w], electrical || w == "load" || w == "out"
-		after, h.utc = after || afterWords[w], h.utc || w == "utc" || w == "gmt"
+		after = after || afterWords[w]
 		foreign = foreign || elsewhere[w] || strings.HasPrefix(w, "umgebung") || strings.HasPrefix(w, "luft") || w == "ta"
 	}
 	plain := strings.TrimSuffix(strings.TrimSuffix(h.bare, squeeze(h.unknown)), "in")
-	outside, _ := splitWords(bracketed.ReplaceAllString(rest, ""))
+	outside, _ := splitWords(zoneInHeading.ReplaceAllString(foldText(bracketed.ReplaceAllString(rest, "")), " "))
 	if h.unit.quantity == roleArea && !foreign && areaWord.MatchString(h.bare) {
 		plain = string(roleArea)
 	}

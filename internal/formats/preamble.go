@@ -120,8 +120,7 @@ func (p *preamble) distinct() (headings, values []string) {
 
 // facts are what a preamble, or a row, says about a sweep.
 type facts struct {
-	device, label, campaign, date, clock string
-	utc                                  bool
+	device, label, campaign, date, clock, zone string
 	// values holds irradiance, temperature, duration and area, by role, and the scales of voltage and current.
 	values map[role]float64
 }
@@ -142,8 +141,9 @@ func (p *preamble) facts(s *scanner, has map[role]*column, mark byte) facts {
 	}
 	whole, clock, _, _ := cols.timeColumns(s.o)
 	f.device, f.label, f.campaign = roles[roleDevice].in(&r), roles[roleLabel].in(&r), roles[roleCampaign].in(&r)
+	f.zone = roles[roleZone].in(&r)
 	if f.clock = clock.in(&r); whole != nil && (whole.dates > 0 || whole.numbers > 0) {
-		f.date, f.utc, roles[roleTime] = whole.in(&r), whole.utc, whole
+		f.date, f.zone, roles[roleTime] = whole.in(&r), cmp.Or(whole.zone, f.zone), whole
 	} else if whole != nil && has[roleTime] == nil && s.table != nil && s.table.time == nil && strings.Contains(whole.first, ":") {
 		s.notice(quote(whole.first) + " is not a date and time that can be read, so the sweep has no time: give --time")
 	}
@@ -172,10 +172,7 @@ func (p *preamble) facts(s *scanner, has map[role]*column, mark byte) facts {
 // complete fills in what f lacks from other.
 func (f *facts) complete(other facts) {
 	f.device, f.label, f.campaign = cmp.Or(f.device, other.device), cmp.Or(f.label, other.label), cmp.Or(f.campaign, other.campaign)
-	if f.date == "" {
-		f.date, f.utc = other.date, other.utc
-	}
-	f.clock = cmp.Or(f.clock, other.clock)
+	f.date, f.clock, f.zone = cmp.Or(f.date, other.date), cmp.Or(f.clock, other.clock), cmp.Or(f.zone, other.zone)
 	for name, x := range other.values {
 		if _, ok := f.values[name]; !ok {
 			f.values[name] = x

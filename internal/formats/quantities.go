@@ -49,7 +49,7 @@ func (s *scanner) nameFrom(d *draft, cells []string) {
 		}
 	}
 	if date != "" {
-		d.at, d.err = s.instant(joinStamp(date, clock), false, s.deviceOf(d))
+		d.at, d.err = s.clock.parse(joinStamp(date, clock), s.facts.zone, s.deviceOf(d))
 	} else {
 		d.label = strings.TrimSpace(d.label + " " + clock)
 	}

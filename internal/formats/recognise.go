@@ -225,9 +225,9 @@ func (t *table) classify(sample []row, o *Options) *table {
 	}
 	if t.kind != Frames {
 		t.notices = append(t.notices, chooseRoles(cols.where(func(c *column) bool { return c != t.roles[roleCurve] }), t.roles, o)...)
-	}
-	if t.kind != Frames {
 		t.checkNames(sample, o)
+	} else if zones := cols.candidates(roleZone, o); len(zones) == 1 {
+		t.roles[roleZone] = zones[0]
 	}
 	t.chooseSensors(o)
 	t.device, t.label, t.sensorIDs = t.roles[roleDevice], t.roles[roleLabel], slices.Sorted(maps.Keys(t.sensors))
@@ -235,9 +235,6 @@ func (t *table) classify(sample []row, o *Options) *table {
 		if c != nil {
 			t.keyWidth = max(t.keyWidth, c.index+1)
 		}
-	}
-	if p := t.reshaping; p != nil && p.clockParts != nil {
-		t.keyWidth = max(t.keyWidth, slices.Max(p.clockParts)+1)
 	}
 	for k, r := range conditionRoles {
 		t.conditions[k] = t.roles[r]
@@ -367,7 +364,7 @@ func (t *table) pair(v, i columns, o *Options) {
 
 // chooseRoles fills in the columns that describe a sweep, and returns what has to be said about them.
 func chooseRoles(cols columns, roles map[role]*column, o *Options) (notices []string) {
-	for _, r := range []role{roleDevice, roleLabel, roleCampaign, roleDuration, roleArea, roleIrradiance, roleTemperature, roleIrradianceAfter, roleTemperatureAfter} {
+	for _, r := range []role{roleDevice, roleLabel, roleCampaign, roleZone, roleDuration, roleArea, roleIrradiance, roleTemperature, roleIrradianceAfter, roleTemperatureAfter} {
 		found := cols.candidates(r, o)
 		base, isAfter := strings.CutSuffix(string(r), "_after")
 		_, chosen := o.Columns[string(r)]

@@ -1,28 +1,87 @@
 package formats
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 )
 
 // reshaping joins cells of each row into the cells that the rest of the reader knows.
 type reshaping struct {
-	// clockParts are the columns of the year, month, day, hour and, if there are any, minute and second.
-	clockParts []int
+	// parts gives the column of each of timePartNames, or -1. The whole time replaces the cell of the column at, or -1.
+	parts [len(timePartNames)]int
+	at    int
 	// count is the column that says how many values of one quantity, and then of the other, follow it; or -1.
 	count int
 }
 
-var clockPartNames = [...]map[string]bool{
-	set("year yr yyyy jahr ano annee"), set("month mon mo monat mes mois"), set("day dd tag dia jour"),
+// The parts of a time that may have columns of their own.
+const (
+	partYear = iota
+	partMonth
+	partDay
+	partDayOfYear
+	partHour
+	partMinute
+	partSecond
+	partDate
+	partClock
+	partHalfDay
+)
+
+var timePartNames = [...]map[string]bool{
+	set("year yr yyyy jahr ano annee"), set("month mon mo monat mes mois"), set("day dd tag dia jour"), set("doy dayofyear julianday"),
 	set("hour hours hr hh stunde hora heure"), set("minute minutes min minuto"), set("second seconds sec ss sekunde segundo seconde"),
+	set("date datum fecha"), set("time zeit uhrzeit hora heure"), set("ampm"),
+}
+
+// planTime finds a time that is spread over more columns than a date and a time of day.
+func (p *reshaping) planTime(headings, keys []string, first *row) {
+	for part, partNames := range timePartNames {
+		p.parts[part] = slices.IndexFunc(keys, func(key string) bool { return partNames[key] })
+		cell := first.cell(p.parts[part])
+		if part < partDate && !numeric(cell) || part == partDate && !isDate(cell) || part == partClock && !isClockTime(cell) {
+			p.parts[part] = -1
+		}
+	}
+	has := func(part int) bool { return p.parts[part] >= 0 }
+	dated := has(partDate) || has(partYear) && (has(partDayOfYear) || has(partMonth) && has(partDay))
+	whole := slices.ContainsFunc(first.cells[:min(len(first.cells), 50)], func(c string) bool { return strings.Contains(c, ":") && isDate(c) })
+	if whole || !dated || !has(partClock) && !has(partHour) || has(partDate) && has(partClock) && !has(partHalfDay) ||
+		!has(partClock) && (slices.Contains(keys, "timestamp") || slices.Contains(keys, "time")) {
+		return
+	}
+	for _, k := range p.parts {
+		if k >= 0 {
+			headings[k], p.at = "", max(p.at, k)
+		}
+	}
+	headings[p.at] = "time"
+}
+
+// joinTime returns the time that a row's parts spell.
+func (p *reshaping) joinTime(r *row) string {
+	part := func(n int) string { return r.cell(p.parts[n]) }
+	date, year := part(partDate), part(partYear)
+	if len(year) == 2 {
+		year = "20" + year
+	}
+	if day := field(part(partDayOfYear)); date == "" && p.parts[partMonth] < 0 && day > 0 && day < 367 {
+		date = time.Date(field(year), 1, day, 0, 0, 0, 0, time.UTC).Format(time.DateOnly)
+	} else if date == "" {
+		date = fmt.Sprintf("%s-%02s-%02s", year, part(partMonth), part(partDay))
+	}
+	seconds, fraction, _ := strings.Cut(strings.Replace(part(partSecond), ",", ".", 1), ".")
+	clock := cmp.Or(part(partClock), fmt.Sprintf("%02s:%02s:%02s.%s0", part(partHour), part(partMinute), seconds, fraction))
+	return strings.TrimSpace(date + " " + clock + " " + part(partHalfDay))
 }
 
 // planReshaping changes the headings to those of the reshaped rows. It returns nil if the rows serve as they are.
 func planReshaping(headings []string, first *row) ([]string, *reshaping) {
-	p := &reshaping{count: -1}
+	p := &reshaping{at: -1, count: -1}
 	keys := make([]string, len(headings))
 	for k, text := range headings {
 		keys[k] = squeeze(text)
@@ -31,22 +90,7 @@ func planReshaping(headings []string, first *row) ([]string, *reshaping) {
 			headings[k-1] += " [" + first.cell(k) + "]"
 		}
 	}
-	for _, partNames := range clockPartNames {
-		k := slices.IndexFunc(keys, func(key string) bool { return partNames[key] })
-		if k < 0 || !numeric(first.cell(k)) {
-			break
-		}
-		p.clockParts = append(p.clockParts, k)
-	}
-	if len(p.clockParts) < 4 || slices.ContainsFunc(headings, func(text string) bool { return squeeze(text) == "timestamp" || squeeze(text) == "time" }) {
-		p.clockParts = nil
-	}
-	for _, k := range p.clockParts {
-		headings[k] = ""
-	}
-	if p.clockParts != nil {
-		headings[p.clockParts[0]] = "time"
-	}
+	p.planTime(headings, keys, first)
 	for k := max(0, len(headings)-3); k < len(headings) && p.count < 0; k++ {
 		if countsValues(first, k) {
 			if runs := nameRuns(headings, k, first); runs != nil {
@@ -54,7 +98,7 @@ func planReshaping(headings []string, first *row) ([]string, *reshaping) {
 			}
 		}
 	}
-	if p.clockParts == nil && p.count < 0 {
+	if p.at < 0 && p.count < 0 {
 		return headings, nil
 	}
 	return headings, p
@@ -79,7 +123,7 @@ func nameRuns(headings []string, count int, first *row) []string {
 		return nil
 	}
 	joined := row{cells: slices.Clone(first.cells)}
-	(&reshaping{count: count}).apply(&joined)
+	(&reshaping{at: -1, count: count}).apply(&joined)
 	want, _ := parseNumber(first.cell(isc), listMark(first.cell(isc)))
 	reaches := func(list string) bool {
 		items, _ := splitList(list) // a list that is too long reaches nothing
@@ -101,16 +145,8 @@ func nameRuns(headings []string, count int, first *row) []string {
 }
 
 func (p *reshaping) apply(r *row) {
-	if p.clockParts != nil && len(r.cell(p.clockParts[0])) <= 4 && numeric(r.cell(p.clockParts[0])) {
-		parts := [len(clockPartNames)]string{4: "0", 5: "0"}
-		for n, k := range p.clockParts {
-			parts[n] = r.cell(k)
-		}
-		if len(parts[0]) == 2 {
-			parts[0] = "20" + parts[0]
-		}
-		seconds, fraction, _ := strings.Cut(strings.Replace(parts[5], ",", ".", 1), ".")
-		r.cells[p.clockParts[0]] = fmt.Sprintf("%s-%02s-%02s %02s:%02s:%02s.%s0", parts[0], parts[1], parts[2], parts[3], parts[4], seconds, fraction)
+	if p.at >= 0 && p.at < len(r.cells) && (startsNumber(r.cell(p.parts[partHour])) || startsNumber(r.cell(p.parts[partClock]))) {
+		r.cells[p.at] = p.joinTime(r)
 	}
 	if k := p.count; k >= 0 && countsValues(r, k) {
 		n := field(r.cells[k])

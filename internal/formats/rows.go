@@ -149,7 +149,7 @@ func (s *scanner) frame(r *row) {
 		known := slices.IndexFunc(t.sensorIDs, func(id string) bool { return s.clock.zone(id) != nil })
 		t.owner = t.sensorIDs[max(known, 0)]
 	}
-	at, err := s.instant(joinStamp(t.time.in(r), t.clock.in(r)), t.time.utc, t.owner)
+	at, err := s.clock.parse(joinStamp(t.time.in(r), t.clock.in(r)), s.zoneOf(r), t.owner)
 	f := &pb.Frame{Time: timestamppb.New(at), Readings: s.readings(r)}
 	if err = cmp.Or(err, s.checkWidth(r)); err == nil && len(f.Readings) == 0 {
 		return // the logger wrote a row while every channel was off

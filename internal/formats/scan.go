@@ -329,7 +329,7 @@ func (s *scanner) describe(t *table) {
 func (s *scanner) startBlock(has map[role]*column, mark byte) {
 	before := s.facts
 	s.facts = s.lead.facts(s, has, mark)
-	kept := facts{device: before.device, campaign: before.campaign}
+	kept := facts{device: before.device, campaign: before.campaign, zone: before.zone}
 	if s.facts.clock != "" {
 		kept.date = before.date
 	}

@@ -67,9 +67,9 @@ func (r Row) Number(field string) (float64, error) {
 	return x, nil
 }
 
-// Time returns a field's time. Without an offset it is in the options' zone, or else UTC.
+// Time returns a field's time. Without an offset it is in the heading's or the options' zone, or else UTC.
 func (r Row) Time(field string) (time.Time, error) {
-	t, err := r.clock.parse(joinStamp(r.columns[field].in(r.row), r.timeOfDay.in(r.row)), "")
+	t, err := r.clock.parse(joinStamp(r.columns[field].in(r.row), r.timeOfDay.in(r.row)), headingZone(r.Heading(field)), "")
 	if err != nil {
 		return t, fmt.Errorf("%s: %w", r.Place(), err)
 	}
