@@ -45,6 +45,7 @@ func detect(sh sheet, o *Options) (finding, error) {
 		}
 		ahead := &lookahead{rowSource: source}
 		rows := ahead.peek(MaxPreambleRows + sampleRows)
+		f := probe(ahead, separator, o)
 		source.close()
 		if ahead.err != nil && !errors.Is(ahead.err, io.EOF) {
 			readErr = ahead.err
@@ -52,7 +53,7 @@ func detect(sh sheet, o *Options) (finding, error) {
 				break
 			}
 		}
-		if f := probe(rows, separator, o); f.rank() > best.rank() && (separator != ' ' || f.line != best.line) { // spaces also split the words of headings
+		if f.rank() > best.rank() && (separator != ' ' || f.line != best.line) { // spaces also split the words of headings
 			if best = f; f.rank() == 4 {
 				break
 			}
@@ -83,7 +84,8 @@ func detect(sh sheet, o *Options) (finding, error) {
 		"name the columns with --voltage-column and --current-column, and for an oscilloscope give --current-scale", seen)
 }
 
-func probe(rows []row, separator byte, o *Options) finding {
+func probe(ahead *lookahead, separator byte, o *Options) finding {
+	rows := ahead.peek(MaxPreambleRows + sampleRows)
 	var best finding
 	tried := 0
 	for k := 0; k < min(len(rows), MaxPreambleRows) && best.rank() < 4 && tried < 100; k++ {
@@ -93,7 +95,7 @@ func probe(rows []row, separator byte, o *Options) finding {
 			f.kind = QuantityRows
 		} else if mayBeHeadings(r, o) {
 			if tried++; best.kind == "" || !isData(r) {
-				if t := recognise(r, below, separator, o); t != nil {
+				if t := recognise(r, func(n int) []row { return ahead.peek(k + 1 + n)[k+1:] }, separator, o); t != nil {
 					f.kind = t.kind
 				}
 			}

@@ -14,9 +14,6 @@ import (
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
-// conditionRoles are the numbers that describe a sweep as a whole.
-var conditionRoles = [...]role{roleIrradiance, roleTemperature, roleIrradianceAfter, roleTemperatureAfter, roleDuration, roleArea}
-
 // draft is a sweep being read, with its points still in the file's units.
 type draft struct {
 	line, block                     int
@@ -28,66 +25,10 @@ type draft struct {
 	voltage, current                []float64
 	keyPoints                       *pb.KeyPoints
 	conditions                      [len(conditionRoles)]reading
-	trail                           [][len(conditionRoles)]float64 // each point's conditions, where a table is unnamed
+	trail                           []change // kept where the rows may turn out to be several sweeps
 	readings                        map[string]float64
 	done, converted                 bool
 	err                             error
-}
-
-// reading follows a column over the rows of a sweep.
-type reading struct {
-	cell                string
-	ok                  bool
-	n                   int
-	first, last, excess float64 // excess sums the differences from first, so that a constant stays exact
-	lo, hi              float64
-}
-
-// see takes the column's cell of a row, and reports false for new text that is not a number.
-func (g *reading) see(c *column, r *row) bool {
-	st := isNumber
-	if cell := c.in(r); cell != g.cell {
-		var x float64
-		x, st = parseNumber(cell, c.mark)
-		if g.cell, g.ok = cell, st == isNumber; g.ok {
-			g.change(c.convert(x))
-		}
-	}
-	if g.ok {
-		g.n, g.excess = g.n+1, g.excess+g.last-g.first
-	}
-	return st == isNumber || g.cell == ""
-}
-
-func (g *reading) change(x float64) {
-	if g.last = x; g.n == 0 {
-		g.first, g.lo, g.hi = x, x, x
-	}
-	g.lo, g.hi = min(g.lo, x), max(g.hi, x)
-}
-
-// keepConditions notes the conditions of the last point, with NaN for those that its row lacks.
-func (d *draft) keepConditions() {
-	var values [len(conditionRoles)]float64
-	for k, g := range d.conditions {
-		if values[k] = g.last; !g.ok {
-			values[k] = math.NaN()
-		}
-	}
-	d.trail = append(d.trail, values)
-}
-
-// narrowConditions makes the conditions those of the points from start to end.
-func (d *draft) narrowConditions(start, end int) {
-	d.conditions = [len(conditionRoles)]reading{}
-	for _, values := range d.trail[start:end] {
-		for k, x := range values {
-			if g := &d.conditions[k]; !math.IsNaN(x) {
-				g.change(x)
-				g.n, g.excess = g.n+1, g.excess+x-g.first
-			}
-		}
-	}
 }
 
 // newDraft starts a sweep with the names and time of a row.
@@ -138,45 +79,6 @@ func (s *scanner) deviceOf(d *draft) string {
 	return s.o.Device
 }
 
-func (s *scanner) readConditions(d *draft, r *row) {
-	t := s.table
-	for k, c := range t.conditions {
-		if c != nil && !d.conditions[k].see(c, r) {
-			s.omit("the "+string(conditionRoles[k]), c.in(r), "the value is left out")
-		}
-	}
-	if len(t.sensors) > 0 && d.readings == nil {
-		d.readings = s.readings(r)
-	}
-}
-
-func (s *scanner) readings(r *row) map[string]float64 {
-	values := make(map[string]float64, len(s.table.sensorIDs))
-	for _, id := range s.table.sensorIDs {
-		c := s.table.sensors[id]
-		switch x, st := parseNumber(c.in(r), c.mark); {
-		case st == isNumber && math.Abs(x) <= intake.MaxMagnitude:
-			values[id] = c.convert(x)
-		case st == isText:
-			s.omit("the reading of "+quote(id), c.in(r), "the value is left out")
-		}
-	}
-	return values
-}
-
-// condition returns the mean of a role's column, or else the preamble's value.
-func (d *draft) condition(k int) *float64 {
-	x, ok := d.facts.values[conditionRoles[k]]
-	if g := &d.conditions[k]; g.n > 0 {
-		x, ok = g.first+g.excess/float64(g.n), true
-	}
-	// Thermometers report an open circuit as -99 °C, -127 °C or absolute zero.
-	if r := conditionRoles[k]; !ok || x <= -99 && (r == roleTemperature || r == roleTemperatureAfter) {
-		return nil
-	}
-	return &x
-}
-
 // scales returns the factors that turn the numbers of two columns into V and A.
 func (s *scanner) scales(d *draft, voltage, current *column) (v, i float64, err error) {
 	v, i = cmp.Or(d.facts.values[roleVoltage], 1), cmp.Or(d.facts.values[roleCurrent], 1)
@@ -225,14 +127,14 @@ func (s *scanner) emit(d *draft) {
 	}
 	if cuts != nil {
 		s.notice("the voltage starts over with no new time or label, so the rows are read as several sweeps")
-		if g := &d.conditions; len(d.readings) > 0 || len(d.trail) != len(d.voltage) && (g[0].lo != g[0].hi || g[1].lo != g[1].hi) {
+		if len(d.readings) > 0 {
 			s.refuse(d.line, errors.New("several sweeps with readings of their own follow each other with nothing to tell them apart: add a sweep or time column"))
 			return
 		}
 	}
 	start := 0
 	for _, end := range append(cuts, len(d.voltage)) {
-		if cuts != nil && len(d.trail) == len(d.voltage) {
+		if cuts != nil {
 			d.narrowConditions(start, end)
 		}
 		sweep, err := s.build(d)
@@ -271,14 +173,17 @@ func (s *scanner) build(d *draft) (*pb.Sweep, error) {
 		KeyPoints: d.keyPoints, Readings: d.readings,
 		Irradiance: d.condition(0), Temperature: d.condition(1), IrradianceAfter: d.condition(2), TemperatureAfter: d.condition(3), Duration: d.condition(4),
 	}
-	if g := &d.conditions[0]; g.hi-g.lo > 0.02*g.hi {
+	if g := &d.conditions[0]; g.hi > 0 && g.hi-g.lo > 0.02*g.hi {
 		s.notice("the irradiance changes by more than 2 % within a sweep")
 		if sweep.IrradianceAfter == nil && math.Abs(g.last-g.first) > 0.01*g.hi {
 			sweep.Irradiance, sweep.IrradianceAfter = new(g.first), new(g.last)
 		}
 	}
-	if t := sweep.GetTemperature(); t > 230 && t < 400 {
-		s.notice("the temperature is above 230 °C: if it is in kelvin, add [K] to its heading")
+	for _, t := range [...]*float64{sweep.Temperature, sweep.TemperatureAfter} {
+		if t != nil && *t > 230 && *t < 400 {
+			s.notice("the temperature is above 230, so it is read in kelvin")
+			*t = (&column{heading: heading{unit: units["k"]}}).convert(*t)
+		}
 	}
 	if span := d.end.Sub(d.at).Seconds(); sweep.Duration == nil && span > 0 {
 		sweep.Duration = &span

@@ -199,6 +199,12 @@ func splitList(cell string) ([]string, error) {
 	case strings.Contains(cell, ", "), strings.Contains(cell, ",") && (strings.Contains(cell, ".") || !strings.Contains(cell, " ")):
 		separator = ","
 	}
+	// Rarer separators must outnumber those of a date and time.
+	for _, rare := range [...]string{"\t", "#", ":", "/", "_"} {
+		if separator == " " && strings.Count(cell, rare) > max(5, strings.Count(cell, " ")) {
+			separator = rare
+		}
+	}
 	var items []string
 	for item := range strings.SplitSeq(strings.TrimSuffix(cell, separator), separator) {
 		if item = strings.Trim(item, " \t\"'"); item != "" || separator != " " {

@@ -94,8 +94,8 @@ func (s *scanner) identify(r *row) {
 			key.block = 0
 		}
 	}
-	if t.timed {
-		if gap := head.at.Sub(g.lastAt); t.label == nil && gap.Abs() > pointGap {
+	if t.pause > 0 {
+		if gap := head.at.Sub(g.lastAt); t.label == nil && gap.Abs() > t.pause {
 			g.run++
 		}
 		g.lastAt, key.at = head.at, int64(g.run)
@@ -187,12 +187,12 @@ func (s *scanner) point(r *row) {
 			continue
 		}
 		added := s.addPoint(d, v.in(r), i.in(r), v.mark, i.mark)
-		s.readConditions(d, r)
 		if added {
-			if g.held++; t.unnamed {
-				d.keepConditions()
-				g.held += len(conditionRoles) / 2
-			}
+			g.held++
+		}
+		if s.readConditions(d, r) && d.label == "" && len(d.trail) <= intake.MaxPoints {
+			d.keepConditions(added)
+			g.held += changeCost
 		}
 	}
 	if g.held > MaxHeldPoints {
@@ -244,7 +244,7 @@ func (s *scanner) flush(all bool) {
 		d := g.queue[0]
 		g.queue[0], g.queue = nil, g.queue[1:]
 		delete(g.open, d.key)
-		g.held, g.size = g.held-len(d.voltage)-len(d.trail)*(len(conditionRoles)/2)-draftCost, len(d.voltage)
+		g.held, g.size = g.held-len(d.voltage)-len(d.trail)*changeCost-draftCost, len(d.voltage)
 		s.emit(d)
 	}
 }

@@ -47,12 +47,12 @@ func (p *preamble) add(name, value string, o *Options) {
 
 // see takes what a row has to say: "name: value" in a cell, a name and then its
 // value, or values under the names of the row before.
-func (p *preamble) see(r *row, separator byte, o *Options) {
+func (p *preamble) see(r *row, o *Options) {
 	cells := r.cells[:min(len(r.cells), 200)]
 	for len(cells) > 1 && cells[len(cells)-1] == "" {
 		cells = cells[:len(cells)-1]
 	}
-	if separator == ' ' {
+	if r.text != "" {
 		cells = []string{strings.TrimSpace(r.text)}
 	}
 	if line := cells[0]; len(cells) == 1 && len(line) < 1000 {

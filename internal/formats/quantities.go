@@ -3,6 +3,7 @@ package formats
 import (
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -64,7 +65,10 @@ func (s *scanner) quantity(r *row) {
 		if r.filled() <= 8 || !isData(r) {
 			s.aside(r)
 		} else if role := parseHeading(r.first()).role; role == roleIrradiance || role == roleTemperature {
-			s.notice("the row " + quote(r.first()) + " has a value for each point and is left out: give one value")
+			var g reading
+			if g.readAll(role, &column{}, r.cells); g.n > 0 {
+				s.aside(&row{line: r.line, cells: []string{r.first(), strconv.FormatFloat(g.mean(), 'e', 12, 64)}})
+			}
 		}
 		return
 	}

@@ -4,15 +4,17 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 )
 
-// sampleRows is how many rows under a heading row are looked at.
-const sampleRows = 400
+// sampleRows is how many rows under a heading row are looked at, and nightRows how many rows with no curve may come before them.
+const (
+	sampleRows = 400
+	nightRows  = 20_000
+)
 
 // table is a heading row, understood.
 type table struct {
@@ -31,12 +33,10 @@ type table struct {
 	sensorIDs     []string
 	// keyWidth is the number of leading columns that hold all that tells sweeps apart.
 	keyWidth int
-	// unnamed is set when the rows have conditions, but no time or label to tell sweeps apart.
-	unnamed bool
-	// timed is set when each point has a time of its own.
-	timed bool
+	// pause is not zero when each point has a time of its own: a longer one starts a new sweep.
+	pause time.Duration
 	// voltages are the numeric headings of a VoltageColumns table.
-	voltages columns
+	voltages []gridPoint
 	// reshaping, if any, is applied to each row before it is read.
 	reshaping *reshaping
 	// owner is the sensor whose zone a log's times are in.
@@ -120,9 +120,32 @@ func mayBeHeadings(r *row, o *Options) bool {
 		numbers < r.filled()-2 && slices.ContainsFunc(r.cells, func(c string) bool { return parseHeading(c).role == roleVoltage })
 }
 
-// recognise returns the table that a row heads, or nil.
-func recognise(head *row, below []row, separator byte, o *Options) *table {
-	headings, skip, sample := underHeadings(head, below)
+// pastNight returns the sample or, if the column of the curves is empty all through it, the first of all the rows that has one.
+func pastNight(headings []string, sample []row, all func() []row) []row {
+	k := slices.IndexFunc(headings, func(text string) bool {
+		h := parseHeading(text)
+		return h.sure && (h.role == roleVoltage || h.role == roleLabel)
+	})
+	lit := func(r row) bool {
+		_, st := parseNumber(r.cell(k), '.')
+		return st != isMissing && r.cell(k) != "[]"
+	}
+	if k < 0 || slices.ContainsFunc(sample, lit) {
+		return sample
+	}
+	rows := all()
+	if first := slices.IndexFunc(rows, lit); first > 0 {
+		return rows[first:min(len(rows), first+sampleRows)]
+	}
+	return sample
+}
+
+// recognise returns the table that a row heads, or nil. below gives up to n of the rows under it.
+func recognise(head *row, below func(n int) []row, separator byte, o *Options) *table {
+	headings, skip, sample := underHeadings(head, below(sampleRows))
+	if len(sample)+skip == sampleRows {
+		sample = pastNight(headings, sample, func() []row { return below(nightRows)[skip:] })
+	}
 	if len(sample) == 0 || len(headings) > 20000 {
 		return nil
 	}
@@ -193,7 +216,7 @@ func (t *table) classify(sample []row, o *Options) *table {
 	}
 	repeats := t.repeatsTimes(sample)
 	if both && v[0].lists == 0 {
-		t.timed = t.timesEachPoint(sample, v[0])
+		t.pause = t.pauseBetweenSweeps(sample, v[0], i[0])
 	}
 	switch t.voltages = voltageHeadings(cols); {
 	case both && v[0].lists > 0 && i[0].lists > 0:
@@ -203,12 +226,14 @@ func (t *table) classify(sample []row, o *Options) *table {
 		if len(packed) > 1 {
 			t.err = fmt.Errorf("several columns hold pairs (%s): choose one with --column curve=HEADING", packed)
 		}
-	case both && numbered(v, i, &sample[0], t.time != nil):
+	case both && numbered(v, i, sample, t.time != nil):
 		t.kind, v, i = NumberedColumns, byNumber(v), byNumber(i)
 		for k := range v {
 			t.pairs = append(t.pairs, [2]*column{v[k], i[k]})
 		}
-	case both && (repeats || t.timed || len(sample) == 1 && v[0].sure || t.time == nil && t.clock == nil && (v[0].sure || len(t.roles) < 4) ||
+	case len(t.voltages) > 20 && len(v)+len(i) > 20:
+		t.kind = VoltageColumns
+	case both && (repeats || t.pause > 0 || len(sample) == 1 && v[0].sure || t.time == nil && t.clock == nil && (v[0].sure || len(t.roles) < 4) ||
 		v[0].sure && len(t.roles) < 4 && len(cols.candidates(roleDevice, o))+len(cols.candidates(roleLabel, o)) > 0):
 		t.kind = Points
 	case t.voltages != nil && (len(t.roles) < 4 || len(t.voltages) > 20):
@@ -238,7 +263,6 @@ func (t *table) classify(sample []row, o *Options) *table {
 	}
 	for k, r := range conditionRoles {
 		t.conditions[k] = t.roles[r]
-		t.unnamed = t.unnamed || t.roles[r] != nil && t.time == nil && t.clock == nil && t.label == nil
 	}
 	if t.kind != Frames && t.time != nil && t.clock == nil && t.time.dates > 0 && len(t.time.first) <= len(time.DateOnly) {
 		t.notices = append(t.notices, fmt.Sprintf("%s has dates and no column gives the time of day, so the sweeps are placed at midnight", quote(t.time.text)))
@@ -253,89 +277,6 @@ func (t *table) looksLikeLog(o *Options) bool {
 	return len(t.columns.where(func(c *column) bool { return c.lists > 0 })) == 0 &&
 		len(t.columns.where(func(c *column) bool { return c != t.time && c != t.clock && c.numbers > 0 })) > 0 &&
 		(len(t.columns.candidates(roleDevice, o)) == 0 || len(t.columns.where(func(c *column) bool { return c.sure && (c.role == roleVoltage || c.role == roleCurrent) })) == 0)
-}
-
-// repeatsTimes reports whether rows share their times, as the points of a sweep do.
-func (t *table) repeatsTimes(sample []row) bool {
-	seen, rows := map[[2]string]bool{}, 0
-	for k := range sample {
-		if key := [2]string{t.time.in(&sample[k]), t.clock.in(&sample[k])}; key != [2]string{} {
-			seen[key], rows = true, rows+1
-		}
-	}
-	return rows >= 2 && 10*len(seen) <= 7*rows
-}
-
-// pointGap is the longest pause within a sweep whose points have their own times.
-const pointGap = 5 * time.Second
-
-// timesEachPoint reports whether the voltage runs on, in one direction, across changes of the time.
-func (t *table) timesEachPoint(sample []row, voltage *column) bool {
-	if t.time == nil && t.clock == nil {
-		return false
-	}
-	volts := func(k int) float64 {
-		x, _ := parseNumber(voltage.in(&sample[k]), voltage.mark)
-		return x
-	}
-	at := func(k int) time.Time {
-		date := cmp.Or(t.time.in(&sample[k]), "2000-01-01")
-		s, _ := parseStamp(joinStamp(date, t.clock.in(&sample[k])), func() string { return cmp.Or(dateOrderOf(date), "dmy") })
-		return s.wall // zero if unreadable, which counts as no step
-	}
-	var changes, onward int
-	for k := 2; k+1 < len(sample); k++ {
-		if t.time.in(&sample[k]) == t.time.in(&sample[k-1]) && t.clock.in(&sample[k]) == t.clock.in(&sample[k-1]) {
-			continue
-		}
-		changes++
-		before, step, after := volts(k-1)-volts(k-2), volts(k)-volts(k-1), volts(k+1)-volts(k)
-		if gap := at(k).Sub(at(k - 1)); gap > 0 && gap <= pointGap && (gap < 200*time.Millisecond || before*step > 0 && step*after > 0 && math.Abs(step) < 4*math.Abs(before)) {
-			onward++
-		}
-	}
-	return 2*onward > changes
-}
-
-// numbered reports whether columns such as V1, V2, … I1, I2, … hold the points of one sweep
-// in each row. A log of many strings has similar voltages in a row, and curves side by side have no time.
-func numbered(v, i columns, first *row, timed bool) bool {
-	if len(v) < 8 || len(v) != len(i) || !timed && v[len(v)-1].index > i[0].index && i[len(i)-1].index > v[0].index {
-		return false
-	}
-	var volts []float64
-	for _, c := range v {
-		if x, st := parseNumber(c.in(first), c.mark); st == isNumber {
-			volts = append(volts, x)
-		}
-	}
-	n, rising := len(volts), 0
-	for k := 1; k < n; k++ {
-		if (volts[k] > volts[k-1]) == (volts[n-1] > volts[0]) {
-			rising++
-		}
-	}
-	return n >= 8 && 10*rising >= 8*n && slices.Min(volts) < 0.3*slices.Max(volts)
-}
-
-// gridVoltage returns a heading such as "0.34" or "0.34 V" without its unit.
-func gridVoltage(c *column) string { return strings.TrimSpace(strings.TrimSuffix(c.text, "V")) }
-
-// voltageHeadings returns the headings that are numbers, if they run one way as a voltage grid does.
-func voltageHeadings(cols columns) columns {
-	found := cols.where(func(c *column) bool { return numeric(gridVoltage(c)) })
-	values := make([]float64, len(found))
-	for k, c := range found {
-		values[k], _ = parseNumber(gridVoltage(c), listMark(c.text))
-	}
-	if len(found) >= 5 && values[0] > values[1] {
-		slices.Reverse(values)
-	}
-	// A grid starts near 0 V; wavelengths and channel numbers from 100 do not.
-	if len(found) < 5 || len(found) == len(cols) || !slices.IsSorted(values) || values[0] > 0.1*values[len(values)-1] {
-		return nil
-	}
-	return found
 }
 
 func (t *table) pair(v, i columns, o *Options) {
@@ -389,7 +330,7 @@ func chooseRoles(cols columns, roles map[role]*column, o *Options) (notices []st
 func (t *table) chooseSensors(o *Options) {
 	t.sensors = map[string]*column{}
 	for _, c := range t.columns {
-		if c == t.time || c == t.clock || c.text == "" || c.dates+c.clocks+c.lists > 0 || t.kind == VoltageColumns && numeric(c.text) {
+		if c == t.time || c == t.clock || c.text == "" || c.dates+c.clocks+c.lists > 0 || t.kind == VoltageColumns && gridHeading.MatchString(c.text) {
 			continue
 		}
 		id := o.sensorOf(c)

@@ -40,7 +40,7 @@ func (s *scanner) sweepRow(r *row) {
 	case VoltageColumns:
 		for _, c := range t.voltages {
 			if _, st := parseNumber(c.in(r), c.mark); st != isMissing {
-				s.addPoint(d, gridVoltage(c), c.in(r), listMark(c.text), c.mark)
+				s.addPoint(d, c.voltage, c.in(r), '.', c.mark)
 			}
 		}
 		if len(d.voltage) == 0 {
@@ -71,6 +71,9 @@ func (s *scanner) lists(d *draft, r *row) error {
 func (s *scanner) addPoints(d *draft, voltage, current []string) error {
 	if len(voltage) != len(current) {
 		return fmt.Errorf("unequal lengths: %d voltages but %d currents", len(voltage), len(current))
+	}
+	if slices.Contains(voltage, "...") {
+		return errors.New("the list was shortened with \"...\" when it was printed: export it whole")
 	}
 	d.voltage, d.current = make([]float64, 0, len(voltage)), make([]float64, 0, len(voltage))
 	for k := range voltage {

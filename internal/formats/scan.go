@@ -183,7 +183,7 @@ func (s *scanner) see(r *row) {
 	case r.filled() == 0 || strings.HasPrefix(r.cells[0], "```"):
 		s.inTail = s.inTail && s.opening == "" && len(s.tail.headings) == 0
 	case r.line < s.found.line:
-		s.lead.see(r, s.found.separator, s.o)
+		s.lead.see(r, s.o)
 	case s.found.kind == QuantityRows:
 		s.quantity(r)
 	case summary && isData(r) && !isDate(t.time.in(r)):
@@ -248,11 +248,11 @@ func (s *scanner) aside(r *row) {
 		s.inTail = false
 	}
 	if s.inTail && !s.led {
-		s.tail.see(r, s.found.separator, s.o)
+		s.tail.see(r, s.o)
 		return
 	}
 	known := len(s.lead.headings)
-	s.lead.see(r, s.found.separator, s.o)
+	s.lead.see(r, s.o)
 	if s.leadsOn() {
 		s.group.forget()
 	} else if t := s.table; t != nil && len(s.lead.headings) == known && r.filled() >= len(t.columns) && len(t.columns) > 2 {
@@ -275,7 +275,7 @@ func (s *scanner) begin(r *row) bool {
 	case s.found.bare && s.table == nil:
 		t = recogniseBare(append([]row{*r}, s.rows.peek(sampleRows-1)...), s.found.separator, s.o)
 	case mayBeHeadings(r, s.o) && (s.table == nil || slices.ContainsFunc(r.cells, func(c string) bool { return parseHeading(c).role != "" }) || len(s.o.Columns) > 0):
-		t = recognise(r, s.rows.peek(sampleRows), s.found.separator, s.o)
+		t = recognise(r, s.rows.peek, s.found.separator, s.o)
 	}
 	if t == nil || (finding{kind: t.kind}).rank() < s.found.rank() {
 		return false
