@@ -226,6 +226,16 @@ var cases = []struct{ name, file, flags, want, message string }{
 	{"runs", "Run number,V,I\n" + repeatRows(40, func(k int) string { return fmt.Sprintf("%d,%d,1", k%2, k/2) }), "", "|0| n=20\n|1| n=20", "is read as the sweep"},
 	{"lists with rarer separators", "V,I\n0#5#10#20#30#33#36,8:8:8:8:7.5:5:0\n", "", "|| n=7", ""},
 	{"a list that NumPy shortened", "V,I\n[0. 1. 2. ... 35. 36.],[8. 8. 8. ... 1. 0.]\n", "", "", "shortened"},
+	{"facts beside the table", "V,I,,Irradiance,900\n0,8,,Temperature,47\n30,7.5\n36,0\n", "", "||" + points + " G900 T47", ""},
+	{"captions over curves", "m1,,m2,\nV,I,V,I\n0,8,0,7\n30,7.5,35,0\n36,0,,\n", "", "|m1|" + points + "\n|m2| [0 35] [7 0]", ""},
+	{"a corrected curve beside", "OPC,,STC,\nV,I,V,I\n0,8,0,9\n30,7.5,33,8\n36,0,39,0\n", "", "||" + points, `under "STC"`},
+	{"a corrected curve below", "V,I\n0,8\n30,7.5\n36,0\n\nSTC curve\nV,I\n0,9\n39,0\n", "", "||" + points, `under "STC curve"`},
+	{"a title that mentions STC", "Sweep for STC\nV,I\n0,8\n30,7.5\n36,0\n", "", "||" + points, ""},
+	{"units in the cells", "Module;U;I;G\n1A;0 V;8 A;0,9 kW/m²\n1A;30 V;7,5 A;0,9 kW/m²\n1A;36 V;460 mA;0,9 kW/m²\n", "", "1A|| [0 30 36] [8 7.5 0.46] G900", ""},
+	{"each row in one cell", "\"V,I,G\"\n\"0,8,900\"\n\"30,7.5,900\"\n\"36,0,900\"\n", "", "||" + points + " G900", ""},
+	{"JSON with a list of sweeps", `{"device":"a","sweeps":[{"v":[0,30,36],"i":[8,7.5,0]},{"v":[0,36],"i":[7,0]}]}`, "", "a||" + points + "\na|| [0 36] [7 0]", ""},
+	{"JSON with two temperatures", `{"v":[0,30,36],"i":[8,7.5,0],"module":{"temperature":47},"weather":{"irradiance":900,"temperature":20}}`, "", "||" + points + " G900 T47", ""},
+	{"JSON with units", `{"v":[0,30,36],"i":[8000,7500,0],"units":{"v":"V","i":"mA"},"g":{"value":0.9,"unit":"kW/m2"}}`, "", "||" + points + " G900", ""},
 	{"open quote", "V,I\n0,8\n\"1,2\n30,7.5\n36,0\n", "", "||" + points, "f:3: refused: the line opens a quote"},
 	{"a row cut short in a quote", "sweep,V,I\na,\"0 30 36\",\"8 7.5 0\"\nb,\"0 3\nc,\"0 30\n36\",\"8 7.5 0\"\n", "", "|a|" + points + "\n|c|" + points, "f:3: refused"},
 }
@@ -278,6 +288,7 @@ func workbook(t testing.TB) []byte {
 		rows [][]any
 	}{
 		{"Sheet1", [][]any{{"Notes about the test"}}},
+		{"summary", [][]any{{"Isc", "Voc", "Imp", "Vmp"}, {8, 36, 7.5, 30}}},
 		{"rows", [][]any{{}, {nil, "Tensión (V)", 0, 30, 36}, {nil, "Corriente (A)", 8, 7.5, 0}}},
 		{"points", [][]any{{"time", "U", "I"}, {at, 0, 8}, {at, 30, 7.5}, {at, 36, 0}}},
 	} {
@@ -299,7 +310,7 @@ func workbook(t testing.TB) []byte {
 
 func TestWorkbook(t *testing.T) {
 	got := readText(string(workbook(t)), Options{})
-	if want := "|rows|" + points + "\n||05-14 12:00:01" + points; got.brief() != want || !strings.Contains(got.messages, "f[Sheet1]") {
+	if want := "|rows|" + points + "\n||05-14 12:00:01" + points; got.brief() != want || !strings.Contains(got.messages, "f[Sheet1]") || !strings.Contains(got.messages, "f[summary]") {
 		t.Errorf("got\n%s\n%s", got.brief(), got.messages)
 	}
 }

@@ -29,8 +29,25 @@ func (f finding) rank() int {
 	case f.kind == KeyPoints:
 		return 3
 	}
-	return 4
+	return rankCurves
 }
+
+const rankCurves = 4
+
+// detectSheet is detect, but unwraps the sheet if only that makes it readable.
+func detectSheet(sh *sheet, o *Options) (finding, error) {
+	found, err := detect(*sh, o)
+	if _, ok := errors.AsType[unrecognisedError](err); ok {
+		if again, err := detect(sh.unwrapped(), o); err == nil {
+			*sh = sh.unwrapped()
+			return again, nil
+		}
+	}
+	return found, err
+}
+
+// unrecognisedError says that the rows were read, and held no known layout.
+type unrecognisedError struct{ error }
 
 // detect tries each separator on the first rows of a sheet.
 func detect(sh sheet, o *Options) (finding, error) {
@@ -54,7 +71,7 @@ func detect(sh sheet, o *Options) (finding, error) {
 			}
 		}
 		if f.rank() > best.rank() && (separator != ' ' || f.line != best.line) { // spaces also split the words of headings
-			if best = f; f.rank() == 4 {
+			if best = f; f.rank() == rankCurves {
 				break
 			}
 		}
@@ -74,21 +91,21 @@ func detect(sh sheet, o *Options) (finding, error) {
 	case !hasData && widest.cells == nil:
 		return best, errEmpty
 	case !hasData:
-		return best, errors.New("the file has headings but no data")
+		return best, unrecognisedError{errors.New("the file has headings but no data")}
 	}
 	seen := "it has no headings"
 	if widest.cells != nil {
 		seen = fmt.Sprintf("line %d has the headings %s", widest.line, describe(widest.cells, nil, '.'))
 	}
-	return best, fmt.Errorf("found no voltage and current columns, key points (isc, voc, imp, vmp) or sensor readings by time; %s; "+
-		"name the columns with --voltage-column and --current-column, and for an oscilloscope give --current-scale", seen)
+	return best, unrecognisedError{fmt.Errorf("found no voltage and current columns, key points (isc, voc, imp, vmp) or sensor readings by time; %s; "+
+		"name the columns with --voltage-column and --current-column, and for an oscilloscope give --current-scale", seen)}
 }
 
 func probe(ahead *lookahead, separator byte, o *Options) finding {
 	rows := ahead.peek(MaxPreambleRows + sampleRows)
 	var best finding
 	tried := 0
-	for k := 0; k < min(len(rows), MaxPreambleRows) && best.rank() < 4 && tried < 100; k++ {
+	for k := 0; k < min(len(rows), MaxPreambleRows) && best.rank() < rankCurves && tried < 100; k++ {
 		r, below := &rows[k], rows[k+1:min(len(rows), k+1+sampleRows)]
 		f := finding{separator: separator, line: r.line}
 		if q := quantityRow(r); q != "" && slices.ContainsFunc(below[:min(len(below), 8)], func(b row) bool { other := quantityRow(&b); return other != "" && other != q }) {

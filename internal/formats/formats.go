@@ -205,15 +205,21 @@ func read(in input, o Options, yield func(Record) error) (Layout, error) {
 	defer book.close()
 
 	var unread []Record
-	for _, sh := range book.sheets {
-		found, err := detect(sh, &o)
-		if err != nil {
-			unread = append(unread, Record{Place: sh.place, Err: err})
-			continue
+	findings, curves := make([]finding, len(book.sheets)), false
+	for k := range book.sheets {
+		if findings[k], err = detectSheet(&book.sheets[k], &o); err != nil {
+			unread = append(unread, Record{Place: book.sheets[k].place, Err: err})
 		}
-		out.layout.Kind, out.layout.Format = found.kind, book.format+separatorNames[found.separator]
-		if err := scan(sh, found, &o, out); err != nil {
-			return out.layout, err
+		curves = curves || findings[k].rank() == rankCurves
+	}
+	for k, found := range findings {
+		if sh := book.sheets[k]; found.kind == KeyPoints && curves {
+			out.notice(sh.place, "the sheet "+quote(sh.label)+" is left out: its key points are taken for a summary of the curves")
+		} else if found.kind != "" {
+			out.layout.Kind, out.layout.Format = found.kind, book.format+separatorNames[found.separator]
+			if err := scan(sh, found, &o, out); err != nil {
+				return out.layout, err
+			}
 		}
 	}
 	if len(unread) == len(book.sheets) {

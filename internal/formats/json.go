@@ -1,7 +1,6 @@
 package formats
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -59,11 +58,17 @@ func (j *jsonRows) fill() {
 		if strings.Contains(text, "NaN") || strings.Contains(text, "Infinity") {
 			text = jsonLiteral.ReplaceAllStringFunc(text, func(s string) string { return `"` + strings.TrimSuffix(strings.TrimPrefix(s, `"`), `"`) + `"` })
 		}
-		r := row{line: line, cells: make([]string, len(j.keys))}
-		if err := j.flatten(&r, []byte(text), true); err != nil {
-			r = row{line: line, err: fmt.Errorf("not a valid JSON record: %w", err)}
+		objects, err := sweepsIn([]byte(text))
+		for _, object := range objects {
+			r := row{line: line, cells: make([]string, len(j.keys))}
+			if err = j.place(&r, flatten(object)); err != nil {
+				break
+			}
+			j.pending, size = append(j.pending, r), size+r.weight()
 		}
-		j.pending, size = append(j.pending, r), size+r.weight()+len(text)
+		if size += len(text); err != nil {
+			j.pending = append(j.pending, row{line: line, err: fmt.Errorf("not a valid JSON record: %w", err)})
+		}
 	}
 	if len(j.keys) > known {
 		j.pending = slices.Insert(j.pending, 0, row{cells: slices.Clone(j.keys), line: j.pending[0].line})
@@ -109,27 +114,9 @@ func (j *jsonRows) object() (text string, line int, err error) {
 	}
 }
 
-func (j *jsonRows) flatten(r *row, text []byte, top bool) error {
-	var object map[string]json.RawMessage
-	if err := json.Unmarshal(text, &object); err != nil {
-		return err
-	}
-	for _, key := range slices.Sorted(maps.Keys(object)) {
-		value := object[key]
-		cell := string(value)
-		switch {
-		case value[0] == '{' && top:
-			if err := j.flatten(r, value, false); err != nil {
-				return err
-			}
-			continue
-		case value[0] == '{' || cell == "null":
-			cell = ""
-		case value[0] == '"':
-			if err := json.Unmarshal(value, &cell); err != nil {
-				return err
-			}
-		}
+// place puts an object's values into the row's cells, under known or new keys.
+func (j *jsonRows) place(r *row, values map[string]string) error {
+	for _, key := range slices.Sorted(maps.Keys(values)) {
 		k, ok := j.index[key]
 		if !ok {
 			if k = len(j.keys); k >= intake.MaxReadings {
@@ -140,7 +127,7 @@ func (j *jsonRows) flatten(r *row, text []byte, top bool) error {
 		for len(r.cells) <= k {
 			r.cells = append(r.cells, "")
 		}
-		r.cells[k] = strings.TrimSpace(cell)
+		r.cells[k] = values[key]
 	}
 	return nil
 }

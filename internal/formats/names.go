@@ -46,13 +46,14 @@ func (t *table) adopt(r role, found columns) {
 // splitsSweeps reports whether a column divides rows of one device and time into groups that are large enough to be sweeps.
 func (t *table) splitsSweeps(c *column, sample []row) bool {
 	wholes, parts := map[[3]string]bool{}, map[[4]string]bool{}
+	rows := 0
 	for k := range sample {
 		if r := &sample[k]; c.in(r) != "" && numeric(t.pairs[0][0].in(r)) {
 			key := [4]string{t.roles[roleDevice].in(r), t.time.in(r), t.clock.in(r), c.in(r)}
-			wholes[[3]string(key[:3])], parts[key] = true, true
+			wholes[[3]string(key[:3])], parts[key], rows = true, true, rows+1
 		}
 	}
-	return len(parts) > len(wholes) && 10*len(parts) <= len(sample)
+	return len(parts) > len(wholes) && 10*len(parts) <= rows && 2*rows > len(sample)
 }
 
 // countsRows reports whether a column mostly rises by one from row to row.

@@ -1,6 +1,7 @@
 package formats
 
 import (
+	"cmp"
 	"fmt"
 	"hash/maphash"
 	"math"
@@ -145,7 +146,9 @@ func (s *scanner) sweepFor(key uint64, head *draft, channel int, previous []*dra
 		return d
 	}
 	if len(s.table.pairs) > 1 {
-		d.suffix = strconv.Itoa(channel + 1)
+		if d.suffix = strconv.Itoa(channel + 1); s.table.captions != nil {
+			d.suffix = cmp.Or(s.table.captions[channel], d.suffix)
+		}
 	}
 	if _, scattered := s.survey.last[key]; scattered {
 		if g.open == nil {

@@ -39,6 +39,11 @@ type table struct {
 	voltages []gridPoint
 	// reshaping, if any, is applied to each row before it is read.
 	reshaping *reshaping
+	// beside holds the "name, value" lines to the right of the table.
+	beside []row
+	// captions label the pairs, and ignored is set when all of them are to be left out.
+	captions []string
+	ignored  bool
 	// owner is the sensor whose zone a log's times are in.
 	owner   string
 	notices []string
@@ -49,7 +54,7 @@ type table struct {
 // isData reports whether a row holds a number, date or list.
 func isData(r *row) bool {
 	return slices.ContainsFunc(r.cells, func(c string) bool {
-		return c != "" && (numeric(c) || isDate(c) || isList(c) || isPacked(c))
+		return c != "" && (numeric(c) || isDate(c) || isList(c) || isPacked(c) || hasUnit(c))
 	})
 }
 
@@ -153,6 +158,7 @@ func recognise(head *row, below func(n int) []row, separator byte, o *Options) *
 		return nil // headings that only number the points of rows of voltages and currents
 	}
 	headings, misaligned := align(head, headings, sample)
+	headings, beside := cutBeside(headings, sample)
 	headings, plan := planReshaping(headings, &sample[0])
 	if plan != nil {
 		sample = slices.Clone(sample)
@@ -161,7 +167,7 @@ func recognise(head *row, below func(n int) []row, separator byte, o *Options) *
 			plan.apply(&sample[k])
 		}
 	}
-	t := &table{skip: skip, reshaping: plan, err: misaligned, columns: describe(headings, sample, defaultMark(separator, sample))}
+	t := &table{skip: skip, reshaping: plan, err: misaligned, beside: beside, columns: describe(headings, sample, defaultMark(separator, sample))}
 	return t.classify(sample, o)
 }
 

@@ -9,13 +9,15 @@ import (
 	"time"
 )
 
-// reshaping joins cells of each row into the cells that the rest of the reader knows.
+// reshaping turns cells of each row into the cells that the rest of the reader knows.
 type reshaping struct {
 	// parts gives the column of each of timePartNames, or -1. The whole time replaces the cell of the column at, or -1.
 	parts [len(timePartNames)]int
 	at    int
 	// count is the column that says how many values of one quantity, and then of the other, follow it; or -1.
 	count int
+	// suffixed are the columns whose cells end with a unit, with the unit to bring them to.
+	suffixed map[int]unit
 }
 
 // The parts of a time that may have columns of their own.
@@ -85,6 +87,9 @@ func planReshaping(headings []string, first *row) ([]string, *reshaping) {
 	keys := make([]string, len(headings))
 	for k, text := range headings {
 		keys[k] = squeeze(text)
+		if hasUnit(first.cell(k)) {
+			p.planUnit(headings, k, first.cell(k))
+		}
 		// Source meters write each value's unit in the column after it.
 		if k > 0 && (keys[k] == "unit" || keys[k] == "units") && unitOf(first.cell(k)).quantity != "" && parseHeading(headings[k-1]).unit.quantity == "" {
 			headings[k-1] += " [" + first.cell(k) + "]"
@@ -98,10 +103,48 @@ func planReshaping(headings []string, first *row) ([]string, *reshaping) {
 			}
 		}
 	}
-	if p.at < 0 && p.count < 0 {
+	if p.at < 0 && p.count < 0 && p.suffixed == nil {
 		return headings, nil
 	}
 	return headings, p
+}
+
+// hasUnit reports whether a cell is a number and its unit.
+func hasUnit(cell string) bool {
+	if len(cell) > 30 || !startsNumber(cell) || cell[len(cell)-1]-'0' < 10 && !strings.HasSuffix(cell, "m2") {
+		return false
+	}
+	m := valueWithUnit.FindStringSubmatch(cell)
+	return m != nil && unitOf(m[2]).quantity != ""
+}
+
+// planUnit moves the unit from the cells of a column to its heading, unless they are names such as "12A".
+func (p *reshaping) planUnit(headings []string, k int, cell string) {
+	if r := parseHeading(headings[k]).role; r == "" && !strings.Contains(cell, " ") || names[string(r)] != "" && r != roleArea {
+		return
+	}
+	headings[k] = withUnit(headings[k], valueWithUnit.FindStringSubmatch(cell)[2])
+	if p.suffixed == nil {
+		p.suffixed = map[int]unit{}
+	}
+	p.suffixed[k] = parseHeading(headings[k]).unit
+}
+
+// inUnit returns the number of a cell such as "950 mA" in another unit of the same quantity, or else the cell.
+func inUnit(cell string, to unit) string {
+	m := valueWithUnit.FindStringSubmatch(cell)
+	if m == nil {
+		return cell
+	}
+	x, st := parseNumber(m[1], listMark(m[1]))
+	switch from := unitOf(m[2]); {
+	case from == to:
+		return m[1]
+	case st != isNumber || from.quantity != to.quantity || from.density != to.density:
+		return cell
+	default:
+		return strconv.FormatFloat((x*from.scale+from.offset-to.offset)/to.scale, 'e', 12, 64)
+	}
 }
 
 // countsValues reports whether cell k is a number n, and 2n values end the row after it.
@@ -145,6 +188,12 @@ func nameRuns(headings []string, count int, first *row) []string {
 }
 
 func (p *reshaping) apply(r *row) {
+	for k, to := range p.suffixed {
+		// A line such as "Irradiance;0.9 kW/m²" keeps its unit.
+		if startsNumber(r.cell(k)) && (r.filled() > 2 || startsNumber(r.cells[0])) {
+			r.cells[k] = inUnit(r.cells[k], to)
+		}
+	}
 	if p.at >= 0 && p.at < len(r.cells) && (startsNumber(r.cell(p.parts[partHour])) || startsNumber(r.cell(p.parts[partClock]))) {
 		r.cells[p.at] = p.joinTime(r)
 	}

@@ -36,6 +36,9 @@ type scanner struct {
 	led, inTail bool
 	// opening is the first name in the current block's preamble: where it comes again, the next block begins.
 	opening string
+	// above is the last row that was not data, and measured is set once a table held measured curves.
+	above    row
+	measured bool
 	// inSummary is set after the headings of a summary under the points.
 	inSummary bool
 
@@ -183,6 +186,7 @@ func (s *scanner) see(r *row) {
 	case r.filled() == 0 || strings.HasPrefix(r.cells[0], "```"):
 		s.inTail = s.inTail && s.opening == "" && len(s.tail.headings) == 0
 	case r.line < s.found.line:
+		s.keepAbove(r)
 		s.lead.see(r, s.o)
 	case s.found.kind == QuantityRows:
 		s.quantity(r)
@@ -242,8 +246,11 @@ func (s *scanner) belongs(r *row) bool {
 	return isData(r) || t.kind == Lists && t.pairs[0][0].in(r) == "[]"
 }
 
+func (s *scanner) keepAbove(r *row) { s.above.cells = append(s.above.cells[:0], r.cells...) }
+
 // aside keeps a row that is neither headings nor data.
 func (s *scanner) aside(r *row) {
+	s.keepAbove(r)
 	if s.opening != "" && strings.HasPrefix(strings.TrimLeft(r.first(), "#% "), s.opening) {
 		s.inTail = false
 	}
@@ -282,6 +289,13 @@ func (s *scanner) begin(r *row) bool {
 	}
 	s.endBlock(false)
 	s.table, s.headings, s.fatal = t, slices.Clone(r.cells), t.err
+	t.ignored = false
+	s.caption(t)
+	s.measured, s.above = s.measured || !t.ignored && !corrected.MatchString(foldText(s.above.first())), row{}
+	for k := range t.beside {
+		s.lead.see(&t.beside[k], s.o)
+	}
+	t.beside = nil
 	mark := t.columns[len(t.columns)-1].mark
 	if len(t.pairs) > 0 {
 		mark = t.pairs[0][1].mark
@@ -362,6 +376,9 @@ func (s *scanner) endBlock(last bool) {
 }
 
 func (s *scanner) data(r *row) {
+	if s.above.cells = nil; s.table.ignored {
+		return
+	}
 	if s.leadsOn() {
 		s.endBlock(false)
 		s.startBlock(s.table.roles, s.group.mark)

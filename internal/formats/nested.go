@@ -1,0 +1,83 @@
+package formats
+
+import (
+	"bytes"
+	"encoding/json"
+	"maps"
+	"slices"
+	"strings"
+)
+
+type jsonObject map[string]json.RawMessage
+
+// sweepsIn returns the object in a text or, for one such as {"device": "a", "sweeps": [{…}, {…}]},
+// the objects in its list, each with the outer keys.
+func sweepsIn(text []byte) ([]jsonObject, error) {
+	var outer jsonObject
+	if err := json.Unmarshal(text, &outer); err != nil {
+		return nil, err
+	}
+	for _, key := range slices.Sorted(maps.Keys(outer)) {
+		value := outer[key]
+		var list []jsonObject
+		// A list of points has no lists inside, and is read as a cell of pairs.
+		if len(outer) > 100 || value[0] != '[' || bytes.IndexByte(value, '{') < 0 || bytes.IndexByte(value[1:], '[') < 0 || json.Unmarshal(value, &list) != nil {
+			continue
+		}
+		delete(outer, key)
+		maps.DeleteFunc(outer, func(_ string, v json.RawMessage) bool { return len(v) > 1000 }) // too much to repeat
+		for k, inner := range list {
+			list[k] = maps.Clone(outer)
+			maps.Copy(list[k], inner)
+		}
+		return list, nil
+	}
+	return []jsonObject{outer}, nil
+}
+
+// jsonCell returns a value as the text of a cell, which is empty for null and for an object.
+func jsonCell(value json.RawMessage) string {
+	cell := string(value)
+	if cell == "" || cell == "null" || cell[0] == '{' || cell[0] == '"' && json.Unmarshal(value, &cell) != nil {
+		return ""
+	}
+	return strings.TrimSpace(cell)
+}
+
+// flatten returns an object's values by heading. Those of an inner object keep their own
+// keys where that leaves no doubt; {"value": 47, "unit": "C"} and "units": {…} give units.
+func flatten(object jsonObject) map[string]string {
+	values, inner, uses := make(map[string]string, len(object)), map[string]jsonObject{}, map[string]int{}
+	for key, value := range object {
+		var o jsonObject
+		if value[0] != '{' || json.Unmarshal(value, &o) != nil {
+			values[key] = jsonCell(value)
+		} else if v, ok := o["value"]; ok {
+			values[withUnit(key, jsonCell(o["unit"]))] = jsonCell(v)
+		} else {
+			inner[key] = o
+		}
+	}
+	stated := inner["units"]
+	delete(inner, "units")
+	for _, o := range inner {
+		for key := range o {
+			uses[key]++
+		}
+	}
+	for parent, o := range inner {
+		for key, value := range o {
+			if uses[key] > 1 || object[key] != nil || elsewhere[squeeze(parent)] && parseHeading(key).role == roleTemperature {
+				key = parent + " " + key
+			}
+			values[key] = jsonCell(value)
+		}
+	}
+	for key, unit := range stated {
+		if cell, ok := values[key]; ok {
+			delete(values, key)
+			values[withUnit(key, jsonCell(unit))] = cell
+		}
+	}
+	return values
+}
