@@ -163,18 +163,37 @@ func allowForSpells(l regress.Line, x []float64, own regress.Errors) regress.Lin
 	return l
 }
 
-// propagateShared adds to a line's covariance how each shared error moves it. Uncorrected offsets count as fully shared.
+// propagateShared adds to a line's covariance how the shared errors and uncorrected offsets move it.
 func propagateShared(l regress.Line, x []float64, own regress.Errors, ut TemperatureErrors, systematic float64) regress.Line {
-	add := func(da, db float64) {
-		l.UA, l.UB, l.Cov = math.Hypot(l.UA, da), math.Hypot(l.UB, db), l.Cov+da*db
-	}
+	vaa, vab, vbb := l.UA*l.UA, l.Cov, l.UB*l.UB
+	add := func(da, db float64) { vaa, vab, vbb = vaa+da*da, vab+da*db, vbb+db*db }
 	add(systematic*l.A, systematic*l.B)
+	// byA and byB are the derivatives of A and B by each temperature, but for their sign.
 	w := weights(own, l.B)
-	floats.Scale(float64(len(w))/floats.Sum(w), w)
-	for _, effect := range slices.Concat(ut.Shared, ut.Uncorrected) {
-		offset, gain := stat.LinearRegression(x, effect, w, false)
-		add(l.B*offset, l.B*gain)
+	floats.Scale(1/floats.Sum(w), w)
+	mean, spread := stat.PopMeanVariance(x, w)
+	byA, byB := make([]float64, len(x)), make([]float64, len(x))
+	for k := range x {
+		byB[k] = l.B * w[k] * (x[k] - mean) / spread
+		byA[k] = l.B*w[k] - mean*byB[k]
 	}
+	for _, effect := range ut.Shared {
+		add(floats.Dot(byA, effect), floats.Dot(byB, effect))
+	}
+	// Eq. 14 is a sum of independent steps, each shared by the sweeps whose offsets are at least that large.
+	for _, offsets := range ut.Uncorrected {
+		squares, order := floats.MulTo(make([]float64, len(x)), offsets, offsets), make([]int, len(x))
+		floats.Argsort(squares, order)
+		var da, db float64
+		for rank, k := range slices.Backward(order) {
+			sign, step := math.Copysign(1, offsets[k]), squares[rank]
+			if da, db = da+sign*byA[k], db+sign*byB[k]; rank > 0 {
+				step -= squares[rank-1]
+			}
+			add(math.Sqrt(step)*da, math.Sqrt(step)*db)
+		}
+	}
+	l.UA, l.UB, l.Cov = math.Sqrt(vaa), math.Sqrt(vbb), vab
 	return l
 }
 
