@@ -32,6 +32,10 @@ FROM (
 )
 GROUP BY device, selected, baseline, cityHash64(sources, budget_random) AS layout ORDER BY device, selected, baseline, layout`
 
+const occasionsSQL = `
+SELECT toBool(ifNull(%[1]s, 0)) AS selected, toBool(ifNull(%[2]s, 0)) AS baseline, uniq(time), uniqExact(toDate(time))
+FROM ivstream.results WHERE status = 'ok' AND (%[1]s OR %[2]s) GROUP BY selected, baseline`
+
 // Load sums the results with status ok of a selection and, unless it is nil, a baseline.
 func Load(ctx context.Context, db *store.DB, selected store.Where, baseline *store.Where, relative bool) (*Sums, error) {
 	a, b, args := "("+selected.SQL()+")", "0", selected.Args()
@@ -79,8 +83,13 @@ func Load(ctx context.Context, db *store.DB, selected store.Where, baseline *sto
 		return nil
 	})
 	if err == nil {
-		err = db.Each(ctx, "SELECT uniq(time), uniqExact(toDate(time)) FROM ivstream.results WHERE status = 'ok' AND ("+a+" OR "+b+")", args,
-			func(rows driver.Rows) error { return rows.Scan(&s.Instants, &s.Days) })
+		err = db.Each(ctx, fmt.Sprintf(occasionsSQL, a, b), slices.Concat(args, args), func(rows driver.Rows) error {
+			var g Group
+			var instants uint64
+			err := rows.Scan(&g.Selected, &g.Baseline, &instants, &g.Days)
+			s.Instants[g.side()], s.Days[g.side()] = instants, g.Days
+			return err
+		})
 	}
 	if err != nil {
 		return nil, fmt.Errorf("sum the results: %w", err)

@@ -3,10 +3,7 @@ package aggregate
 import (
 	"cmp"
 	"errors"
-	"fmt"
-	"math"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/ivstream/ivstream/internal/site"
@@ -19,70 +16,6 @@ type Statistic struct {
 	Unit string
 	// Random holds the sources that shrink with more sweeps.
 	Random map[string]bool
-}
-
-// ExcessScatter is the source for scatter that the results' random sources do not explain.
-const ExcessScatter = "excess scatter"
-
-// weight is a statistic's derivative by a result of a group: level + slope·(t − MeanT).
-type weight struct{ level, slope float64 }
-
-// propagate returns the statistic with the given value and weights. residual
-// gives a group's sum of squares about the statistic's model.
-func (s *Sums) propagate(value float64, unit string, weights []weight, residual func(*Group) float64) Statistic {
-	type total struct {
-		sum    float64
-		n      uint64
-		random bool
-	}
-	totals := map[string]*total{}
-	var observed, declared, dof, spread, sweeps float64
-	for k, g := range s.Groups {
-		a, b := weights[k].level-weights[k].slope*g.MeanT, weights[k].slope
-		var random float64
-		for _, source := range g.Sources {
-			t, m := totals[source.ID], source.Moments
-			if t == nil {
-				t = &total{random: source.Random}
-				totals[source.ID] = t
-			}
-			if t.n += source.N; t.random != source.Random {
-				// The registry changed the source's kind within the selection.
-				t = &total{random: source.Random}
-				totals[fmt.Sprintf("%s (%s, before a change)", source.ID, g.Device)] = t
-			}
-			if source.Random {
-				t.sum += a*a*m[0] + 2*a*b*m[1] + b*b*m[2]
-				random += m[0]
-			} else {
-				t.sum += a*m[0] + b*m[1]
-			}
-		}
-		n, level := float64(g.N), g.MeanY*g.MeanY
-		observed, declared, dof = observed+residual(g)/level, declared+random/level*(n-1)/n, dof+n-1
-		spread, sweeps = spread+level*(n*weights[k].level*weights[k].level+b*b*g.Stt), sweeps+n
-	}
-	out := Statistic{Quantity: gum.Quantity{Value: value}, Unit: unit, Random: map[string]bool{}}
-	for id, t := range totals {
-		if out.Random[id] = t.random; t.random {
-			// Devices swept at one instant share their sensor's reading, and so its error.
-			if strings.HasPrefix(id, "sensor/") || strings.HasPrefix(id, "timing/") {
-				t.sum *= max(1, float64(t.n)/float64(max(s.Instants, 1)))
-			}
-			t.sum = math.Sqrt(max(0, t.sum))
-		}
-		out.Budget = append(out.Budget, gum.Contribution{Source: id, Value: t.sum})
-	}
-	// Scatter three standard deviations beyond the declared has a cause that nobody
-	// stated. Weather is the usual one, so it averages out over days, not over sweeps.
-	if dof > 0 && observed > declared*(1+3*math.Sqrt(2/dof)) {
-		excess := math.Sqrt((observed - declared) / dof * spread * sweeps / float64(max(s.Days, 1)))
-		out.Budget, out.Random[ExcessScatter] = append(out.Budget, gum.Contribution{Source: ExcessScatter, Value: excess, DoF: dof}), true
-	}
-	slices.SortFunc(out.Budget, func(a, b gum.Contribution) int {
-		return cmp.Or(cmp.Compare(math.Abs(b.Value), math.Abs(a.Value)), cmp.Compare(a.Source, b.Source))
-	})
-	return out
 }
 
 func aboutMean(g *Group) float64 { return g.Syy }

@@ -15,8 +15,8 @@ import (
 // Sums are the sums over a selection of results.
 type Sums struct {
 	Groups []*Group
-	// Instants and Days count the distinct times and dates.
-	Instants, Days uint64
+	// Instants and Days count the distinct times and dates on each side.
+	Instants, Days [sides]uint64
 	// Relative says that powers are in percent of their nameplates.
 	Relative bool
 	// Doubts counts the results with each warning.
@@ -37,6 +37,24 @@ type Group struct {
 	Sources                     []Source
 }
 
+// A result is on one side of a comparison: in the selection alone, in the baseline alone, or in both.
+const (
+	selectionOnly = iota
+	baselineOnly
+	both
+	sides
+)
+
+func (g *Group) side() int {
+	switch {
+	case !g.Baseline:
+		return selectionOnly
+	case !g.Selected:
+		return baselineOnly
+	}
+	return both
+}
+
 // Source sums one source's contributions c.
 type Source struct {
 	ID     string
@@ -50,6 +68,8 @@ type Source struct {
 var origin = time.Date(2025, 1, 1, 0, 0, 0, 0, time.UTC)
 
 func years(t time.Time) float64 { return float64(t.Sub(origin)) / float64(site.Year) }
+
+func dayOf(t time.Time) int64 { return t.Unix() / 86400 }
 
 // Time returns the mean time of the group's results.
 func (g *Group) Time() time.Time {
@@ -77,15 +97,15 @@ func Of(results []*pb.Result) *Sums {
 		for _, code := range r.GetWarnings() {
 			s.Doubts[code]++
 		}
-		day := deviceDay{g.Device, at.Unix() / 86400}
+		day := deviceDay{g.Device, dayOf(at)}
 		if !deviceDays[day] {
 			g.Days++
 		}
 		if instants[at.UnixMicro()], days[day.day], deviceDays[day] = true, true, true; r.GetTime() == nil {
-			s.Instants++
+			s.Instants[selectionOnly]++
 		}
 	}
-	s.Instants, s.Days = max(s.Instants, uint64(len(instants))), uint64(len(days))
+	s.Instants[selectionOnly], s.Days[selectionOnly] = max(s.Instants[selectionOnly], uint64(len(instants))), uint64(len(days))
 	return s
 }
 
@@ -104,12 +124,17 @@ func single(r *pb.Result) *Group {
 	return g
 }
 
-// merge adds the sums of other results of the same device. The days of the two may be the same ones, so the larger count stays.
+// merge adds the sums of other results of the same device. If their periods overlap, so may their days, and the larger count stays.
 func (g *Group) merge(o *Group) {
 	share, dt, dy := float64(o.N)/float64(g.N+o.N), o.MeanT-g.MeanT, o.MeanY-g.MeanY
 	w := float64(g.N) * share
 	g.Stt, g.Sty, g.Syy = g.Stt+o.Stt+w*dt*dt, g.Sty+o.Sty+w*dt*dy, g.Syy+o.Syy+w*dy*dy
-	g.MeanT, g.MeanY, g.N, g.Days = g.MeanT+share*dt, g.MeanY+share*dy, g.N+o.N, max(g.Days, o.Days)
+	g.MeanT, g.MeanY, g.N = g.MeanT+share*dt, g.MeanY+share*dy, g.N+o.N
+	if dayOf(o.First) > dayOf(g.Last) || dayOf(o.Last) < dayOf(g.First) {
+		g.Days += o.Days
+	} else {
+		g.Days = max(g.Days, o.Days)
+	}
 	if o.First.Before(g.First) {
 		g.First = o.First
 	}
@@ -131,5 +156,5 @@ func (g *Group) merge(o *Group) {
 
 // only returns the sums of one of the groups.
 func (s *Sums) only(g *Group) *Sums {
-	return &Sums{Groups: []*Group{g}, Instants: g.N, Days: g.Days, Relative: s.Relative}
+	return &Sums{Groups: []*Group{g}, Relative: s.Relative}
 }
