@@ -99,7 +99,7 @@ func (d *Data) Efficiency(request *pb.FitEfficiencyRequest) (*pb.FitEfficiencyRe
 		if err != nil {
 			return nil, err
 		}
-		return d.describe(e, e.Matrix(nil, characterize.Relative{})), nil
+		return d.describe(e, e.Matrix(nil, characterize.PowerErrors{})), nil
 	}
 	if err := d.ready(); err != nil {
 		return nil, err
@@ -109,9 +109,7 @@ func (d *Data) Efficiency(request *pb.FitEfficiencyRequest) (*pb.FitEfficiencyRe
 		return nil, err
 	}
 	d.level(gamma.Value)
-	up := valueErrors(&d.samples[len(d.samples)/2])["pmax"]
-	// An offset of the thermometer moves every power alike.
-	up.Systematic = math.Hypot(up.Systematic, gamma.Value*d.temperatureOffset())
+	up := d.powerErrors(gamma.Value)
 	e, err := characterize.FitEfficiency(observations(d.samples), gamma, up)
 	if err == nil && len(d.samples) >= 40 {
 		var residuals []float64
@@ -120,6 +118,7 @@ func (d *Data) Efficiency(request *pb.FitEfficiencyRequest) (*pb.FitEfficiencyRe
 		}
 		far := characterize.Outliers(residuals, 0.02)
 		d.keep("outlier", func(*sample) (ok bool) { ok, far = !far[0], far[1:]; return ok })
+		up = d.powerErrors(gamma.Value)
 		e, err = characterize.FitEfficiency(observations(d.samples), gamma, up)
 	}
 	if err != nil {
@@ -132,6 +131,10 @@ func (d *Data) Efficiency(request *pb.FitEfficiencyRequest) (*pb.FitEfficiencyRe
 	}
 	if lowest := slices.MinFunc(d.samples, func(a, b sample) int { return cmp.Compare(a.G, b.G) }).G; lowest > 250 {
 		out.Warnings = append(out.Warnings, fmt.Sprintf("the dimmest sweep has %.0f W/m², so the efficiency at 200 W/m² is extrapolated", lowest))
+	}
+	if off := d.dimCurrent(); math.Abs(off) > 0.03 {
+		out.Warnings = append(out.Warnings, fmt.Sprintf("in dim light Isc is %+.0f %% off what the irradiance implies: the sensor sees another angle, spectrum or shade than the module, "+
+			"and the efficiency includes that; for the module's own, take the irradiance from Isc", 100*off))
 	}
 	return out, nil
 }
@@ -166,15 +169,21 @@ func (d *Data) completeMatrix(cells []*pb.MatrixCell) {
 	}
 }
 
-func (d *Data) temperatureOffset() (u float64) {
-	e, ok := declaredTemperatureErrors(d.samples[:1])
-	if !ok {
-		return site.ManualTemperatureU
+// dimCurrent returns by what share Isc per W/m² below 400 W/m² departs from that above 700 W/m², or 0 if the sweeps do not tell.
+func (d *Data) dimCurrent() float64 {
+	var dim, bright []float64
+	alpha := d.start().Alpha
+	for _, s := range d.samples {
+		if response := s.Isc / s.G / (1 + alpha*(s.T-25)); s.Isc > 0 && s.G < 400 {
+			dim = append(dim, response)
+		} else if s.Isc > 0 && s.G > 700 {
+			bright = append(bright, response)
+		}
 	}
-	for _, s := range e.Shared {
-		u = math.Hypot(u, s[0])
+	if len(dim) == 0 || len(bright) == 0 {
+		return 0
 	}
-	return u
+	return lsq.Median(dim)/lsq.Median(bright) - 1
 }
 
 // level scales each device's powers so that all have the same mean in bright light, and only the shape differs.

@@ -4,14 +4,15 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ivstream/ivstream/internal/ledger"
 	"github.com/ivstream/ivstream/internal/site"
 	"github.com/ivstream/ivstream/pv/characterize"
 )
 
-// relative sums components at a reading.
-func relative(s *sample, reading float64, lists ...[]site.Component) (r characterize.Relative) {
-	for _, c := range slices.Concat(lists...) {
-		if u := c.AmountAt(s.at).At(reading) / reading; c.Random {
+// relative sums a channel's components.
+func (s *sample) relative(of channel) (r characterize.Relative) {
+	for _, c := range of.components {
+		if u := s.share(&c, of.reading); c.Random {
 			r = r.Plus(characterize.Relative{Random: u})
 		} else {
 			r = r.Plus(characterize.Relative{Systematic: u})
@@ -20,25 +21,23 @@ func relative(s *sample, reading float64, lists ...[]site.Component) (r characte
 	return r
 }
 
+// share returns a component as a share of a reading, which is 0 if a table gave only the power.
+func (s *sample) share(c *site.Component, reading float64) float64 {
+	amount := c.AmountAt(s.at)
+	if reading == 0 {
+		return amount.Relative
+	}
+	return amount.At(reading) / reading
+}
+
 // valueErrors returns the uncertainties of a sample's values once they are
 // corrected to one irradiance, by quantity.
-func valueErrors(s *sample) map[string]characterize.Relative {
-	// Without a site file: the random parts of Mihaylov's system C, and an uncalibrated field instrument.
-	light, current, voltage := characterize.Relative{Random: 0.0012, Systematic: 0.025}, characterize.Relative{Random: 0.00023, Systematic: 0.006}, characterize.Relative{Random: 0.00023, Systematic: 0.006}
-	isc, voc, pmax := characterize.Relative{}, characterize.Relative{}, characterize.Relative{Random: 0.00255}
-	if d := s.device; d != nil {
-		g := d.Extras.Irradiance
-		switch source := d.Irradiance; {
-		case s.gSource == site.FromSensor && source.Sensor != nil:
-			light = relative(s, s.G, g, source.Sensor.Uncertainty)
-		case s.gSource == site.FromReference && d.Reference != nil:
-			rated := d.Reference.Device.Rating.Isc
-			light = relative(s, s.G, g).Plus(characterize.Relative{Systematic: rated.U / rated.Value})
-		}
-		// No key point is found without some noise, whatever the site file says.
-		noise := characterize.Relative{Random: 0.0002}
-		current, voltage = relative(s, s.Isc*float64(d.Parallel), d.Instrument.Current).Plus(noise), relative(s, s.Voc*float64(d.Series), d.Instrument.Voltage).Plus(noise)
-		isc, voc, pmax = relative(s, s.Isc, d.Extras.Isc), relative(s, s.Voc, d.Extras.Voc), relative(s, s.Pmax, d.Extras.Pmax)
+func (d *Data) valueErrors(s *sample) map[string]characterize.Relative {
+	c := d.channelsOf(s)
+	light, current, voltage, pmax := s.relative(c[lightChannel]), s.relative(c[currentChannel]), s.relative(c[voltageChannel]), s.relative(c[powerChannel])
+	var isc, voc characterize.Relative
+	if s.device != nil {
+		isc, voc = s.relative(channel{s.Isc, s.device.Extras.Isc}), s.relative(channel{s.Voc, s.device.Extras.Voc})
 	}
 	// The maximum is flat, so its place is less sure than its height.
 	place := pmax.Plus(characterize.Relative{Random: 0.001})
@@ -48,13 +47,50 @@ func valueErrors(s *sample) map[string]characterize.Relative {
 	}
 }
 
-// declaredTemperatureErrors returns the errors that the site file gives a run's temperatures, if it gives any.
-func declaredTemperatureErrors(run []sample) (e characterize.TemperatureErrors, ok bool) {
-	d, source := run[0].device, run[0].tSource
-	if d == nil {
+// powerErrors returns the errors of the samples' Pmax/G at 25 °C. An offset weighs
+// more in dim light, so each shared error is followed sample by sample.
+func (d *Data) powerErrors(gamma float64) characterize.PowerErrors {
+	e := characterize.PowerErrors{Random: d.valueErrors(&d.samples[len(d.samples)/2])["pmax"].Random}
+	var effects [channels]map[string][]float64
+	for k := range d.samples {
+		s := &d.samples[k]
+		for j, of := range d.channelsOf(s) {
+			if effects[j] == nil {
+				effects[j] = map[string][]float64{}
+			}
+			for _, c := range of.components {
+				if c.Random {
+					continue
+				}
+				if effects[j][c.Name] == nil {
+					effects[j][c.Name] = make([]float64, len(d.samples))
+					e.Shared = append(e.Shared, effects[j][c.Name])
+				}
+				effects[j][c.Name][k] = math.Hypot(effects[j][c.Name][k], s.share(&c, of.reading))
+			}
+		}
+	}
+	ut, ok := d.declaredTemperatureErrors(d.samples)
+	if !ok {
+		ut.Shared = [][]float64{slices.Repeat([]float64{site.ManualTemperatureU}, len(d.samples))}
+	}
+	for _, effect := range ut.Shared {
+		for k, s := range d.samples {
+			effect[k] *= gamma / (1 + gamma*(s.T-25))
+		}
+		e.Shared = append(e.Shared, effect)
+	}
+	return e
+}
+
+// declaredTemperatureErrors returns the errors that the site file and the certificates give a run's temperatures, if they give any.
+func (d *Data) declaredTemperatureErrors(run []sample) (e characterize.TemperatureErrors, ok bool) {
+	middle := &run[len(run)/2]
+	device, source := middle.device, middle.tSource
+	if device == nil {
 		return e, false
 	}
-	components := slices.Clone(d.Extras.Temperature)
+	components := slices.Clone(device.Extras.Temperature)
 	each := func(size func(*sample) float64) []float64 {
 		v := make([]float64, len(run))
 		for k := range run {
@@ -62,17 +98,24 @@ func declaredTemperatureErrors(run []sample) (e characterize.TemperatureErrors, 
 		}
 		return v
 	}
-	switch sensors := d.Temperature.Sensors; {
+	var stated []site.Component
+	if sensors := device.Temperature.Sensors; len(sensors) > 0 {
+		if !sensors[0].Defaulted {
+			stated = sensors[0].Uncertainty
+		}
+		stated = d.certified(middle, ledger.Subject{Sensor: sensors[0].ID}, stated)
+	}
+	switch {
 	case source == site.FromVoc || source == site.FromReference || source == site.FromTwin:
 		// The module that serves as the thermometer has an offset from its Voc and a gain from its β.
-		r := d.Rating
-		if source != site.FromVoc && d.Reference != nil {
-			r = d.Reference.Device.Rating
+		if source != site.FromVoc && device.Reference != nil {
+			device = device.Reference.Device
 		}
+		r := d.ratingOf(middle, device)
 		e.Shared = append(e.Shared, each(func(*sample) float64 { return r.Voc.U / r.Voc.Value / r.Beta.Value }),
 			each(func(s *sample) float64 { return (s.T - 25) * r.Beta.U / r.Beta.Value }))
-	case len(sensors) > 0 && !sensors[0].Defaulted:
-		components = append(components, sensors[0].Uncertainty...)
+	case len(stated) > 0:
+		components = append(components, stated...)
 	case len(components) == 0:
 		return e, false
 	}

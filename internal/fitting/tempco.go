@@ -157,7 +157,7 @@ func (t *tempco) run(name string, run []sample, into *outcome) (*pb.TempcoRun, e
 	var fits [len(quantities)]*characterize.Coefficient
 	var uv map[string]characterize.Relative
 	if len(run) > 0 {
-		out.Device, out.Campaign, uv = run[0].id, run[0].campaign, valueErrors(&run[len(run)/2])
+		out.Device, out.Campaign, uv = run[0].id, run[0].campaign, t.valueErrors(&run[len(run)/2])
 	}
 	for q, quantity := range quantities {
 		switch {

@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/ivstream/ivstream/internal/analysis"
 	"github.com/ivstream/ivstream/internal/lsq"
+	"github.com/ivstream/ivstream/internal/site"
 	"github.com/ivstream/ivstream/metrology/regress"
 	"github.com/ivstream/ivstream/pv/characterize"
 	"github.com/ivstream/ivstream/pv/translate"
@@ -93,7 +95,7 @@ func (t *tempco) temperatures(run []sample) ([]float64, characterize.Temperature
 	if budget != nil {
 		return characterize.EffectiveTemperatures(budget, indicated, t.request.GetCorrectOffsets())
 	}
-	if e, ok := declaredTemperatureErrors(run); ok {
+	if e, ok := t.declaredTemperatureErrors(run); ok {
 		return indicated, e, nil
 	}
 	t.warnings.add("default", "", "no uncertainty of the temperature is stated, so that of Mihaylov's system C stands in: give --site or --temperature-budget")
@@ -118,6 +120,14 @@ func (t *tempco) byCorrection(run []sample, temperatures []float64) (slope, leve
 				before, after := a.A+25*a.B, b.A+25*b.B
 				slope[q], level[q] = math.Hypot(slope[q], b.B/after-a.B/before), math.Hypot(level[q], after-before)
 			}
+		}
+	}
+	// A module that measures the irradiance warms too, unless a box warms the other, and its α then passes into every current's.
+	if middle := len(run) / 2; len(run) > 0 && run[middle].lightMeter() != nil && (!t.request.GetWarmUp() || run[middle].gSource == site.FromIsc) {
+		u := t.ratingOf(&run[middle], run[middle].lightMeter()).Alpha.U
+		for _, quantity := range []string{"isc", "pmax", "imp"} {
+			q := slices.Index(quantities[:], quantity)
+			slope[q] = math.Hypot(slope[q], u)
 		}
 	}
 	return slope, level

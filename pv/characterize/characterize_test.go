@@ -28,7 +28,7 @@ func ExampleFitEfficiency() {
 	for _, row := range [][3]float64{{1000, 25, 237.4}, {190, 12, 45}, {370, 15.6, 90.7}, {566, 19.5, 140.6}, {780, 22.7, 189.1}} {
 		obs = append(obs, Observation{Conditions: translate.Conditions{G: row[0], T: row[1]}, KeyPoints: curve.KeyPoints{Pmax: row[2]}})
 	}
-	e, _ := FitEfficiency(obs, Estimate{Value: -0.0043}, Relative{})
+	e, _ := FitEfficiency(obs, Estimate{Value: -0.0043}, PowerErrors{})
 	fmt.Printf("a1 %.2f, a2 %.2f, a3 %.2f; at 200 W/m² %.2f, at 600 W/m² %.2f\n", e.A1(), e.A2, e.A3, e.Relative(200).Value, e.Relative(600).Value)
 	// Output: a1 1.22, a2 -0.22, a3 0.14; at 200 W/m² 0.95, at 600 W/m² 1.02
 }
@@ -187,7 +187,7 @@ func TestDatasheetEfficiencyAndYield(t *testing.T) {
 	}
 	near(t, "η200", e.Relative(200).Value, 0.95, 1e-12)
 	near(t, "u(η600)", e.Relative(600).U, 0.01, 1e-12)
-	if cells := e.Matrix([]Observation{observe(1000, 25)}, Relative{}); len(cells) != 22 || cells[4].Sweeps != 1 || cells[5].Sweeps != 0 {
+	if cells := e.Matrix([]Observation{observe(1000, 25)}, PowerErrors{}); len(cells) != 22 || cells[4].Sweeps != 1 || cells[5].Sweeps != 0 {
 		t.Errorf("the matrix is %+v", cells)
 	}
 

@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ivstream/ivstream/internal/lsq"
 )
 
@@ -54,24 +56,31 @@ func (e Efficiency) propagate(gradient [4]float64) float64 {
 
 func nearSTC(o Observation) bool { return math.Abs(o.G-1000) <= 20 && math.Abs(o.T-25) <= 2 }
 
+// PowerErrors are the relative errors of some observations' Pmax/G.
+type PowerErrors struct {
+	// Random is drawn anew for each. It is a floor under what the residuals show.
+	Random float64
+	// Shared holds, for each error that they have in common, the effect of one standard deviation on each.
+	Shared [][]float64
+}
+
 // FitEfficiency fits the model to the Pmax, G and T of observations of one module,
 // for a known γ. The power at STC is that of the observations within 20 W/m² and
-// 2 K of it, as in the thesis; with none it is fitted too. up is the uncertainty of
-// an observation's P/G, of which the random part is a floor under what the residuals show.
-func FitEfficiency(obs []Observation, gamma Estimate, up Relative) (Efficiency, error) {
+// 2 K of it, as in the thesis; with none it is fitted too. Give the
+// observations in order of time: in a long series, errors that last for hours then count.
+func FitEfficiency(obs []Observation, gamma Estimate, up PowerErrors) (Efficiency, error) {
 	lo, hi := span(obs, irradiance)
 	if len(obs) < 3 || hi < 1.5*lo || !slices.ContainsFunc(obs, func(o Observation) bool { return o.G > 1.1*lo && o.G < hi/1.1 }) {
 		return Efficiency{}, fmt.Errorf("the efficiency model needs sweeps at three or more irradiances, such as 200, 600 and 1000 W/m²; there are %d, from %.0f to %.0f W/m²",
 			len(obs), min(lo, max(hi, 0)), max(hi, 0))
 	}
-	e, ok := solveEfficiency(obs, gamma.Value, up.Random)
-	moved, okMoved := solveEfficiency(obs, gamma.Value+1e-6, up.Random)
+	e, ok := solveEfficiency(obs, gamma.Value, up)
+	moved, okMoved := solveEfficiency(obs, gamma.Value+1e-6, PowerErrors{})
 	if !ok || !okMoved {
 		return Efficiency{}, errors.New("the sweeps do not determine the efficiency model: their irradiances are too close together")
 	}
 	byGamma := [4]float64{(moved.Pmax - e.Pmax) / 1e-6, 1, (moved.A2 - e.A2) / 1e-6, (moved.A3 - e.A3) / 1e-6}
 	e.add(byGamma, gamma.U)
-	e.add([4]float64{e.Pmax}, up.Systematic)
 	return e, nil
 }
 
@@ -84,7 +93,7 @@ func (e *Efficiency) add(effect [4]float64, u float64) {
 	}
 }
 
-func solveEfficiency(obs []Observation, gamma, random float64) (Efficiency, bool) {
+func solveEfficiency(obs []Observation, gamma float64, up PowerErrors) (Efficiency, bool) {
 	// z = Pmax·(1 + a2·x + a3·y) is linear in Pmax, Pmax·a2 and Pmax·a3. A heavy
 	// weight on the sweeps near STC, shared among them, pins the line to their mean.
 	anchors := 0.0
@@ -118,15 +127,33 @@ func solveEfficiency(obs []Observation, gamma, random float64) (Efficiency, bool
 			c[i] += influence[k][i] * z[k]
 		}
 	}
-	var squares float64
+	misses := make([]float64, len(obs))
 	for k, r := range rows {
-		miss := z[k] - c[0] - c[1]*r[1] - c[2]*r[2]
-		squares += miss * miss
+		misses[k] = z[k] - c[0] - c[1]*r[1] - c[2]*r[2]
 	}
-	sigma := max(random*c[0], math.Sqrt(squares/float64(max(1, len(obs)-3))))
 	e := Efficiency{Pmax: c[0], Gamma: gamma, A2: c[1] / c[0], A3: c[2] / c[0]}
-	for _, f := range influence {
-		e.add([4]float64{f[0], 0, (f[1] - e.A2*f[0]) / c[0], (f[2] - e.A3*f[0]) / c[0]}, sigma)
+	// effect returns how errors of z from one observation on move the parameters.
+	effect := func(from int, errors ...float64) [4]float64 {
+		var f lsq.Vector
+		for k, x := range errors {
+			floats.AddScaled(f[:], x, influence[from+k][:])
+		}
+		return [4]float64{f[0], 0, (f[1] - e.A2*f[0]) / c[0], (f[2] - e.A3*f[0]) / c[0]}
+	}
+	sigma, spells := max(up.Random*c[0], floats.Norm(misses, 2)/math.Sqrt(float64(max(1, len(obs)-3)))), e
+	for k := range obs {
+		e.add(effect(k, sigma), 1)
+	}
+	// Over a long series the scatter is at least what the pull of each of a few consecutive blocks shows.
+	for b := 0; len(obs) > longestRun && b < blocks; b++ {
+		from, to := b*len(obs)/blocks, (b+1)*len(obs)/blocks
+		spells.add(effect(from, misses[from:to]...), math.Sqrt(blocks/(blocks-3.0)))
+	}
+	if spells.Relative(200).U > e.Relative(200).U {
+		e = spells
+	}
+	for _, shared := range up.Shared {
+		e.add(effect(0, floats.MulTo(misses, shared, z)...), 1)
 	}
 	return e, c[0] > 0
 }
@@ -180,7 +207,7 @@ type Cell struct {
 
 // Matrix returns the 22 cells of IEC 61853-1. A measured cell is the mean of the
 // nearby observations, each moved onto it by the model; up is their uncertainty.
-func (e Efficiency) Matrix(obs []Observation, up Relative) []Cell {
+func (e Efficiency) Matrix(obs []Observation, up PowerErrors) []Cell {
 	gLo, gHi := span(obs, irradiance)
 	tLo, tHi := span(obs, temperature)
 	var cells []Cell
@@ -190,14 +217,17 @@ func (e Efficiency) Matrix(obs []Observation, up Relative) []Cell {
 				continue
 			}
 			c := Cell{G: g, T: t, Pmax: e.Power(g, t)}
-			var sum float64
-			for _, o := range obs {
+			sum, shared := 0.0, make([]float64, len(up.Shared))
+			for k, o := range obs {
 				if model, _ := e.power(o.G, o.T); model > 0 && math.Abs(o.G/g-1) <= 0.05 && math.Abs(o.T-t) <= 2.5 {
 					sum, c.Sweeps = sum+o.Pmax*c.Pmax.Value/model, c.Sweeps+1
+					for j, effect := range up.Shared {
+						shared[j] += effect[k]
+					}
 				}
 			}
 			if n := float64(c.Sweeps); n > 0 {
-				c.Pmax = Estimate{sum / n, sum / n * math.Hypot(up.Systematic, up.Random/math.Sqrt(n))}
+				c.Pmax = Estimate{sum / n, sum / n * math.Hypot(floats.Norm(shared, 2)/n, up.Random/math.Sqrt(n))}
 			} else {
 				c.Extrapolated = g < gLo || g > gHi || t < tLo || t > tHi
 			}
