@@ -69,15 +69,25 @@ func (s *Sums) Answer(statistic string) (*pb.AggregateResponse, error) {
 			r.Notes = append(r.Notes, text)
 		}
 	}
-	note("The results span less than a year, so the seasons may pass for degradation.", statistic == "degradation" && !s.spansAYear())
+	note(q.Note, q.Note != "")
 	note("The results scatter more than their stated random uncertainties explain; the excess is in the budget.", q.Random[ExcessScatter])
 	note("The devices differ in nameplate power; --relative compares them as shares of it.", unlike && !s.Relative && statistic != "degradation")
-	r.Notes = append(r.Notes, s.Notes()...)
+	r.Notes = append(r.Notes, s.doubted()...)
 	return r, nil
 }
 
-// Notes returns the results' warnings that bear on a statement about them, in plain words.
-func (s *Sums) Notes() (notes []string) {
+// Notes returns what bears on verdicts about the results, in plain words.
+func (s *Sums) Notes() []string {
+	notes := s.doubted()
+	if first, last := s.Span(); last.Sub(first) > 31*24*time.Hour && first.Year() > 1970 {
+		notes = append(notes, fmt.Sprintf("The power judged is the mean from %s to %s, which can hide a recent loss: to judge the present, choose a later start.",
+			first.UTC().Format(time.DateOnly), last.UTC().Format(time.DateOnly)))
+	}
+	return notes
+}
+
+// doubted returns the results' warnings that bear on a statement about them.
+func (s *Sums) doubted() (notes []string) {
 	for _, code := range doubts {
 		if n := s.Doubts[code]; n > 0 {
 			notes = append(notes, fmt.Sprintf("%s in %d of the results: %s", code, n, analysis.Explain(code)))

@@ -22,7 +22,8 @@ SELECT device, selected, baseline, count(), uniqExact(toDate(time)), min(time), 
     avg(t), avg(y), count() * varPopStable(t), count() * covarPopStable(t, y), count() * varPopStable(y),
     CAST(any(sources), 'Array(String)'), CAST(any(budget_random), 'Array(String)'),
     sumForEach(c), sumForEach(arrayMap(x -> x * t, c)),
-    sumForEach(squares), sumForEach(arrayMap(x -> x * t, squares)), sumForEach(arrayMap(x -> x * t * t, squares)), sumForEach(doubted)
+    sumForEach(squares), sumForEach(arrayMap(x -> x * t, squares)), sumForEach(arrayMap(x -> x * t * t, squares)), sumForEach(doubted),
+    ` + cycleSQL + `
 FROM (
     SELECT device, time, toBool(ifNull(%[1]s, 0)) AS selected, toBool(ifNull(%[2]s, 0)) AS baseline, assumeNotNull(pmax_nameplate) AS nameplate,
         %[3]s AS scale, assumeNotNull(pmax_stc) * scale AS y, (toUnixTimestamp64Micro(time) - %[4]d) / %[5]d AS t,
@@ -61,10 +62,12 @@ func Load(ctx context.Context, db *store.DB, selected store.Where, baseline *sto
 		var linear [2][]float64
 		var squared [3][]float64
 		var doubted []uint64
+		var yearly []float64
 		if err := rows.Scan(&g.Device, &g.Selected, &g.Baseline, &g.N, &g.Days, &g.First, &g.Last, &g.Nameplate, &g.MeanT, &g.MeanY,
-			&g.Stt, &g.Sty, &g.Syy, &ids, &random, &linear[0], &linear[1], &squared[0], &squared[1], &squared[2], &doubted); err != nil {
+			&g.Stt, &g.Sty, &g.Syy, &ids, &random, &linear[0], &linear[1], &squared[0], &squared[1], &squared[2], &doubted, &yearly); err != nil {
 			return err
 		}
+		copy(g.cycle[:], yearly)
 		for k, id := range ids {
 			source := Source{ID: id, Moments: [3]float64{linear[0][k], linear[1][k]}, N: g.N}
 			if source.Random = slices.Contains(random, id); source.Random {

@@ -3,10 +3,10 @@ package aggregate
 import (
 	"cmp"
 	"errors"
+	"math"
 	"slices"
 	"time"
 
-	"github.com/ivstream/ivstream/internal/site"
 	"github.com/ivstream/ivstream/metrology/gum"
 )
 
@@ -16,6 +16,8 @@ type Statistic struct {
 	Unit string
 	// Random holds the sources that shrink with more sweeps.
 	Random map[string]bool
+	// Note is what a reader must know beside the number, if anything.
+	Note string
 }
 
 func aboutMean(g *Group) float64 { return g.Syy }
@@ -117,10 +119,21 @@ func (s *Sums) Degradation() (Statistic, error) {
 		scale := 100 / (initial * initial * stt * g.MeanY)
 		weights[k] = weight{level: -scale * g.Sty / (g.MeanY * float64(g.N)), slope: scale}
 	}
-	return s.propagate(100*slope/initial, "%/year", weights, func(g *Group) float64 {
+	q := s.propagate(100*slope/initial, "%/year", weights, func(g *Group) float64 {
 		b := slope * g.MeanY
 		return g.Syy - 2*b*g.Sty + b*b*g.Stt
-	}), nil
+	})
+	// A yearly cycle tilts a line even over whole years. The uncertainty is at least that tilt.
+	shift, told := s.seasonalShift()
+	if shift *= 100 / initial; !told {
+		q.Note = "The results span less than a year, or too few seasons, so the seasons may pass for degradation."
+	} else if u := q.U(); math.Abs(shift) > u {
+		q.Budget = append(q.Budget, gum.Contribution{Source: Seasons, Value: math.Sqrt(shift*shift - u*u)})
+		q.sortBudget()
+		rate, _ := gum.Round(q.Value+shift, 2*u)
+		q.Note = "The power follows the seasons, which tilts the line; that is in the budget. With a yearly cycle fitted too, the rate is " + rate + " %/year."
+	}
+	return q, nil
 }
 
 // Span returns the times of the first and the last result.
@@ -134,10 +147,4 @@ func (s *Sums) Span() (first, last time.Time) {
 		}
 	}
 	return first, last
-}
-
-// spansAYear reports whether the seasons can average out.
-func (s *Sums) spansAYear() bool {
-	first, last := s.Span()
-	return last.Sub(first) >= site.Year*11/12
 }

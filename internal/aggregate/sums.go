@@ -8,6 +8,8 @@ import (
 	"slices"
 	"time"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ivstream/ivstream/internal/site"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
@@ -35,6 +37,7 @@ type Group struct {
 	// MeanT and MeanY are means; Stt, Sty and Syy are sums of products of deviations from them.
 	MeanT, MeanY, Stt, Sty, Syy float64
 	Sources                     []Source
+	cycle                       cycle
 }
 
 // A result is on one side of a comparison: in the selection alone, in the baseline alone, or in both.
@@ -113,7 +116,7 @@ func Of(results []*pb.Result) *Sums {
 func single(r *pb.Result) *Group {
 	at := r.GetTime().AsTime()
 	t := years(at)
-	g := &Group{N: 1, First: at, Last: at, Nameplate: r.GetPmaxNameplate(), MeanT: t, MeanY: r.GetPmaxStc()}
+	g := &Group{N: 1, First: at, Last: at, Nameplate: r.GetPmaxNameplate(), MeanT: t, MeanY: r.GetPmaxStc(), cycle: cycleOf(t, r.GetPmaxStc())}
 	for _, c := range r.GetBudget() {
 		x := c.GetValue()
 		if c.GetRandom() {
@@ -130,6 +133,7 @@ func (g *Group) merge(o *Group) {
 	w := float64(g.N) * share
 	g.Stt, g.Sty, g.Syy = g.Stt+o.Stt+w*dt*dt, g.Sty+o.Sty+w*dt*dy, g.Syy+o.Syy+w*dy*dy
 	g.MeanT, g.MeanY, g.N = g.MeanT+share*dt, g.MeanY+share*dy, g.N+o.N
+	floats.Add(g.cycle[:], o.cycle[:])
 	if dayOf(o.First) > dayOf(g.Last) || dayOf(o.Last) < dayOf(g.First) {
 		g.Days += o.Days
 	} else {
