@@ -1,6 +1,7 @@
 package fitting_test
 
 import (
+	"fmt"
 	"math"
 	"strings"
 	"testing"
@@ -107,5 +108,25 @@ func TestEfficiencyWarnsOfASensorThatSeesOtherLight(t *testing.T) {
 		if warnings := must(d.Efficiency(nil)).GetWarnings(); strings.Contains(strings.Join(warnings, ""), "in dim light Isc") != want {
 			t.Errorf("with %g W/m² too many: %q", extra, warnings)
 		}
+	}
+}
+
+// Ten modules lose 0.5 % a year. They are swept daily for a year that begins in spring.
+func TestAgeingDoesNotPassForAlpha(t *testing.T) {
+	d := must(fitting.NewData(analysis.New(nil), nil))
+	for k := range 3650 {
+		year := float64(k/10) / 365
+		temperature := 45 + 12*math.Sin(2*math.Pi*year) + 5*math.Sin(float64(k/10))
+		p := simulate.Device{Module: simulate.Mono60, Loss: 0.005 * year}.At(1000, temperature).KeyPoints()
+		must(0, d.AddResult(&pb.Result{
+			Device: fmt.Sprint(k % 10), Time: timestamppb.New(start.AddDate(0, 0, k/10)), Irradiance: new(1000.0), CellTemperature: &temperature,
+			Isc: &p.Isc, Voc: &p.Voc, Imp: &p.Imp, Vmp: &p.Vmp, Pmax: &p.Pmax,
+		}))
+	}
+	must(0, d.Finish())
+	fit := must(d.Tempco(&pb.FitTempcoRequest{TemperatureBudget: []*pb.TemperatureBudget{{UCalibration: 0.1, UAcquisition: 0.05}}}))
+	near(t, "u(α), which must be its error,", fit.GetUAlpha(), fit.GetAlpha()-100*simulate.Mono60.Datasheet().Alpha, 0.1)
+	if !strings.Contains(strings.Join(fit.GetWarnings(), ""), "isc drifts over time") {
+		t.Errorf("warnings %q", fit.GetWarnings())
 	}
 }

@@ -173,6 +173,11 @@ func (t *tempco) run(name string, run []sample, into *outcome) (*pb.TempcoRun, e
 			return nil, err
 		}
 		c.U, c.At25.U = math.Hypot(c.U, uSlope[q]), math.Hypot(c.At25.U, uLevel[q])
+		if shift := byDrift(run, temperatures, values[q]); math.Abs(shift) > c.U {
+			if c.U = math.Abs(shift); q < 3 {
+				t.warnings.add("drift "+quantity, name, fmt.Sprintf("%s drifts over time, which passes for temperature and is in the uncertainty; with a steady drift fitted too, it changes by %.3g %%/K", quantity, 100*(c.Value+shift)))
+			}
+		}
 		fits[q] = &c
 	}
 	out.MinTemperature, out.MaxTemperature = slices.Min(temperatures), slices.Max(temperatures)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/ivstream/ivstream/internal/analysis"
 	"github.com/ivstream/ivstream/internal/lsq"
@@ -131,6 +132,25 @@ func (t *tempco) byCorrection(run []sample, temperatures []float64) (slope, leve
 		}
 	}
 	return slope, level
+}
+
+// byDrift returns how the coefficient of a long run's values changes, in 1/K, once a steady
+// drift such as ageing is fitted beside it. The seasons tie the temperature to the time.
+func byDrift(run []sample, temperatures, values []float64) float64 {
+	const week = 7 * 24 * time.Hour
+	span := run[len(run)-1].at.Sub(run[0].at)
+	line, err := regress.Ordinary(temperatures, values)
+	if err != nil || len(run) < 20 || span < week {
+		return 0
+	}
+	fit := lsq.Fit{N: 3}
+	for k, s := range run {
+		fit.Add(&lsq.Vector{1, temperatures[k] - 25, float64(s.at.Sub(run[0].at)) / float64(span)}, line.Residuals[k])
+	}
+	if !fit.Solve() || math.Abs(fit.Coef[2]) < 3*fit.Sigma*fit.Leverage(&lsq.Vector{2: 1}) {
+		return 0
+	}
+	return fit.Coef[1] / (line.A + 25*line.B)
 }
 
 func (t *tempco) correctedBy(c translate.Coefficients, run []sample) (values [len(quantities)][]float64) {
