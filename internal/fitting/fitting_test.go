@@ -130,3 +130,18 @@ func TestAgeingDoesNotPassForAlpha(t *testing.T) {
 		t.Errorf("warnings %q", fit.GetWarnings())
 	}
 }
+
+func TestYieldOfUnevenSeries(t *testing.T) {
+	// yield returns that of a 1 kW module at STC, sampled at the given minutes.
+	yield := func(minutes ...int) *pb.EstimateYieldResponse {
+		r := &pb.EstimateYieldRequest{Datasheet: &pb.Datasheet{Pmax: new(1000.0), Gamma: new(-0.4), Eta_200: new(0.96)}}
+		for _, m := range minutes {
+			r.Series = append(r.Series, &pb.Weather{Time: timestamppb.New(start.Add(time.Duration(m) * time.Minute)), Irradiance: 1000, Temperature: 25})
+		}
+		return must(fitting.Yield(nil, r))
+	}
+	near(t, "three hours sampled in bursts", yield(0, 1, 2, 60, 61, 62, 120, 121, 122, 179).GetEnergyKwh(), 3, 1e-9)
+	if warnings := yield(0, 1440, 2880).GetWarnings(); len(warnings) != 1 || !strings.Contains(warnings[0], "24 hours apart") {
+		t.Errorf("with a sample each noon: %q", warnings)
+	}
+}

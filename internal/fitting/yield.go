@@ -87,12 +87,14 @@ func Yield(s *site.Site, r *pb.EstimateYieldRequest) (*pb.EstimateYieldResponse,
 		}
 	}
 	out := &pb.EstimateYieldResponse{}
+	var step float64
 	energy := func(e characterize.Efficiency, err error) (*pb.Energy, error) {
 		if err != nil {
 			return nil, err
 		}
 		y, err := system.Energy(e, samples)
 		out.IrradiationKwhM2, out.Hours, out.MissingHours, out.EnergyKwh, out.UEnergyKwh = y.Irradiation/1000, y.Hours, y.Missing, y.AC.Value/1000, y.AC.U/1000
+		step = y.Step
 		result := &pb.Energy{DcKwh: y.DC / 1000, AcKwh: y.AC.Value / 1000, UAcKwh: y.AC.U / 1000}
 		if y.Irradiation > 0 {
 			result.PerformanceRatio = new(y.AC.Value / (count * e.Pmax * y.Irradiation / 1000))
@@ -114,6 +116,9 @@ func Yield(s *site.Site, r *pb.EstimateYieldRequest) (*pb.EstimateYieldResponse,
 		if rated := out.GetDatasheet().GetAcKwh(); rated > 0 {
 			out.Difference = new(100 * (out.GetMeasured().GetAcKwh()/rated - 1))
 		}
+	}
+	if step > characterize.LongStep {
+		out.Warnings = append(out.Warnings, fmt.Sprintf("the samples are %.3g hours apart and each is taken to hold that long, so unless they are means the energy is far off", step))
 	}
 	if out.GetMissingHours() > 0 {
 		out.Warnings = append(out.Warnings, fmt.Sprintf("%.1f hours lie in gaps of the series, and yield nothing", out.GetMissingHours()))

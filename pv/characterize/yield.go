@@ -58,10 +58,16 @@ type Yield struct {
 	Irradiation float64
 	// Hours is the time covered by samples, and Missing that of the gaps between them.
 	Hours, Missing float64
+	// Step is the usual time between samples, in hours.
+	Step float64
 }
 
+// LongStep, in hours, is the longest that one sample can stand for the weather: an hour, and a clock's jitter.
+const LongStep = 1.05
+
 // Energy integrates the model of the PVCROPS paper over samples in order of time.
-// Each holds until the next or, before a gap of over three usual steps, for one step.
+// Each holds until the next or, before a gap, for one usual step. A gap is over three
+// of them and over an hour, so that a logger may change its rate or write in bursts.
 func (s System) Energy(e Efficiency, samples []Sample) (Yield, error) {
 	if len(samples) < 2 {
 		return Yield{}, errors.New("an energy needs at least two samples of irradiance and temperature")
@@ -73,12 +79,12 @@ func (s System) Energy(e Efficiency, samples []Sample) (Yield, error) {
 		}
 	}
 	usual := lsq.Median(steps)
-	var y Yield
+	y := Yield{Step: usual}
 	var total [4]float64
 	for k, x := range samples {
 		hours := usual
 		if k+1 < len(samples) {
-			if hours = samples[k+1].Hour - x.Hour; hours > 3*usual {
+			if hours = samples[k+1].Hour - x.Hour; hours > max(3*usual, LongStep) {
 				y.Missing, hours = y.Missing+hours-usual, usual
 			}
 		}
