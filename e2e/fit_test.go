@@ -218,3 +218,10 @@ func TestFitsFromStoredSweeps(t *testing.T) {
 	y.near(t, "energy_kwh", want, 0.04*want)
 	y.near(t, "difference", 0, 4)
 }
+
+func TestVerdictOnFilesSaysWhatItLeavesOut(t *testing.T) {
+	t.Parallel()
+	site := write(t, "site.yaml", "site: {id: s}\ngates: {min_irradiance: 600 W/m2}\nmodule_types: [{id: m, stc: {isc: 8.6 A, voc: 37 V, imp: 8 A, vmp: 30 V}}]\ndevices: [{id: d, module_type: m}]\n")
+	dim := write(t, "dim.csv", "isc,voc,imp,vmp,irradiance,temperature\n0.86,33,0.8,28,100,25\n")
+	run(t, nil, "verdict", "--site", site, dim).fails(t, 1, "1 of 1 sweeps are left out: 1 low_irradiance")
+}

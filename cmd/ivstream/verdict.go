@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 
 	"github.com/spf13/cobra"
@@ -13,6 +14,7 @@ import (
 	"github.com/ivstream/ivstream/internal/aggregate"
 	"github.com/ivstream/ivstream/internal/analysis"
 	"github.com/ivstream/ivstream/internal/cli"
+	"github.com/ivstream/ivstream/internal/fitting"
 	"github.com/ivstream/ivstream/internal/inquiry"
 	"github.com/ivstream/ivstream/internal/site"
 	"github.com/ivstream/ivstream/metrology/gum"
@@ -44,6 +46,11 @@ is a result: the exit code is still 0.`,
 			return cli.Usagef("stored results keep the site file's method and conditions: other choices need files")
 		}
 		response, err := pb.NewUncertaintyServiceClient(c.Conn).Decide(c.Context(), &request)
+		for _, id := range request.GetFilter().GetDevices() {
+			if err == nil && !request.GetBatch() && !slices.ContainsFunc(response.GetVerdicts(), func(v *pb.Verdict) bool { return v.GetDevice() == id }) {
+				c.PrintErrf("The device %q has no accepted sweep in the selection, so it has no verdict.\n", id)
+			}
+		}
 		printVerdicts(c.Command, c.Out, response)
 		return err
 	})
@@ -76,6 +83,7 @@ is a result: the exit code is still 0.`,
 		if known == nil {
 			return err
 		}
+		printRejections(cmd, all)
 		sums := aggregate.Of(all)
 		verdicts, undecided := sums.Decide(known, &request)
 		printVerdicts(cmd, out, &pb.DecideResponse{Verdicts: verdicts, Notes: sums.Notes()})
@@ -101,6 +109,22 @@ is a result: the exit code is still 0.`,
 	return cmd
 }
 
+// printRejections says how many results have no power at STC, and why.
+func printRejections(cmd *cobra.Command, all []*pb.Result) {
+	n, reasons := 0, map[string]uint32{}
+	for _, r := range all {
+		if r.PmaxStc == nil {
+			n++
+			for _, reason := range r.GetReasons() {
+				reasons[reason]++
+			}
+		}
+	}
+	if n > 0 {
+		cmd.PrintErrf("%d of %d sweeps are left out: %s.\n", n, len(all), fitting.LeftOut(reasons))
+	}
+}
+
 func printVerdicts(cmd *cobra.Command, out *cli.Printer, r *pb.DecideResponse) {
 	for _, note := range r.GetNotes() {
 		cmd.PrintErrln(note)
@@ -116,9 +140,8 @@ func printVerdicts(cmd *cobra.Command, out *cli.Printer, r *pb.DecideResponse) {
 		} else if v.GetProbability() < 0.001 {
 			probability = "< 0.1 %"
 		}
-		limit, _ := gum.Round(v.GetLimit(), v.GetUPmaxStc())
 		out.Header("device", "sweeps", "Pmax at STC", v.GetAgainst()+" limit", "rule", "verdict", "probability of conformity")
 		out.Cells(cmp.Or(v.GetDevice(), fmt.Sprintf("mean of %d devices", v.GetDevices())), strconv.FormatUint(v.GetSweeps(), 10),
-			gum.FormatK(v.GetPmaxStc(), v.GetUPmaxStc(), v.GetK(), "W"), limit+" W", v.GetRule(), v.GetVerdict(), probability)
+			gum.FormatK(v.GetPmaxStc(), v.GetUPmaxStc(), v.GetK(), "W"), aggregate.Limit(v), v.GetRule(), v.GetVerdict(), probability)
 	}
 }

@@ -207,3 +207,9 @@ devices: [{id: a, module_type: m, commissioned: 2019-01-01}, {id: b, module_type
 		}
 	}
 }
+
+func TestAWideUncertaintyDoesNotRoundTheLimit(t *testing.T) {
+	if got := aggregate.Limit(&pb.Verdict{Limit: 4755.7, UPmaxStc: 165, K: 2}); got != "4756 W" {
+		t.Error(got)
+	}
+}

@@ -146,6 +146,12 @@ func (s *Sums) Decide(known *site.Site, r *pb.DecideRequest) ([]*pb.Verdict, err
 	return verdicts, nil
 }
 
+// Limit writes a verdict's limit, which is exact, to four digits or as many as its uncertainty asks for.
+func Limit(v *pb.Verdict) string {
+	text, _ := gum.Round(v.GetLimit(), min(v.GetK()*v.GetUPmaxStc(), v.GetLimit()/100))
+	return text + " W"
+}
+
 // verdict judges the mean of sums that are not empty. g gives it its name, count and time.
 func (s *Sums) verdict(g *Group, limit float64, r *pb.DecideRequest) *pb.Verdict {
 	q, _ := s.Mean()
@@ -160,7 +166,7 @@ func (s *Sums) verdict(g *Group, limit float64, r *pb.DecideRequest) *pb.Verdict
 	if rule != decide.Simple {
 		v.GuardBand = *cmp.Or(r.Guard, new(1.0)) * v.GetK() * q.U()
 	}
-	v.Verdict, v.Probability = string(rule.Lower(q.Value, limit, v.GetGuardBand())), decide.Probability(q.Value, q.U(), limit)
+	v.Verdict, v.Probability = string(rule.Lower(q.Value, limit, v.GetGuardBand())), decide.Probability(q.Value, q.U(), q.DoF(), limit)
 	return v
 }
 

@@ -45,5 +45,11 @@ func (r Rule) Lower(y, limit, guardBand float64) Verdict {
 }
 
 // Probability returns the probability that the true value is at or above the
-// limit, Φ((y − limit)/u), for a standard uncertainty u > 0.
-func Probability(y, u, limit float64) float64 { return distuv.UnitNormal.CDF((y - limit) / u) }
+// limit, Φ((y − limit)/u), for a standard uncertainty u > 0. As in the coverage factor,
+// Student's t stands for Φ below 100 degrees of freedom; 0 means infinitely many.
+func Probability(y, u, dof, limit float64) float64 {
+	if dof > 0 && dof < 100 {
+		return distuv.StudentsT{Sigma: 1, Nu: max(1, dof)}.CDF((y - limit) / u)
+	}
+	return distuv.UnitNormal.CDF((y - limit) / u)
+}

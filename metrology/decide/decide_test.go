@@ -18,8 +18,15 @@ func TestRules(t *testing.T) {
 	}
 }
 
+// JCGM 100, Table G.2: with 2 degrees of freedom, ±4.30 holds 95 %.
+func TestProbabilityWithFewDegreesOfFreedom(t *testing.T) {
+	if p := decide.Probability(104.30, 1, 2, 100); p < 0.9749 || p > 0.9751 {
+		t.Errorf("%.4f, want 0.975", p)
+	}
+}
+
 func Example() {
 	const power, u, limit = 237, 2, 235
-	fmt.Printf("%s, %.1f %%\n", decide.FourWay.Lower(power, limit, 2*u), 100*decide.Probability(power, u, limit))
+	fmt.Printf("%s, %.1f %%\n", decide.FourWay.Lower(power, limit, 2*u), 100*decide.Probability(power, u, 0, limit))
 	// Output: conditional_pass, 84.1 %
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ivstream/ivstream/internal/aggregate"
 	"github.com/ivstream/ivstream/internal/ledger"
 	"github.com/ivstream/ivstream/metrology/gum"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -29,12 +30,12 @@ func probability(p float64) string {
 
 func (b *builder) verdict(v *pb.Verdict) {
 	b.conclude("Against the %s: %s. The probability of conformity is %s.", v.GetAgainst(), words(v.GetVerdict()), probability(v.GetProbability()))
-	limit, band := gum.Round(v.GetLimit(), cmp.Or(v.GetGuardBand(), v.GetUPmaxStc()))
+	_, band := gum.Round(v.GetLimit(), cmp.Or(v.GetGuardBand(), v.GetUPmaxStc()))
 	if v.GetGuardBand() == 0 {
 		band = "0"
 	}
-	b.say("%s is judged against a lower limit of %s W by the %s rule, with a guard band of %s W.",
-		gum.FormatK(v.GetPmaxStc(), v.GetUPmaxStc(), v.GetK(), "W"), limit, strings.ReplaceAll(v.GetRule(), "_", "-"), band)
+	b.say("%s is judged against a lower limit of %s by the %s rule, with a guard band of %s W.",
+		gum.FormatK(v.GetPmaxStc(), v.GetUPmaxStc(), v.GetK(), "W"), aggregate.Limit(v), strings.ReplaceAll(v.GetRule(), "_", "-"), band)
 }
 
 func (b *builder) budget(title string, e *pb.Estimate, lines []*pb.BudgetLine) {

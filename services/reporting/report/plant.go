@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
 
+	"github.com/ivstream/ivstream/internal/aggregate"
 	"github.com/ivstream/ivstream/internal/analysis"
 	"github.com/ivstream/ivstream/internal/results"
 	"github.com/ivstream/ivstream/metrology/gum"
@@ -74,9 +75,8 @@ func (b *builder) verdicts(verdicts []*pb.Verdict) {
 	for k, v := range verdicts {
 		counts[v.GetVerdict()]++
 		if k < devicesShown {
-			limit, _ := gum.Round(v.GetLimit(), v.GetK()*v.GetUPmaxStc())
 			rows = append(rows, []string{
-				v.GetDevice(), gum.FormatK(v.GetPmaxStc(), v.GetUPmaxStc(), v.GetK(), "W"), limit + " W", fmt.Sprintf("%+.1f %%", margin(v)),
+				v.GetDevice(), gum.FormatK(v.GetPmaxStc(), v.GetUPmaxStc(), v.GetK(), "W"), aggregate.Limit(v), fmt.Sprintf("%+.1f %%", margin(v)),
 				fmt.Sprint(v.GetSweeps()), probability(v.GetProbability()), words(v.GetVerdict()),
 			})
 		}
