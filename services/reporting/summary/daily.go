@@ -134,7 +134,8 @@ func Refresh(ctx context.Context, db *store.DB, site string, zone *time.Location
 			SELECT site, toDate(0) + transform(roundDown(toInt64(toDateTime(time)), starts), starts, CAST(? AS Array(Int64)), toInt64(0)) AS day, device,
 				count(), countIf(good), countIf(status = 'rejected'), countIf(status = 'waiting'),
 				avgIf(pmax_stc, good),
-				sqrt(pow(avgIf(sqrt(greatest(u_pmax_stc * u_pmax_stc - random * random, 0)), good AND u_pmax_stc IS NOT NULL), 2) + sumIf(random * random, good) / pow(countIf(good), 2)),
+				sqrt(pow(avgIf(sqrt(greatest(u_pmax_stc * u_pmax_stc - random * random, 0)), good AND u_pmax_stc IS NOT NULL), 2)
+					+ greatest(sumIf(random * random, good) / countIf(good), ifNotFinite(varSampStableIf(pmax_stc, good), 0)) / countIf(good)),
 				medianExactIf(toFloat32(pmax_stc), good),
 				minIfOrNull(time, good), maxIfOrNull(time, good), max(time), countIf(examined),
 				CAST(sumMapIf(CAST(findings, 'Array(String)'), arrayMap(x -> 1, findings), examined), 'Map(String, UInt32)'),
