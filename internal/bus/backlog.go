@@ -130,9 +130,12 @@ func (b *Bus) Backlog(ctx context.Context, c Consumer) (Backlog, error) {
 	if err != nil {
 		return Backlog{}, err
 	}
+	// NATS confirms a message before it tells the consumers, so their NumPending can lag.
+	state := stream.CachedInfo().State
+	undelivered := min(state.Msgs, state.LastSeq-min(state.LastSeq, info.Delivered.Stream))
 	backlog := Backlog{
-		Messages: info.NumPending + uint64(info.NumAckPending),
-		Fill:     max(0, float64(stream.CachedInfo().State.Bytes)/float64(stream.CachedInfo().Config.MaxBytes)),
+		Messages: undelivered + uint64(info.NumAckPending),
+		Fill:     max(0, float64(state.Bytes)/float64(stream.CachedInfo().Config.MaxBytes)),
 	}
 	lately := func(t *time.Time) bool { return t != nil && info.TimeStamp.Sub(*t) < ackWait }
 	backlog.Attended = info.NumWaiting > 0 || lately(info.Delivered.Last) || lately(info.AckFloor.Last)
