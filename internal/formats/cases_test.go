@@ -234,6 +234,8 @@ var cases = []struct{ name, file, flags, want, message string }{
 	{"units in the cells", "Module;U;I;G\n1A;0 V;8 A;0,9 kW/m²\n1A;30 V;7,5 A;0,9 kW/m²\n1A;36 V;460 mA;0,9 kW/m²\n", "", "1A|| [0 30 36] [8 7.5 0.46] G900", ""},
 	{"each row in one cell", "\"V,I,G\"\n\"0,8,900\"\n\"30,7.5,900\"\n\"36,0,900\"\n", "", "||" + points + " G900", ""},
 	{"JSON with a list of sweeps", `{"device":"a","sweeps":[{"v":[0,30,36],"i":[8,7.5,0]},{"v":[0,36],"i":[7,0]}]}`, "", "a||" + points + "\na|| [0 36] [7 0]", ""},
+	{"JSON with too much to repeat", `{"note":"` + strings.Repeat("x", 900) + `","sweeps":[{"v":[0]}` + strings.Repeat(",{}", 100) + "]}\n" + `{"v":[0,30,36],"i":[8,7.5,0]}`, "",
+		"||" + points, "20 times its size"},
 	{"JSON with two temperatures", `{"v":[0,30,36],"i":[8,7.5,0],"module":{"temperature":47},"weather":{"irradiance":900,"temperature":20}}`, "", "||" + points + " G900 T47", ""},
 	{"JSON with units", `{"v":[0,30,36],"i":[8000,7500,0],"units":{"v":"V","i":"mA"},"g":{"value":0.9,"unit":"kW/m2"}}`, "", "||" + points + " G900", ""},
 	{"open quote", "V,I\n0,8\n\"1,2\n30,7.5\n36,0\n", "", "||" + points, "f:3: refused: the line opens a quote"},
@@ -312,6 +314,15 @@ func TestWorkbook(t *testing.T) {
 	got := readText(string(workbook(t)), Options{})
 	if want := "|rows|" + points + "\n||05-14 12:00:01" + points; got.brief() != want || !strings.Contains(got.messages, "f[Sheet1]") || !strings.Contains(got.messages, "f[summary]") {
 		t.Errorf("got\n%s\n%s", got.brief(), got.messages)
+	}
+}
+
+func TestListedSweepsOutlastABatch(t *testing.T) {
+	const n = 20_000
+	list := repeatRows(n, func(k int) string { return fmt.Sprintf(`{"sweep":"s%d","v":[0,30,36],"i":[8,7.5,0]},`, k) })
+	got := readText(`{"device":"a","sweeps":[`+strings.TrimRight(strings.ReplaceAll(list, "\n", ""), ",")+"]}", Options{}).brief()
+	if count := strings.Count(got, points); count != n || !strings.HasSuffix(got, "a|s19999|"+points) {
+		t.Errorf("%d of %d sweeps were read", count, n)
 	}
 }
 

@@ -18,6 +18,14 @@ var (
 	jsonLiteral = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|NaN|-?Infinity`)
 )
 
+// quoteLiterals turns NaN and Infinity into strings.
+func quoteLiterals(text string) string {
+	if !strings.Contains(text, "NaN") && !strings.Contains(text, "Infinity") {
+		return text
+	}
+	return jsonLiteral.ReplaceAllStringFunc(text, func(s string) string { return `"` + strings.TrimSuffix(strings.TrimPrefix(s, `"`), `"`) + `"` })
+}
+
 func isComment(line string) bool {
 	return strings.HasPrefix(line, "```") || strings.HasPrefix(line, "#") || strings.HasPrefix(line, "//")
 }
@@ -32,6 +40,9 @@ type jsonRows struct {
 	index   map[string]int
 	pending []row
 	err     error
+	// objects are those of the record at line that are not yet rows.
+	objects []jsonObject
+	line    int
 }
 
 func (j *jsonRows) close() {}
@@ -51,24 +62,23 @@ func (j *jsonRows) next(r *row) error {
 func (j *jsonRows) fill() {
 	known := len(j.keys)
 	for size := 0; j.err == nil && size < 1<<20; {
-		text, line, err := j.object()
-		if j.err = err; err != nil {
-			break
-		}
-		if strings.Contains(text, "NaN") || strings.Contains(text, "Infinity") {
-			text = jsonLiteral.ReplaceAllStringFunc(text, func(s string) string { return `"` + strings.TrimSuffix(strings.TrimPrefix(s, `"`), `"`) + `"` })
-		}
-		objects, err := sweepsIn([]byte(text))
-		for _, object := range objects {
-			r := row{line: line, cells: make([]string, len(j.keys))}
-			if err = j.place(&r, flatten(object)); err != nil {
+		var err error
+		if len(j.objects) == 0 {
+			var text string
+			if text, j.line, j.err = j.object(); j.err != nil {
 				break
 			}
-			j.pending, size = append(j.pending, r), size+r.weight()
+			j.objects, err = sweepsIn([]byte(quoteLiterals(text)))
+			size += len(text)
 		}
-		if size += len(text); err != nil {
-			j.pending = append(j.pending, row{line: line, err: fmt.Errorf("not a valid JSON record: %w", err)})
+		r := row{line: j.line, cells: make([]string, len(j.keys))}
+		if err == nil {
+			err, j.objects = j.place(&r, flatten(j.objects[0])), j.objects[1:]
 		}
+		if err != nil {
+			r, j.objects = row{line: j.line, err: fmt.Errorf("not a valid JSON record: %w", err)}, nil
+		}
+		j.pending, size = append(j.pending, r), size+r.weight()
 	}
 	if len(j.keys) > known {
 		j.pending = slices.Insert(j.pending, 0, row{cells: slices.Clone(j.keys), line: j.pending[0].line})

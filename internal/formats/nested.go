@@ -3,12 +3,16 @@ package formats
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
 )
 
 type jsonObject map[string]json.RawMessage
+
+// maxRepetition is how many times its own size a JSON record may grow when each listed sweep gets its outer keys.
+const maxRepetition = 20
 
 // sweepsIn returns the object in a text or, for one such as {"device": "a", "sweeps": [{…}, {…}]},
 // the objects in its list, each with the outer keys.
@@ -26,6 +30,13 @@ func sweepsIn(text []byte) ([]jsonObject, error) {
 		}
 		delete(outer, key)
 		maps.DeleteFunc(outer, func(_ string, v json.RawMessage) bool { return len(v) > 1000 }) // too much to repeat
+		repeated := 64                                                                          // an object's own cost
+		for name, v := range outer {
+			repeated += len(name) + len(v)
+		}
+		if repeated*len(list) > maxRepetition*len(text) {
+			return nil, fmt.Errorf("its outer keys, repeated for the %d objects in %s, pass the limit of %d times its size: remove those that are not needed", len(list), quote(key), maxRepetition)
+		}
 		for k, inner := range list {
 			list[k] = maps.Clone(outer)
 			maps.Copy(list[k], inner)
