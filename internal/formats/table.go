@@ -69,7 +69,11 @@ func (r Row) Number(field string) (float64, error) {
 
 // Time returns a field's time. Without an offset it is in the heading's or the options' zone, or else UTC.
 func (r Row) Time(field string) (time.Time, error) {
-	t, err := r.clock.parse(joinStamp(r.columns[field].in(r.row), r.timeOfDay.in(r.row)), headingZone(r.Heading(field)), "")
+	c, zone := r.columns[field], ""
+	if c != nil {
+		zone = c.zone
+	}
+	t, err := r.clock.parse(joinStamp(c.in(r.row), r.timeOfDay.in(r.row)), zone, "")
 	if err != nil {
 		return t, fmt.Errorf("%s: %w", r.Place(), err)
 	}
