@@ -23,14 +23,7 @@ type column struct {
 	numbers, lists, dates, clocks int
 }
 
-func (c *column) convert(x float64) float64 {
-	if c.unit.scale == 0 || c.unit.scale == 1 && c.unit.offset == 0 {
-		return x
-	}
-	// Rounding takes off the binary residue of the conversion, so that 320.15 K is exactly 47 °C.
-	x, _ = strconv.ParseFloat(strconv.FormatFloat(x*c.unit.scale+c.unit.offset, 'e', 12, 64), 64)
-	return x
-}
+func (c *column) convert(x float64) float64 { return c.unit.convert(x) }
 
 // in returns the column's cell of a row, or "" for a nil column.
 func (c *column) in(r *row) string {

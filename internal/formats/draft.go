@@ -182,7 +182,7 @@ func (s *scanner) build(d *draft) (*pb.Sweep, error) {
 	for _, t := range [...]*float64{sweep.Temperature, sweep.TemperatureAfter} {
 		if t != nil && *t > 230 && *t < 400 {
 			s.notice("the temperature is above 230, so it is read in kelvin")
-			*t = (&column{heading: heading{unit: units["k"]}}).convert(*t)
+			*t = units["k"].convert(*t)
 		}
 	}
 	if span := d.end.Sub(d.at).Seconds(); sweep.Duration == nil && span > 0 {

@@ -30,7 +30,8 @@ func sweepsIn(text []byte) ([]jsonObject, error) {
 		}
 		delete(outer, key)
 		maps.DeleteFunc(outer, func(_ string, v json.RawMessage) bool { return len(v) > 1000 }) // too much to repeat
-		repeated := 64                                                                          // an object's own cost
+
+		repeated := 64 // an object's own cost
 		for name, v := range outer {
 			repeated += len(name) + len(v)
 		}

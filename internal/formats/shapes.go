@@ -113,7 +113,7 @@ func voltageHeadings(cols columns) (found []gridPoint) {
 			continue
 		}
 		if x, st := parseNumber(m[2], listMark(m[2])); st == isNumber {
-			x = (&column{heading: heading{unit: unitOf(m[3])}}).convert(x)
+			x = unitOf(m[3]).convert(x)
 			found, values = append(found, gridPoint{c, strconv.FormatFloat(x, 'g', -1, 64)}), append(values, x)
 			counted = counted && m[1] != "" && m[3] == "" && x == math.Trunc(x)
 		}

@@ -13,6 +13,15 @@ type unit struct {
 	density       bool
 }
 
+func (u unit) convert(x float64) float64 {
+	if u.scale == 0 || u.scale == 1 && u.offset == 0 {
+		return x
+	}
+	// Rounding takes off the binary residue of the conversion, so that 320.15 K is exactly 47 °C.
+	x, _ = strconv.ParseFloat(strconv.FormatFloat(x*u.scale+u.offset, 'e', 12, 64), 64)
+	return x
+}
+
 // units is keyed by what unitOf leaves of a spelling.
 var units = func() map[string]unit {
 	m := map[string]unit{}
