@@ -73,25 +73,6 @@ func (b *budgeter) components(list []site.Component, slot int, reading, scale fl
 	}
 }
 
-// underCertificate returns the components that remain beside a certificate, which
-// replaces one and restarts every drift.
-func underCertificate(list []site.Component, certificate *ledger.Entry) []site.Component {
-	if certificate == nil {
-		return list
-	}
-	var kept []site.Component
-	for _, c := range list {
-		if c.Name == certificate.Component() || c.Name == "default" {
-			continue
-		}
-		if !c.Since.IsZero() {
-			c.Since, c.Source = certificate.From, site.SourceID(c.Source, certificate.GetNumber())
-		}
-		kept = append(kept, c)
-	}
-	return kept
-}
-
 // certified adds the shares of a certified value, if there is one.
 func (b *budgeter) certified(v *ledger.Value, slot int, scale float64) {
 	if v != nil {
@@ -133,7 +114,7 @@ func (b *budgeter) sweepTerms(in *site.Instrument, base int, o *observation) {
 	channel := func(name string, list []site.Component, gain, offset int) {
 		certificate := b.engine.ledger.InForce(ledger.Subject{Instrument: in.ID, Channel: name}, t)
 		b.certified(certificate.Value(ledger.Factor), base+gain, 1)
-		list = underCertificate(list, certificate)
+		list = certificate.Remaining(list)
 		for k := range list {
 			c := &list[k]
 			amount := c.AmountAt(t)
@@ -219,10 +200,6 @@ func (b *budgeter) presetStandsIn(ofReference bool, slot int) bool {
 	return len(b.device.Extras.ReferenceTemperature) > 0 && !d.Rating.Voc.Stated && b.certificateOf(d).Value(ledger.Voc) == nil
 }
 
-func named(list []site.Component, word string) bool {
-	return slices.ContainsFunc(list, func(c site.Component) bool { return strings.Contains(c.Name, word) })
-}
-
 func (b *budgeter) irradianceSensor(d *site.Device, base int, o *observation) {
 	s, slot, g := d.Irradiance.Sensor, base+sensorG, o.at.G
 	b.random("timing/irradiance", slot, o.uG/g)
@@ -241,14 +218,14 @@ func (b *budgeter) irradianceSensor(d *site.Device, base int, o *observation) {
 	certificate := b.engine.ledger.InForce(ledger.Subject{Sensor: s.ID}, o.time())
 	b.certified(certificate.Value(ledger.Factor), slot, 1)
 	b.certified(certificate.Value(ledger.Sensitivity), slot, 1)
-	b.components(underCertificate(s.Uncertainty, certificate), slot, g, 1/g)
+	b.components(certificate.Remaining(s.Uncertainty), slot, g, 1/g)
 	b.defaulted = b.defaulted || s.Defaulted && certificate == nil
 	if own := s.Temperature; own != nil {
 		// The cell is about as warm as the modules.
 		b.temperatureSensor(own, nil, slot, o.time(), o.at.T, -s.Alpha)
 	}
-	if s.Pyranometer && d.Irradiance.Mismatch == nil && !named(s.Uncertainty, "spectral") {
-		b.add(source{id: site.SourceID("sensor", s.ID, "spectral mismatch")}, slot, 0.015)
+	if d.Irradiance.SpectrumUnstated() {
+		b.add(source{id: site.SourceID("sensor", s.ID, "spectral mismatch")}, slot, site.PyranometerSpectrumU)
 	}
 }
 
@@ -257,7 +234,7 @@ func (b *budgeter) irradianceSensor(d *site.Device, base int, o *observation) {
 func (b *budgeter) temperatureSensor(s, first *site.Sensor, slot int, t time.Time, reading, weight float64) {
 	certificate := b.engine.ledger.InForce(ledger.Subject{Sensor: s.ID}, t)
 	b.certified(certificate.Value(ledger.Offset), slot, weight)
-	list := underCertificate(s.Uncertainty, certificate)
+	list := certificate.Remaining(s.Uncertainty)
 	for k := range list {
 		c := &list[k]
 		from := sourceOf(c)

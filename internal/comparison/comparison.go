@@ -54,10 +54,7 @@ func certified(l *ledger.Ledger, numbers []string, quantity string) (all []compa
 		}
 		stated := entry.GetValues()[at]
 		m := compare.Measurement{Name: number, Value: stated.GetValue(), U: stated.GetU(), Shared: map[string]float64{}}
-		var total float64
-		for _, share := range entry.Value(quantity).Shares {
-			total = math.Hypot(total, share.U)
-		}
+		total := entry.Value(quantity).U()
 		for _, share := range entry.Value(quantity).Shares {
 			m.Shared[share.Source] = m.U * share.U / total
 		}

@@ -3,7 +3,6 @@ package fitting
 import (
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/ivstream/ivstream/internal/ledger"
 	"github.com/ivstream/ivstream/internal/site"
@@ -14,32 +13,15 @@ func component(name string, u gum.Amount, random bool) site.Component {
 	return site.Component{Name: name, Component: gum.Component{Amount: u, Random: random}}
 }
 
-// uncertaintyOf returns a certified value's standard uncertainty, or 0 for nil.
-func uncertaintyOf(v *ledger.Value) (u float64) {
-	for k := 0; v != nil && k < len(v.Shares); k++ {
-		u = math.Hypot(u, v.Shares[k].U)
-	}
-	return u
-}
-
-// certified returns a sensor's or meter's components under the certificate in
-// force at a sample, which replaces one of them and restarts every drift.
+// certified returns a sensor's or meter's components under the certificate in force at a sample.
 func (d *Data) certified(s *sample, subject ledger.Subject, list []site.Component) []site.Component {
 	e := d.engine.Ledger().InForce(subject, s.at)
 	if e == nil {
 		return list
 	}
-	gain := math.Hypot(uncertaintyOf(e.Value(ledger.Factor)), uncertaintyOf(e.Value(ledger.Sensitivity)))
-	kept := []site.Component{component(e.Component(), gum.Amount{Relative: gain, Absolute: uncertaintyOf(e.Value(ledger.Offset))}, false)}
-	for _, c := range list {
-		if !c.Since.IsZero() {
-			c.Since = e.From
-		}
-		if c.Name != e.Component() && c.Name != "default" {
-			kept = append(kept, c)
-		}
-	}
-	return kept
+	gain := math.Hypot(e.Value(ledger.Factor).U(), e.Value(ledger.Sensitivity).U())
+	own := component(e.Component(), gum.Amount{Relative: gain, Absolute: e.Value(ledger.Offset).U()}, false)
+	return slices.Insert(e.Remaining(list), 0, own)
 }
 
 // ratingOf returns the Isc, Voc, α and β of a module that serves a sample as a sensor, under its certificate.
@@ -47,12 +29,12 @@ func (d *Data) ratingOf(s *sample, module *site.Device) site.Rating {
 	r, e := *module.Rating, d.engine.Ledger().InForce(ledger.Subject{Device: module.ID}, s.at)
 	for quantity, v := range map[string]*site.Value{ledger.Isc: &r.Isc, ledger.Voc: &r.Voc} {
 		if c := e.Value(quantity); c != nil {
-			v.Value, v.U = c.Value, c.Value*uncertaintyOf(c)
+			v.Value, v.U = c.Value, c.Value*c.U()
 		}
 	}
 	for quantity, v := range map[string]*site.Value{ledger.Alpha: &r.Alpha, ledger.Beta: &r.Beta} {
 		if c := e.Value(quantity); c != nil {
-			v.Value, v.U = c.Value/100, uncertaintyOf(c)/100
+			v.Value, v.U = c.Value/100, c.U()/100
 		}
 	}
 	return r
@@ -99,8 +81,8 @@ func (d *Data) channelsOf(s *sample) [channels]channel {
 		light = slices.Concat(device.Extras.Irradiance, d.certified(s, ledger.Subject{Sensor: sensor.ID}, sensor.Uncertainty))
 		if m := device.Irradiance.Mismatch; m != nil {
 			light = append(light, component("mismatch factor", gum.Amount{Relative: m.U / m.Value}, false))
-		} else if sensor.Pyranometer && !slices.ContainsFunc(light, func(c site.Component) bool { return strings.Contains(c.Name, "spectral") }) {
-			light = append(light, component("spectral mismatch", gum.Amount{Relative: 0.015}, false))
+		} else if device.Irradiance.SpectrumUnstated() && !site.NamesSpectrum(device.Extras.Irradiance) {
+			light = append(light, component("spectral mismatch", gum.Amount{Relative: site.PyranometerSpectrumU}, false))
 		}
 	}
 	meter := func(name string, list []site.Component) []site.Component {

@@ -72,6 +72,16 @@ type Value struct {
 	Shares   []Share
 }
 
+// U returns the standard uncertainty of all the shares together, in their form, or 0 for nil.
+func (v *Value) U() (u float64) {
+	if v != nil {
+		for _, share := range v.Shares {
+			u = math.Hypot(u, share.U)
+		}
+	}
+	return u
+}
+
 // Share is the independent part that one certificate adds to an uncertainty.
 type Share struct {
 	// Source is "certificate/NUMBER/QUANTITY".
@@ -143,6 +153,25 @@ func (e *Entry) Expired(t time.Time) bool { return !e.Until.IsZero() && !t.Befor
 
 // Component returns the name of the site file's component that it replaces.
 func (e *Entry) Component() string { return cmp.Or(e.GetComponent(), "calibration") }
+
+// Remaining returns the components that remain beside the certificate, which
+// replaces one and restarts every drift. A nil entry leaves them all.
+func (e *Entry) Remaining(list []site.Component) []site.Component {
+	if e == nil {
+		return list
+	}
+	var kept []site.Component
+	for _, c := range list {
+		if c.Name == e.Component() || c.Name == "default" {
+			continue
+		}
+		if !c.Since.IsZero() {
+			c.Since, c.Source = e.From, site.SourceID(c.Source, e.GetNumber())
+		}
+		kept = append(kept, c)
+	}
+	return kept
+}
 
 // Value returns a certified value, or nil. The entry may be nil.
 func (e *Entry) Value(quantity string) *Value {

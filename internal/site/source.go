@@ -2,6 +2,7 @@ package site
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/ivstream/ivstream/pv/conditions"
 )
@@ -35,6 +36,19 @@ type IrradianceSource struct {
 	Manual Value
 	// Mismatch is the spectral mismatch factor; nil if none.
 	Mismatch *Value
+}
+
+// PyranometerSpectrumU is the relative uncertainty that stands for a pyranometer's spectral mismatch where none is stated.
+const PyranometerSpectrumU = 0.015
+
+// SpectrumUnstated reports whether the sensor is a pyranometer with neither a mismatch factor nor a component for it.
+func (g *IrradianceSource) SpectrumUnstated() bool {
+	return g.Sensor != nil && g.Sensor.Pyranometer && g.Mismatch == nil && !NamesSpectrum(g.Sensor.Uncertainty)
+}
+
+// NamesSpectrum reports whether one of the components is for the spectrum.
+func NamesSpectrum(list []Component) bool {
+	return slices.ContainsFunc(list, func(c Component) bool { return strings.Contains(c.Name, "spectral") })
 }
 
 // TemperatureSource says how a device's cell temperature is found.
