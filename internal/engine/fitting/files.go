@@ -7,6 +7,7 @@ import (
 	"os"
 
 	"github.com/ivstream/ivstream/internal/ingest/formats"
+	"github.com/ivstream/ivstream/internal/ingest/plain"
 )
 
 // ReadFile adds the sweeps and frames of a file. report is told of each thing refused or assumed.
@@ -33,9 +34,9 @@ func (d *Data) ReadPowers(path string, o formats.Options) bool {
 		return false
 	}
 	var rows [][3]float64
-	fields := []formats.Field{{Name: "irradiance"}, {Name: "temperature"}, {Name: "pmax", Aliases: []string{"pmp", "pmpp"}},
+	fields := []plain.Field{{Name: "irradiance"}, {Name: "temperature"}, {Name: "pmax", Aliases: []string{"pmp", "pmpp"}},
 		{Name: "vmp", Aliases: []string{"vmpp", "umpp", "voltage"}, Optional: true}}
-	err := formats.ReadTable(path, fields, o, func(r formats.Row) error {
+	err := plain.ReadTable(path, fields, o, func(r plain.Row) error {
 		if r.Heading("vmp") != "" || len(rows) == MaxSweeps {
 			return errors.ErrUnsupported
 		}

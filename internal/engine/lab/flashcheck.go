@@ -7,7 +7,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/ivstream/ivstream/internal/ingest/formats"
+	"github.com/ivstream/ivstream/internal/ingest/plain"
 	"github.com/ivstream/ivstream/internal/lsq"
 )
 
@@ -31,7 +31,7 @@ func isSummary(text string) bool {
 
 // summaryTitle returns the title of a row that sums up others, or "".
 // Beside a title in another column, the serial number's may hold a count.
-func summaryTitle(r formats.Row) string {
+func summaryTitle(r plain.Row) string {
 	const longestCount = 7 // digits, as in MaxLotSize
 	serial := r.Text("serial")
 	if isSummary(serial) {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/ingest/formats"
 	"github.com/ivstream/ivstream/internal/ingest/intake"
+	"github.com/ivstream/ivstream/internal/ingest/plain"
 	"github.com/ivstream/ivstream/metrology/sampling"
 )
 
@@ -34,7 +35,7 @@ type Lot struct {
 // MaxLotSize is the most modules in a flash list.
 const MaxLotSize = 2_000_000
 
-var flashFields = []formats.Field{
+var flashFields = []plain.Field{
 	{Name: "serial", Identifies: true, Aliases: []string{
 		"serial number", "serial no", "serial nr", "sn", "module sn", "module serial", "module serial number", "barcode", "module id",
 		"seriennummer", "número de serie", "numéro de série", "module", "device", "id",
@@ -51,18 +52,18 @@ var flashFields = []formats.Field{
 // roundedNumber matches what a spreadsheet makes of a long number.
 var roundedNumber = regexp.MustCompile(`^\d[.,]?\d*E\+\d+$`)
 
-// ReadLot reads a flash list, from any table that [formats.ReadTable] accepts.
+// ReadLot reads a flash list, from any table that [plain.ReadTable] accepts.
 func ReadLot(path string, o formats.Options) (*Lot, error) {
-	return readFlashList(path, flashFields, o, nil, func(formats.Row) {})
+	return readFlashList(path, flashFields, o, nil, func(plain.Row) {})
 }
 
 // readFlashList reads a flash list with perhaps more fields, and shows each row that may be a module to visit.
 // A module whose [SerialKey] is in named is never taken for a summary.
-func readFlashList(path string, fields []formats.Field, o formats.Options, named map[string]bool, visit func(formats.Row)) (*Lot, error) {
+func readFlashList(path string, fields []plain.Field, o formats.Options, named map[string]bool, visit func(plain.Row)) (*Lot, error) {
 	lot := &Lot{index: map[string]int{}}
 	o.ColumnFlag = "--list-column"
 	var summaries []string
-	err := formats.ReadTable(path, fields, o, func(r formats.Row) error {
+	err := plain.ReadTable(path, fields, o, func(r plain.Row) error {
 		m := Listed{Serial: r.Text("serial")}
 		if title := summaryTitle(r); title != "" && !named[SerialKey(m.Serial)] {
 			summaries = append(summaries, title)
@@ -97,7 +98,7 @@ func readFlashList(path string, fields []formats.Field, o formats.Options, named
 	return lot, nil
 }
 
-func watts(r formats.Row, field string) (float64, error) {
+func watts(r plain.Row, field string) (float64, error) {
 	x, err := r.Watts(field)
 	if err == nil && x <= 0 {
 		err = fmt.Errorf("%s: %s is %s, but a power must be positive", r.Place(), field, r.Text(field))

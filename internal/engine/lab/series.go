@@ -10,6 +10,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/engine/aggregate"
 	"github.com/ivstream/ivstream/internal/ingest/formats"
+	"github.com/ivstream/ivstream/internal/ingest/plain"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/metrology/gum"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -76,8 +77,8 @@ func fromKeyPoints(name string, k curve.KeyPoints) (mismatch.Module, error) {
 }
 
 var keyPointFields = append(slices.Clone(flashFields),
-	formats.Field{Name: "isc", Aliases: []string{"isc a", "ik"}}, formats.Field{Name: "voc", Aliases: []string{"voc v", "uoc", "uoc v"}},
-	formats.Field{Name: "imp", Optional: true, Aliases: []string{"imp a", "impp", "impp a", "ipm", "im"}},
+	plain.Field{Name: "isc", Aliases: []string{"isc a", "ik"}}, plain.Field{Name: "voc", Aliases: []string{"voc v", "uoc", "uoc v"}},
+	plain.Field{Name: "imp", Optional: true, Aliases: []string{"imp a", "impp", "impp a", "ipm", "im"}},
 )
 
 // SeriesOfList returns the string of the modules in a flash list that also has their Isc and Voc, or of those named.
@@ -88,7 +89,7 @@ func SeriesOfList(path string, o formats.Options, names []string) (*Series, erro
 	}
 	// A row's fault counts only once the whole list shows that it is a module.
 	candidates, faults := map[string]Member{}, map[string]error{}
-	lot, err := readFlashList(path, keyPointFields, o, named, func(r formats.Row) {
+	lot, err := readFlashList(path, keyPointFields, o, named, func(r plain.Row) {
 		key := SerialKey(r.Text("serial"))
 		if named[key] || names == nil && len(candidates) < mostCandidates {
 			candidates[key], faults[key] = listedMember(r)
@@ -128,7 +129,7 @@ func SeriesOfList(path string, o formats.Options, names []string) (*Series, erro
 // mostCandidates bounds the rows whose curves are worked out. It leaves room for the summaries among the modules of the longest string.
 const mostCandidates = 2 * MaxSeries
 
-func listedMember(r formats.Row) (m Member, err error) {
+func listedMember(r plain.Row) (m Member, err error) {
 	m.Name = r.Text("serial")
 	if m.Power.Value, err = watts(r, "pmax"); err != nil {
 		return m, err

@@ -15,6 +15,9 @@ import (
 	"github.com/spf13/pflag"
 	"github.com/xuri/excelize/v2"
 	"golang.org/x/text/encoding/unicode"
+
+	"github.com/ivstream/ivstream/internal/ingest/container"
+	"github.com/ivstream/ivstream/internal/ingest/plain"
 )
 
 // brief renders what was read, a line for each sweep or frame.
@@ -348,8 +351,8 @@ func TestLimits(t *testing.T) {
 	_ = z.Close()
 	for file, want := range map[string]string{
 		bomb.String(): "unpacks to more than the limit",
-		"V,I\n" + strings.Repeat("1,1\n", 1_000_001):  "more points than the limit",
-		"V,I\n" + strings.Repeat("1", MaxLineBytes+9): "longer than the limit",
+		"V,I\n" + strings.Repeat("1,1\n", 1_000_001):            "more points than the limit",
+		"V,I\n" + strings.Repeat("1", container.MaxLineBytes+9): "longer than the limit",
 	} {
 		if got := readText(file, Options{}); len(got.sweeps) > 0 || !strings.Contains(got.messages, want) {
 			t.Errorf("got %q, want %q", got.messages, want)
@@ -372,7 +375,7 @@ func TestFoldersMappingsAndTables(t *testing.T) {
 		t.Fatal(files, err)
 	}
 	var got string
-	err = ReadTable(files[0], []Field{{Name: "name"}, {Name: "value"}, {Name: "u"}}, o, func(r Row) error {
+	err = plain.ReadTable(files[0], []plain.Field{{Name: "name"}, {Name: "value"}, {Name: "u"}}, o, func(r plain.Row) error {
 		value, err := r.Number("value")
 		got += fmt.Sprint(r.Text("name"), "=", value, " ", r.Heading("u"))
 		return err
@@ -380,7 +383,7 @@ func TestFoldersMappingsAndTables(t *testing.T) {
 	if err != nil || got != "lab 1=92.025 U (mV)" {
 		t.Errorf("got %q, %v", got, err)
 	}
-	if err := ReadTable(files[0], []Field{{Name: "value"}, {Name: "k"}}, o, nil); err == nil || !strings.Contains(err.Error(), "no column k") {
+	if err := plain.ReadTable(files[0], []plain.Field{{Name: "value"}, {Name: "k"}}, o, nil); err == nil || !strings.Contains(err.Error(), "no column k") {
 		t.Errorf("got %v", err)
 	}
 }

@@ -18,7 +18,9 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/ivstream/ivstream/internal/ingest/container"
 	"github.com/ivstream/ivstream/internal/ingest/intake"
+	"github.com/ivstream/ivstream/internal/ingest/mapping"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -176,7 +178,7 @@ func asWorkbook(t *testing.T, rows [][]string) string {
 
 // resaved returns a text sample as editors, spreadsheets and archivers save it again.
 func resaved(t *testing.T, sample string) map[string]string {
-	text := strings.ReplaceAll(decodeLegacy(sample), "\r\n", "\n")
+	text := strings.ReplaceAll(container.DecodeLegacy(sample), "\r\n", "\n")
 	var packed bytes.Buffer
 	z := gzip.NewWriter(&packed)
 	_, _ = z.Write([]byte(sample))
@@ -337,19 +339,6 @@ func TestAFileBesideShowsTheDateOrder(t *testing.T) {
 	check("ambiguous")
 }
 
-func TestLabVIEWTime(t *testing.T) {
-	// 0xE62B69C0 s after 1904 is 1,778,760,000 s after 1970.
-	want := time.Date(2026, 5, 14, 12, 0, 0, 0, time.UTC)
-	for _, text := range []string{`\00\00\00\00` + "\xe6+i\xc0" + `\\\"\0A\00\00\00\00\00`, `\00\00\00\00æ+iÀ\00\00\00\00\00\00\00\00`} {
-		if got := labVIEWTime(text); !got.Equal(want) {
-			t.Errorf("%q is read as %v", text, got)
-		}
-	}
-	if got := labVIEWTime(`\00\00\00\00?+l`); !got.IsZero() {
-		t.Errorf("a damaged stamp is read as %v", got)
-	}
-}
-
 const ownProfile = `name: bench
 signature: [Bench 7, Curve]
 points_after: Curve
@@ -411,18 +400,18 @@ func FuzzFormats(f *testing.F) {
 func FuzzProfile(f *testing.F) {
 	f.Add(ownProfile, "Bench 7\nCurve\n8;0\n0;36\n")
 	for _, name := range []string{"pva", "loana", "esl-stand", "mpert", "inverter-scan"} {
-		text, err := profileFiles.ReadFile("profiles/" + name + ".yaml")
+		text, err := os.ReadFile("../named/profiles/" + name + ".yaml")
 		if err != nil {
 			f.Fatal(err)
 		}
 		f.Add(string(text), sampleOf(f, name))
 	}
 	f.Fuzz(func(t *testing.T, text, file string) {
-		p, err := parseProfileText([]byte(text))
+		p, err := mapping.ParseProfile([]byte(text))
 		if err != nil {
 			return
 		}
-		if got := readText(file, Options{Profiles: []*Profile{p}}); len(got.sweeps)+len(got.frames) == 0 && got.messages == "" {
+		if got := readText(file, Options{Profiles: []*mapping.Profile{p}}); len(got.sweeps)+len(got.frames) == 0 && got.messages == "" {
 			t.Error("nothing was read and nothing was said")
 		}
 	})

@@ -1,6 +1,7 @@
 package formats
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -8,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ivstream/ivstream/internal/ingest/reader"
 	"github.com/ivstream/ivstream/internal/testutil/testenv"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
@@ -36,7 +38,7 @@ func (c *contents) take(r Record) error {
 }
 
 func readText(text string, o Options) (c contents) {
-	fill(&o.Timezone, time.UTC)
+	o.Timezone = cmp.Or(o.Timezone, time.UTC)
 	if c.layout, c.err = ReadFrom("f", strings.NewReader(text), o, c.take); c.err != nil {
 		c.messages += c.err.Error()
 	}
@@ -57,18 +59,18 @@ func TestSharedLayouts(t *testing.T) {
 	ab := []stated{{8.094, 218.5, 900, 47}, {7.195, 194.5, 800, 46}}
 	for _, c := range []struct {
 		file       string
-		kind       Kind
+		kind       reader.Kind
 		sweeps     int
 		conditions bool
 		cells      float64
 	}{
-		{"canonical.csv", Points, 2, true, 1},
-		{"lists-in-cells.csv", Lists, 2, true, 1},
-		{"negative-current-past-voc.csv", Lists, 2, true, 1},
-		{"packed-pairs-shuffled.csv", Packed, 2, true, 1},
-		{"header-block-latin1.txt", Points, 1, true, 1},
-		{"curves-in-rows.csv", QuantityRows, 2, false, 1},
-		{"cell-current-density.dat", Points, 1, false, 60},
+		{"canonical.csv", reader.Points, 2, true, 1},
+		{"lists-in-cells.csv", reader.Lists, 2, true, 1},
+		{"negative-current-past-voc.csv", reader.Lists, 2, true, 1},
+		{"packed-pairs-shuffled.csv", reader.Packed, 2, true, 1},
+		{"header-block-latin1.txt", reader.Points, 1, true, 1},
+		{"curves-in-rows.csv", reader.QuantityRows, 2, false, 1},
+		{"cell-current-density.dat", reader.Points, 1, false, 60},
 	} {
 		got := readShared(t, "formats/"+c.file, Options{Timezone: time.UTC})
 		if got.layout.Kind != c.kind || len(got.sweeps) != c.sweeps {

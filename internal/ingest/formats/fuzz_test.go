@@ -4,10 +4,8 @@ import (
 	"math/rand/v2"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/ivstream/ivstream/internal/ingest/intake"
 )
@@ -49,49 +47,4 @@ func TestSplicedFiles(t *testing.T) {
 			t.Fatalf("nothing was read from %q, and nothing was said", file)
 		}
 	}
-}
-
-func FuzzNumber(f *testing.F) {
-	for _, s := range []string{"0.1", "-123456.78901234", "1e-3", "1,234.5", "５", ".", "-"} {
-		f.Add(s)
-	}
-	f.Fuzz(func(t *testing.T, s string) {
-		got, st := parseNumber(s, '.')
-		if want, err := strconv.ParseFloat(s, 64); st == isNumber && err == nil && got != want {
-			t.Errorf("%q is read as %v, want %v", s, got, want)
-		}
-	})
-}
-
-func FuzzStamp(f *testing.F) {
-	for _, s := range []string{"2026-05-04T12:00:00.5+02:00", "May 4, 2026 1:00 PM", "4. März 2026 12:00 Uhr", "20260504_120000", "46146.5"} {
-		if _, err := parseStamp(s, func() string { return "" }); err != nil {
-			f.Error(err)
-		}
-		f.Add(s)
-	}
-	f.Fuzz(func(t *testing.T, s string) {
-		got, err := parseStamp(s, func() string { return "" })
-		if want, e := time.Parse(time.RFC3339, s); err == nil && e == nil && !got.wall.Equal(want) {
-			t.Errorf("%q is read as %v", s, got.wall)
-		}
-	})
-}
-
-func FuzzCell(f *testing.F) {
-	for _, s := range []string{"V*I#0*8#1*7", "[1, 2]", "1,5;2", "U [mV]"} {
-		f.Add(s)
-	}
-	f.Fuzz(func(t *testing.T, s string) {
-		parseHeading(s)
-		if _, a, b, err := unpack(s); err == nil && len(a) != len(b) {
-			t.Errorf("%q unpacks to %d and %d numbers", s, len(a), len(b))
-		}
-		items, _ := splitList(s)
-		for _, item := range items {
-			if !strings.Contains(s, item) {
-				t.Errorf("%q is not in %q", item, s)
-			}
-		}
-	})
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/ivstream/ivstream/internal/ingest/formats"
+	"github.com/ivstream/ivstream/internal/ingest/plain"
 	"github.com/ivstream/ivstream/pv/conditions"
 )
 
@@ -42,8 +43,8 @@ func tidy(wavelengths, values []float64) (s conditions.Spectrum) {
 // Spectrum reads a table of wavelength and value: a standard spectrum or a responsivity.
 // A column named as a quantum efficiency is multiplied by the wavelength, which makes it a responsivity.
 func Spectrum(path string) (conditions.Spectrum, error) {
-	fields := []formats.Field{
-		formats.WavelengthField(),
+	fields := []plain.Field{
+		plain.WavelengthField(),
 		{Name: "value", Optional: true, Aliases: []string{
 			"responsivity", "spectral responsivity", "response", "spectral response", "sr",
 			"global", "global tilt", "global tilt W*m-2*nm-1", "spectral irradiance", "irradiance",
@@ -51,11 +52,11 @@ func Spectrum(path string) (conditions.Spectrum, error) {
 		{Name: "eqe", Aliases: []string{"qe", "quantum efficiency"}, Optional: true},
 	}
 	var wavelengths, values []float64
-	err := formats.ReadTable(path, fields, formats.Options{}, func(r formats.Row) error {
+	err := plain.ReadTable(path, fields, formats.Options{}, func(r plain.Row) error {
 		x, err := r.Numbers("wavelength", "value", "eqe")
 		switch {
-		case len(values) == formats.MaxWavelengths:
-			return fmt.Errorf("%s: there are more wavelengths than the limit of %d", r.Place(), formats.MaxWavelengths)
+		case len(values) == plain.MaxWavelengths:
+			return fmt.Errorf("%s: there are more wavelengths than the limit of %d", r.Place(), plain.MaxWavelengths)
 		case r.Heading("value") != "":
 			values = append(values, x[1])
 		case r.Heading("eqe") != "":
@@ -82,7 +83,7 @@ func Mismatches(path string, o formats.Options, r *conditions.Responses, yield f
 	n := MismatchCounts{Covered: 1}
 	// shortfall is about the first spectrum whose wavelengths fall short, such as one that the end of the file cuts off.
 	var shortfall error
-	err := formats.ReadSpectra(path, o, func(s formats.Spectrum) error {
+	err := plain.ReadSpectra(path, o, func(s plain.Spectrum) error {
 		if len(s.Values) < 2 || slices.ContainsFunc(s.Values, math.IsNaN) {
 			n.Incomplete++
 			return nil

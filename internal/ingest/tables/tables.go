@@ -9,13 +9,14 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/ivstream/ivstream/internal/ingest/formats"
+	"github.com/ivstream/ivstream/internal/ingest/plain"
 	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 	"github.com/ivstream/ivstream/metrology/compare"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/pv/characterize"
 )
 
-var calibrationFields = []formats.Field{
+var calibrationFields = []plain.Field{
 	{Name: "name", Aliases: []string{"laboratory", "lab", "system", "method"}, Optional: true},
 	{Name: "value"}, {Name: "u", Aliases: []string{"standard uncertainty"}},
 	{Name: "ancestor", Aliases: []string{"parent"}, Optional: true}, {Name: "u_ancestor", Aliases: []string{"u_parent"}, Optional: true},
@@ -27,7 +28,7 @@ var capitalU = lazyregexp.New(`^\s*U\b`)
 
 // Calibrations reads a table of name, value and u.
 func Calibrations(path string, o formats.Options) (list []*pb.Calibration, err error) {
-	err = formats.ReadTable(path, calibrationFields, o, func(r formats.Row) error {
+	err = plain.ReadTable(path, calibrationFields, o, func(r plain.Row) error {
 		x, err := r.Numbers("value", "u", "k")
 		c := &pb.Calibration{Name: r.Text("name"), Value: x[0], U: x[1], Ancestor: r.Text("ancestor")}
 		if !r.Missing("u_ancestor") && err == nil {
@@ -57,11 +58,11 @@ func Calibrations(path string, o formats.Options) (list []*pb.Calibration, err e
 func TemperatureBudget(path string) (budget []*pb.TemperatureBudget, err error) {
 	names := []string{"temperature", "u_calibration", "u_acquisition", "back_to_junction", "u_back_to_junction", "uniformity", "u_uniformity",
 		"back_to_junction_range", "uniformity_range", "uniformity_range_one_sided"}
-	var fields []formats.Field
+	var fields []plain.Field
 	for k, name := range names {
-		fields = append(fields, formats.Field{Name: name, Optional: k > 2})
+		fields = append(fields, plain.Field{Name: name, Optional: k > 2})
 	}
-	err = formats.ReadTable(path, fields, formats.Options{}, func(r formats.Row) error {
+	err = plain.ReadTable(path, fields, formats.Options{}, func(r plain.Row) error {
 		x, err := r.Numbers(names...)
 		b := &pb.TemperatureBudget{Temperature: x[0], UCalibration: x[1], UAcquisition: x[2], BackToJunction: x[3], UBackToJunction: x[4], Uniformity: x[5], UUniformity: x[6]}
 		if x[7] != 0 {
@@ -78,8 +79,8 @@ func TemperatureBudget(path string) (budget []*pb.TemperatureBudget, err error) 
 
 // Injection reads the points that calibrate an injected voltage as a thermometer.
 func Injection(path string) (points []*pb.InjectionPoint, err error) {
-	fields := []formats.Field{{Name: "voltage"}, {Name: "temperature"}, {Name: "u_voltage"}, {Name: "u_temperature"}}
-	err = formats.ReadTable(path, fields, formats.Options{}, func(r formats.Row) error {
+	fields := []plain.Field{{Name: "voltage"}, {Name: "temperature"}, {Name: "u_voltage"}, {Name: "u_temperature"}}
+	err = plain.ReadTable(path, fields, formats.Options{}, func(r plain.Row) error {
 		x, err := r.Numbers("voltage", "temperature", "u_voltage", "u_temperature")
 		points = append(points, &pb.InjectionPoint{Voltage: x[0], Temperature: x[1], UVoltage: x[2], UTemperature: x[3]})
 		return err
@@ -89,8 +90,8 @@ func Injection(path string) (points []*pb.InjectionPoint, err error) {
 
 // Weather adds a table of time, irradiance and temperature to a request's series, up to a limit of samples. It counts the incomplete rows.
 func Weather(path string, o formats.Options, r *pb.EstimateYieldRequest, limit int) (missing int, err error) {
-	fields := []formats.Field{{Name: "time"}, {Name: "irradiance"}, {Name: "temperature"}}
-	err = formats.ReadTable(path, fields, o, func(row formats.Row) error {
+	fields := []plain.Field{{Name: "time"}, {Name: "irradiance"}, {Name: "temperature"}}
+	err = plain.ReadTable(path, fields, o, func(row plain.Row) error {
 		at, err := row.Time("time")
 		if err != nil || r.GetFrom() != nil && at.Before(r.GetFrom().AsTime()) || r.GetUntil() != nil && !at.Before(r.GetUntil().AsTime()) {
 			return err
@@ -112,7 +113,7 @@ func Weather(path string, o formats.Options, r *pb.EstimateYieldRequest, limit i
 // Pairs reads a table of value and reference.
 func Pairs(path string, o formats.Options) (*pb.CompareSeriesRequest, error) {
 	request := &pb.CompareSeriesRequest{}
-	err := formats.ReadTable(path, []formats.Field{{Name: "value"}, {Name: "reference"}}, o, func(r formats.Row) error {
+	err := plain.ReadTable(path, []plain.Field{{Name: "value"}, {Name: "reference"}}, o, func(r plain.Row) error {
 		x, err := r.Numbers("value", "reference")
 		request.Values, request.References = append(request.Values, x[0]), append(request.References, x[1])
 		return err

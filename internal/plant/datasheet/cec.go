@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ivstream/ivstream/internal/ingest/formats"
+	"github.com/ivstream/ivstream/internal/ingest/plain"
 	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
@@ -37,8 +37,8 @@ func rateLibrary(cells []string) int {
 }
 
 func readCEC(name string, data []byte, model string) (*Sheet, error) {
-	table, err := formats.ReadCells(name, data, maxLibraryRows, rateLibrary)
-	if errors.Is(err, formats.ErrNoHeadings) {
+	table, err := plain.ReadCells(name, data, maxLibraryRows, rateLibrary)
+	if errors.Is(err, plain.ErrNoHeadings) {
 		return nil, fmt.Errorf("%s is neither a PAN file nor a CEC library, which has the columns Name, I_sc_ref and V_oc_ref", name)
 	}
 	if err != nil {
@@ -73,12 +73,12 @@ func readCEC(name string, data []byte, model string) (*Sheet, error) {
 }
 
 // findModel returns the row with that very name, or else the only one whose name differs in no letter or digit.
-func findModel(table *formats.Cells, model string) (formats.CellRow, error) {
+func findModel(table *plain.Cells, model string) (plain.CellRow, error) {
 	if model == "" {
-		return formats.CellRow{}, errors.New("it is a library of modules: name one of them as the model")
+		return plain.CellRow{}, errors.New("it is a library of modules: name one of them as the model")
 	}
 	column := slices.IndexFunc(table.Headings, func(heading string) bool { return strings.EqualFold(heading, "name") })
-	var exact, alike []formats.CellRow
+	var exact, alike []plain.CellRow
 	var similar []string
 	wanted := bare(model)
 	for _, row := range table.Rows {
@@ -96,7 +96,7 @@ func findModel(table *formats.Cells, model string) (formats.CellRow, error) {
 	if len(exact) > 0 {
 		alike = exact
 	}
-	alike = slices.CompactFunc(alike, func(a, b formats.CellRow) bool { return slices.Equal(a.Cells, b.Cells) })
+	alike = slices.CompactFunc(alike, func(a, b plain.CellRow) bool { return slices.Equal(a.Cells, b.Cells) })
 	switch {
 	case len(alike) == 1:
 		return alike[0], nil
@@ -104,7 +104,7 @@ func findModel(table *formats.Cells, model string) (formats.CellRow, error) {
 		return alike[0], fmt.Errorf("the model %q could be that of line %d or %d: write its name exactly, or remove one",
 			model, alike[0].Line, alike[1].Line)
 	case len(similar) > 0:
-		return formats.CellRow{}, fmt.Errorf("it has no model %q: names with that text include %s", model, strings.Join(similar, ", "))
+		return plain.CellRow{}, fmt.Errorf("it has no model %q: names with that text include %s", model, strings.Join(similar, ", "))
 	}
-	return formats.CellRow{}, fmt.Errorf("it has no model %q: write the name as its column Name has it", model)
+	return plain.CellRow{}, fmt.Errorf("it has no model %q: write the name as its column Name has it", model)
 }

@@ -8,14 +8,14 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/ivstream/ivstream/internal/ingest/formats"
+	"github.com/ivstream/ivstream/internal/ingest/plain"
 	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // deviceTable turns the rows of a table of devices into mappings, as if the site file had listed them.
 // Their nodes have negative lines, by which an error names the table and not the site file.
 type deviceTable struct {
-	*formats.Cells
+	*plain.Cells
 	columns   []tableColumn
 	dateOrder string
 }
@@ -63,8 +63,8 @@ func (s *Site) readTable(file, defaults Map) (entries []*entry) {
 }
 
 func (s *Site) openTable(name string, data []byte) (*deviceTable, error) {
-	cells, err := formats.ReadCells(name, data, MaxDevices, rateHeadings)
-	if errors.Is(err, formats.ErrNoHeadings) {
+	cells, err := plain.ReadCells(name, data, MaxDevices, rateHeadings)
+	if errors.Is(err, plain.ErrNoHeadings) {
 		return nil, fmt.Errorf("%s: no row has the headings of a table of devices: it needs a column \"id\", and others such as series", name)
 	}
 	if err != nil {
@@ -106,7 +106,7 @@ func scalarNode(value string, line int) *yaml.Node {
 }
 
 // mapping returns a row's keys. An empty cell gives none.
-func (t *deviceTable) mapping(file, defaults Map, row formats.CellRow) Map {
+func (t *deviceTable) mapping(file, defaults Map, row plain.CellRow) Map {
 	line := -row.Line
 	m := Map{reader: file.reader, node: &yaml.Node{Kind: yaml.MappingNode, Line: line}, what: "device"}
 	var path []string
@@ -151,7 +151,7 @@ func (m *Map) set(c tableColumn, value *yaml.Node, defaults Map) {
 }
 
 // checkBlanks refuses an empty cell where the row would otherwise be misread.
-func (t *deviceTable) checkBlanks(m Map, row formats.CellRow, defaults Map) {
+func (t *deviceTable) checkBlanks(m Map, row plain.CellRow, defaults Map) {
 	for k, c := range t.columns {
 		if row.Cells[c.index] != "" || !slices.Contains(neededKeys, c.key) || defaults.Has(c.key) {
 			continue
@@ -176,7 +176,7 @@ func (t *deviceTable) value(c tableColumn, cell string, line int) (*yaml.Node, e
 	case c.key != "id" && (cell[0] == '{' || cell[0] == '['):
 		return flowValue(cell, line)
 	case slices.Contains(dateKeys, c.key):
-		date, err := formats.ParseDate(cell, t.dateOrder)
+		date, err := plain.ParseDate(cell, t.dateOrder)
 		return scalarNode(date, line), err
 	case slices.Contains(countKeys, c.key):
 		return scalarNode(wholeNumber.ReplaceAllString(cell, "$1"), line), nil
