@@ -7,6 +7,7 @@ import (
 	"go/token"
 	"go/types"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -17,10 +18,10 @@ import (
 	"golang.org/x/tools/go/packages"
 )
 
-// releasedAPI holds the types of the last release's importable packages.
-const releasedAPI = "testdata/released-api.zst"
+// releasedAPI has a file for each release, with the types of its importable packages.
+const releasedAPI = "testdata/released-api"
 
-var saveAPI = flag.String("save-api", "", "make the Go API of the checkout in this folder the released one")
+var saveAPI = flag.String("save-api", "", "keep this checkout's Go API as that of the release with this name")
 
 // importable returns the packages of a checkout that a program in another module can import.
 func importable(t *testing.T, dir string) (found []*types.Package) {
@@ -87,7 +88,7 @@ type exported struct {
 	Data []byte
 }
 
-func writeAPI(t *testing.T, all []*types.Package) {
+func writeAPI(t *testing.T, path string, all []*types.Package) {
 	var entries []exported
 	for _, p := range all {
 		var data bytes.Buffer
@@ -99,12 +100,12 @@ func writeAPI(t *testing.T, all []*types.Package) {
 	packed := must(zstd.NewWriter(&file, zstd.WithEncoderLevel(zstd.SpeedBestCompression)))(t)
 	must(0, gob.NewEncoder(packed).Encode(entries))(t)
 	must(0, packed.Close())(t)
-	must(0, os.WriteFile(releasedAPI, file.Bytes(), 0o644))(t)
+	must(0, os.WriteFile(path, file.Bytes(), 0o644))(t)
 }
 
-func readAPI(t *testing.T) (all []*types.Package) {
+func readAPI(t *testing.T, path string) (all []*types.Package) {
 	var entries []exported
-	packed := must(zstd.NewReader(bytes.NewReader(must(os.ReadFile(releasedAPI))(t))))(t)
+	packed := must(zstd.NewReader(bytes.NewReader(must(os.ReadFile(path))(t))))(t)
 	defer packed.Close()
 	must(0, gob.NewDecoder(packed).Decode(&entries))(t)
 	imports := map[string]*types.Package{}
@@ -116,11 +117,14 @@ func readAPI(t *testing.T) (all []*types.Package) {
 
 func TestReleasedGoAPIStillWorks(t *testing.T) {
 	t.Parallel()
-	if *saveAPI != "" {
-		writeAPI(t, importable(t, *saveAPI))
-	}
-	released := readAPI(t)
 	current := importable(t, "..")
+	if *saveAPI != "" {
+		writeAPI(t, filepath.Join(releasedAPI, *saveAPI+".zst"), current)
+	}
+	var released []*types.Package
+	for _, release := range must(os.ReadDir(releasedAPI))(t) {
+		released = append(released, readAPI(t, filepath.Join(releasedAPI, release.Name()))...)
+	}
 	for _, old := range released {
 		k := slices.IndexFunc(current, func(p *types.Package) bool { return p.Path() == old.Path() })
 		if k < 0 {

@@ -23,7 +23,8 @@ import (
 
 // A folder under releasedDirectories holds what one release's own binary left of a small simulated plant:
 // data.tar.gz is its data directory, stopped with work waiting in the streams; stopped/ has the rows that it held then,
-// and finished/ those after the same binary had done that work. Once released, a folder is never made again.
+// and finished/ those after the same binary had done that work. From the second release on, backup/ is its backup of that state.
+// Once released, a folder is never made again.
 const releasedDirectories = "testdata/directories"
 
 var (
@@ -80,7 +81,7 @@ func TestSaveDirectory(t *testing.T) {
 	// The consumers are paused from the end of the pipeline backwards, and each is left something. The pauses end by themselves.
 	conn := must(nats.Connect(s.NATS))(t)
 	defer conn.Close()
-	js, resume := must(jetstream.New(conn))(t), time.Now().Add(20*time.Second)
+	js, resume := must(jetstream.New(conn))(t), time.Now().Add(time.Minute)
 	send := sender.New(s.dial())
 	defer send.Close()
 	submit := func(request *pb.SubmitRequest) func() { return func() { must(send.Send(t.Context(), request))(t) } }
@@ -88,9 +89,10 @@ func TestSaveDirectory(t *testing.T) {
 		bus.Consumer
 		feed func()
 	}{
+		{bus.HealthToUncertainty, submit(rounds(plant, 5, 6))},
 		{bus.ResultsToReporting, submit(rounds(plant, 10, 11))},
 		{bus.TranslatedToUncertainty, submit(rounds(plant, 20, 21))},
-		{bus.Lane(0).Consumer(), submit(&pb.SubmitRequest{Frames: late.GetFrames()})},
+		{bus.LaneOf("Süd 1.2").Consumer(), submit(&pb.SubmitRequest{Frames: late.GetFrames()})},
 		{bus.RegistryToCalibration, func() { certify("SIM-2", "g2") }},
 		{bus.RawToTranslator, submit(rounds(plant, 30, 31))},
 	} {
@@ -113,6 +115,9 @@ func TestSaveDirectory(t *testing.T) {
 	s = upOn(t, *releaseBinary, archive)
 	s.summarised()
 	saveViews(s, *saveDirectory+"/finished", append(keptViews, "results")...)
+	if out, err := exec.Command(*releaseBinary, "backup", *saveDirectory+"/backup", "--data-dir", s.dir).CombinedOutput(); err != nil {
+		t.Fatalf("backup: %v\n%s", err, out)
+	}
 }
 
 func savedRows(t *testing.T, path string) []row {
@@ -174,5 +179,17 @@ func TestReleasedDirectoriesOpenWhole(t *testing.T) {
 			t.Errorf("messages of the release were set aside: %s", letters)
 		}
 		contains(t, s.do("status"), "All is well")
+	}
+}
+
+func TestReleasedBackupsRestoreWhole(t *testing.T) {
+	t.Parallel()
+	for _, backup := range must(filepath.Glob(releasedDirectories + "/*/backup"))(t) {
+		s := up(t)
+		s.do("restore", must(filepath.Abs(backup))(t))
+		s.settle()
+		for _, view := range append(keptViews, "results") {
+			s.holds(view, savedRows(t, filepath.Dir(backup)+"/finished/"+view+".jsonl"), 0)
+		}
 	}
 }

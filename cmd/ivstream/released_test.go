@@ -4,6 +4,7 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -12,10 +13,10 @@ import (
 	"github.com/spf13/pflag"
 )
 
-// releasedFlags has a line for each command, alias, flag and shorthand of the last release.
-const releasedFlags = "testdata/released-flags.txt"
+// releasedFlags has a file for each release, with a line for each of its commands, aliases, flags and shorthands.
+const releasedFlags = "testdata/released-flags"
 
-var saveFlags = flag.Bool("save-flags", false, "make this build's commands and flags the released ones")
+var saveFlags = flag.String("save-flags", "", "keep this build's commands and flags as those of the release with this name")
 
 // contractOf lists what a script can rely on. A flag's variable follows from its name.
 func contractOf(cmd *cobra.Command) (lines []string) {
@@ -48,18 +49,24 @@ func contractOf(cmd *cobra.Command) (lines []string) {
 // Every released command and flag is still there, with its type and its default.
 func TestReleasedFlagsStillWork(t *testing.T) {
 	now := contractOf(newRootCommand())
-	if *saveFlags {
-		if err := os.WriteFile(releasedFlags, []byte(strings.Join(now, "\n")+"\n"), 0o644); err != nil {
+	if *saveFlags != "" {
+		if err := os.WriteFile(filepath.Join(releasedFlags, *saveFlags+".txt"), []byte(strings.Join(now, "\n")+"\n"), 0o644); err != nil {
 			t.Fatal(err)
 		}
 	}
-	text, err := os.ReadFile(releasedFlags)
-	if err != nil || len(text) == 0 {
-		t.Fatalf("%s is empty or absent: %v", releasedFlags, err)
+	releases, err := os.ReadDir(releasedFlags)
+	if err != nil {
+		t.Fatal(err)
 	}
-	for line := range strings.Lines(string(text)) {
-		if line := strings.TrimSpace(line); !slices.Contains(now, line) {
-			t.Errorf("the release promised: %s", line)
+	for _, release := range releases {
+		text, err := os.ReadFile(filepath.Join(releasedFlags, release.Name()))
+		if err != nil || len(text) == 0 {
+			t.Fatalf("%s is empty or absent: %v", release.Name(), err)
+		}
+		for line := range strings.Lines(string(text)) {
+			if line := strings.TrimSpace(line); !slices.Contains(now, line) {
+				t.Errorf("%s promised: %s", release.Name(), line)
+			}
 		}
 	}
 }
