@@ -50,7 +50,7 @@ func (s *Service) serveMQTT(ctx context.Context) error {
 	// The broker's own log would hold the payloads and passwords.
 	broker := mqtt.New(&mqtt.Options{Capabilities: limits, InlineClient: true, Logger: slog.New(slog.DiscardHandler)})
 	if err = broker.AddHook(&gate{service: s, broker: broker, ctx: ctx}, nil); err == nil {
-		err = broker.AddListener(listeners.NewNet("mqtt", listener))
+		err = broker.AddListener(partingListener{listeners.NewNet("mqtt", listener)})
 	}
 	if err == nil {
 		err = broker.Serve()
@@ -78,7 +78,7 @@ func (g *gate) ID() string { return "ivstream" }
 
 func (g *gate) Provides(hook byte) bool {
 	return slices.Contains([]byte{
-		mqtt.OnConnectAuthenticate, mqtt.OnDisconnect, mqtt.OnACLCheck, mqtt.OnPublish, mqtt.OnWill, mqtt.OnPacketEncode,
+		mqtt.OnConnectAuthenticate, mqtt.OnDisconnect, mqtt.OnACLCheck, mqtt.OnPublish, mqtt.OnWill, mqtt.OnPacketEncode, mqtt.OnPacketRead,
 	}, hook)
 }
 
@@ -91,7 +91,7 @@ func (g *gate) OnConnectAuthenticate(client *mqtt.Client, packet packets.Packet)
 	return err == nil
 }
 
-// OnDisconnect logs a breach of the protocol or its limits, since the sender sees only a closed connection.
+// OnDisconnect logs a breach of the protocol or its limits, since a sender of MQTT 3.1.1 sees only a closed connection.
 func (g *gate) OnDisconnect(client *mqtt.Client, cause error, _ bool) {
 	g.secrets.Delete(client)
 	code, _ := errors.AsType[packets.Code](cause)
@@ -99,17 +99,28 @@ func (g *gate) OnDisconnect(client *mqtt.Client, cause error, _ bool) {
 	case code == packets.ErrPacketTooLarge:
 		g.service.Log.Warn("an MQTT packet is larger than the limit, so it was not stored and its connection was closed: split the message",
 			"client", client.ID, "limit_bytes", maxPacketBytes)
+		partWith(client, code)
 	case code.Code >= packets.ErrUnspecifiedError.Code:
 		g.service.Log.Warn("an MQTT client broke the protocol, so its connection was closed", "client", client.ID, "reason", code.Reason)
 	}
 }
 
-// OnPacketEncode states the limit in the CONNACK, which the broker leaves out. An MQTT 5 client then refuses a larger packet itself.
+// OnPacketEncode adds what the broker leaves out of a CONNACK: the limit, so that an MQTT 5 client refuses
+// a larger packet itself, and that nothing is retained (MQTT 5.0, 3.2.2.3.5 and 3.2.2.3.6).
 func (g *gate) OnPacketEncode(_ *mqtt.Client, packet packets.Packet) packets.Packet {
 	if packet.FixedHeader.Type == packets.Connack {
 		packet.Properties.MaximumPacketSize = maxPacketBytes
+		packet.Properties.RetainAvailable, packet.Properties.RetainAvailableFlag = 0, true
 	}
 	return packet
+}
+
+// OnPacketRead escapes the $ of a topic. The broker would drop a message to $SYS with no answer; escaped, it is refused like any other.
+func (g *gate) OnPacketRead(_ *mqtt.Client, packet packets.Packet) (packets.Packet, error) {
+	if rest, reserved := strings.CutPrefix(packet.TopicName, "$"); reserved {
+		packet.TopicName = "%24" + rest
+	}
+	return packet, nil
 }
 
 // OnWill disarms a client's last will, which would be published past these checks.
@@ -128,8 +139,9 @@ func (g *gate) OnPublish(client *mqtt.Client, packet packets.Packet) (packets.Pa
 		return packet, nil
 	}
 	var r receipt
+	var refusedAs packets.Code
 	err := bus.Contain(func() (err error) {
-		r, err = g.store(client, packet)
+		r, refusedAs, err = g.store(client, packet)
 		return err
 	})
 	if err != nil {
@@ -149,7 +161,7 @@ func (g *gate) OnPublish(client *mqtt.Client, packet packets.Packet) (packets.Pa
 	}
 	g.service.Log.Warn("an MQTT message was refused", "client", client.ID, "reason", r.Errors[0])
 	if client.Properties.ProtocolVersion == 5 && packet.FixedHeader.Qos > 0 {
-		if err := client.WritePacket(refusal(packet, r.Errors[0])); err != nil {
+		if err := client.WritePacket(refusal(packet, refusedAs, r.Errors[0])); err != nil {
 			client.Stop(err)
 		}
 	}
@@ -157,7 +169,7 @@ func (g *gate) OnPublish(client *mqtt.Client, packet packets.Packet) (packets.Pa
 }
 
 // refusal is MQTT 5's negative acknowledgement. The broker's own would be of the wrong type at QoS 2.
-func refusal(of packets.Packet, reason string) packets.Packet {
+func refusal(of packets.Packet, code packets.Code, reason string) packets.Packet {
 	kind := packets.Puback
 	if of.FixedHeader.Qos == 2 {
 		kind = packets.Pubrec
@@ -170,11 +182,12 @@ func refusal(of packets.Packet, reason string) packets.Packet {
 	}, fmt.Sprintf("%.300s", reason))
 	return packets.Packet{
 		FixedHeader: packets.FixedHeader{Type: kind}, PacketID: of.PacketID,
-		ReasonCode: packets.ErrPayloadFormatInvalid.Code, Properties: packets.Properties{ReasonString: printable},
+		ReasonCode: code.Code, Properties: packets.Properties{ReasonString: printable},
 	}
 }
 
-func (g *gate) store(client *mqtt.Client, packet packets.Packet) (receipt, error) {
+// store returns a message's receipt, and the reason code that goes with it if it is a refusal (MQTT 5.0, 3.4.2.1).
+func (g *gate) store(client *mqtt.Client, packet packets.Packet) (receipt, packets.Code, error) {
 	stored, _ := g.secrets.Load(client)
 	secret, _ := stored.(string)
 	guard := g.service.Host.Guard
@@ -183,18 +196,21 @@ func (g *gate) store(client *mqtt.Client, packet packets.Packet) (receipt, error
 		err = guard.Allow(grant)
 	}
 	if err != nil {
-		return receipt{}, err
+		return receipt{}, packets.Code{}, err
 	}
 	levels := append(strings.Split(packet.TopicName, "/"), "", "")
 	site, siteErr := url.PathUnescape(levels[1])
 	device, deviceErr := url.PathUnescape(levels[2])
 	switch {
 	case levels[0] != dataTopic || len(levels) > 5 || siteErr != nil || deviceErr != nil:
-		return receipt{Errors: []string{"the topic must be ivstream, ivstream/SITE or ivstream/SITE/DEVICE, with / and % in a name written %2F and %25"}}, nil //nolint:nilerr // a refusal goes in the receipt
+		const advice = "the topic must be ivstream, ivstream/SITE or ivstream/SITE/DEVICE, with / and % in a name written %2F and %25"
+		return receipt{Errors: []string{advice}}, packets.ErrTopicNameInvalid, nil //nolint:nilerr // a refusal goes in the receipt
 	case site != "" && !grant.HasSite(site):
-		return receipt{Errors: []string{fmt.Sprintf("the token is not for the site %q", site)}}, nil
+		return receipt{Errors: []string{fmt.Sprintf("the token is not for the site %q", site)}}, packets.ErrNotAuthorized, nil
 	}
-	return g.service.take(auth.WithGrant(g.ctx, grant), site, formats.Options{Device: device}, func(o formats.Options, yield func(formats.Record) error) (formats.Layout, error) {
+	read := func(o formats.Options, yield func(formats.Record) error) (formats.Layout, error) {
 		return formats.ReadFrom("message", bytes.NewReader(packet.Payload), o, yield)
-	})
+	}
+	r, err := g.service.take(auth.WithGrant(g.ctx, grant), site, formats.Options{Device: device}, read)
+	return r, packets.ErrPayloadFormatInvalid, err
 }

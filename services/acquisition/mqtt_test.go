@@ -17,6 +17,7 @@ type sender struct {
 	t      *testing.T
 	conn   net.Conn
 	reader *bufio.Reader
+	topic  string
 }
 
 // connectMQTT returns a connected sender and the body of its CONNACK.
@@ -30,7 +31,7 @@ func connectMQTT(t *testing.T, address string) (*sender, []byte) {
 	})
 	t.Cleanup(func() { _ = conn.Close() })
 	check(t, conn.SetDeadline(time.Now().Add(time.Minute)))
-	s := &sender{t, conn, bufio.NewReader(conn)}
+	s := &sender{t, conn, bufio.NewReader(conn), "ivstream"}
 	// Version 5, a clean start, no keep-alive, no properties, and the client id "logger".
 	_, err := io.WriteString(conn, "\x10\x13\x00\x04MQTT\x05\x02\x00\x00\x00\x00\x06logger")
 	check(t, err)
@@ -55,7 +56,7 @@ func (s *sender) receive(kind byte) []byte {
 func (s *sender) publish(qos byte, id uint16, payload string, properties packets.Properties) {
 	p := packets.Packet{
 		FixedHeader: packets.FixedHeader{Type: packets.Publish, Qos: qos}, ProtocolVersion: 5,
-		TopicName: "ivstream", PacketID: id, Payload: []byte(payload), Properties: properties,
+		TopicName: s.topic, PacketID: id, Payload: []byte(payload), Properties: properties,
 	}
 	var encoded bytes.Buffer
 	check(s.t, p.PublishEncode(&encoded))
@@ -90,11 +91,36 @@ func TestMQTTStatesAndLogsItsLimit(t *testing.T) {
 		t.Errorf("the CONNACK % x does not state 4 MiB", connack)
 	}
 	s.publish(1, 1, strings.Repeat(" ", 4<<20), packets.Properties{})
-	if answer, err := s.reader.ReadByte(); err == nil {
-		t.Errorf("a packet that is too large is answered with %#x", answer)
+	// 0x95 is Packet too large (MQTT 5.0, 3.14.2.1).
+	if body := s.receive(packets.Disconnect); len(body) == 0 || body[0] != 0x95 {
+		t.Errorf("a packet that is too large is answered with % x", body)
 	}
 	eventually(t, func() bool { return strings.Contains(a.logged(), `larger than the limit`) })
 	if !strings.Contains(a.logged(), "client=logger") {
 		t.Errorf("the log does not name the client:\n%s", a.logged())
+	}
+}
+
+func TestMQTT5NamesABadTopic(t *testing.T) {
+	a := start(t, Config{MQTTAddress: freeAddress(t)})
+	s, _ := connectMQTT(t, a.config.MQTTAddress)
+	for k, topic := range []string{"elsewhere", "ivstream/a/b/c", "ivstream/%zz", "$SYS/x"} {
+		s.topic = topic
+		for qos, kind := range map[byte]byte{1: packets.Puback, 2: packets.Pubrec} {
+			s.publish(qos, uint16(2*k)+uint16(qos), sweepLine, packets.Properties{})
+			// 0x90 is Topic Name invalid (MQTT 5.0, 3.4.2.1 and 3.5.2.1).
+			if body := s.receive(kind); len(body) < 3 || body[2] != 0x90 {
+				t.Errorf("%s at QoS %d is answered with % x", topic, qos, body)
+			}
+		}
+	}
+}
+
+func TestMQTT5SaysThatNothingIsRetained(t *testing.T) {
+	a := start(t, Config{MQTTAddress: freeAddress(t)})
+	_, connack := connectMQTT(t, a.config.MQTTAddress)
+	// Property 0x25 is Retain Available, and is taken to be 1 if absent (MQTT 5.0, 3.2.2.3.5).
+	if !bytes.Contains(connack, []byte{0x25, 0x00}) {
+		t.Errorf("the CONNACK % x lets a client retain messages", connack)
 	}
 }
