@@ -53,12 +53,19 @@ func (s *Site) readDevices(file Map) {
 		base.digest = mix(base.digest, file.hash(file.Node(key), 0))
 	}
 	entries, byID := s.readEntries(file)
-	var all []periodKeys
-	for _, e := range entries {
-		all = append(all, s.readPeriods(e, e.starts(byID), base)...)
-		if len(all) > maxPeriods {
-			file.FailAt(nil, "the devices have more than the limit of %d periods between their changes", maxPeriods)
+	starts, periods := make([][]time.Time, len(entries)), 0
+	for k, e := range entries {
+		starts[k] = e.starts(byID)
+		periods += len(starts[k])
+		if periods > maxPeriods {
+			file.failPeriods()
+			return
 		}
+	}
+	file.budget += periodNodes * (periods - len(entries))
+	var all []periodKeys
+	for k, e := range entries {
+		all = append(all, s.readPeriods(e, starts[k], base)...)
 		if file.err != nil {
 			return
 		}
@@ -94,7 +101,7 @@ func (s *Site) readEntries(file Map) (entries []*entry, byID map[string]*entry) 
 		}
 		byID[e.id] = e
 	}
-	s.addSiteChanges(file, entries)
+	s.addSiteChanges(file, entries, byID)
 	return entries, byID
 }
 
@@ -105,14 +112,14 @@ type periodKeys struct {
 }
 
 // readPeriods reads a device as it is from each of some times on, and adds it to the site.
+// It returns the periods that have keys which can be read only once all devices are known.
 func (s *Site) readPeriods(e *entry, starts []time.Time, base Device) (read []periodKeys) {
 	base.Decommissioned = s.instant(e.first, "decommissioned")
 	var periods []*Device
-	for _, from := range starts {
+	for from, m := range e.history(starts) {
 		if base.RetiredAt(from) {
 			break
 		}
-		m := e.at(from)
 		base.ValidFrom, base.ValidUntil = from, base.Decommissioned
 		d := s.readDevice(m, base)
 		if m.err != nil {
@@ -121,7 +128,10 @@ func (s *Site) readPeriods(e *entry, starts []time.Time, base Device) (read []pe
 		if len(periods) > 0 {
 			periods[len(periods)-1].ValidUntil = from
 		}
-		periods, read = append(periods, d), append(read, periodKeys{d, m})
+		periods = append(periods, d)
+		if m.Has("aliases") || m.Has("reference") || m.Has("uncertainty") {
+			read = append(read, periodKeys{d, m})
+		}
 	}
 	for _, d := range periods {
 		if len(periods) > 1 {

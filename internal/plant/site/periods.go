@@ -1,6 +1,7 @@
 package site
 
 import (
+	"iter"
 	"slices"
 	"time"
 
@@ -15,6 +16,10 @@ const (
 	maxSiteChanges = 1000
 	// maxPeriods bounds the periods of all devices together.
 	maxPeriods = 1_000_000
+	// maxSearches bounds the devices times the top-level changes that select by pattern, location or tag, each of which tries every device.
+	maxSearches = 20_000_000
+	// periodNodes is what each later period adds to the budget of nodes, since it reads the device's keys again.
+	periodNodes = 100
 )
 
 // entry is what the file says of one device, before it is cut into periods.
@@ -23,7 +28,7 @@ type entry struct {
 	// first is the device before any change.
 	first Map
 	// changes are in order of time.
-	changes []change
+	changes []*change
 }
 
 // change gives some of a device's keys new values from a time on.
@@ -43,16 +48,43 @@ func (m Map) over(base Map) Map {
 	return m
 }
 
-// at returns the device's keys as they are at a time.
-func (e *entry) at(t time.Time) Map {
-	m := e.first
-	for _, c := range e.changes {
-		if !c.from.After(t) {
-			m = c.keys.over(m)
-			m.what = e.first.what + " from " + c.keys.Text("from")
+// after returns a device's keys once a change has been made. It keeps one value of each key, so that it does not grow with the changes.
+func (m Map) after(c change) Map {
+	changed := c.keys
+	changed.pairs = append(make([]*yaml.Node, 0, len(c.keys.pairs)+len(m.pairs)), c.keys.pairs...)
+	for k := 0; k < len(m.pairs); k += 2 {
+		if !c.keys.names(m.pairs[k].Value) {
+			changed.pairs = append(changed.pairs, m.pairs[k], m.pairs[k+1])
 		}
 	}
-	return m
+	return changed
+}
+
+// names reports whether a key is in the mapping, even with an empty value.
+func (m Map) names(key string) bool {
+	for k := 0; k < len(m.pairs); k += 2 {
+		if m.pairs[k].Value == key {
+			return true
+		}
+	}
+	return false
+}
+
+// history yields the device's keys as they are at each of some times, which are in order.
+func (e *entry) history(times []time.Time) iter.Seq2[time.Time, Map] {
+	return func(yield func(time.Time, Map) bool) {
+		m, pending := e.first, e.changes
+		for _, t := range times {
+			for len(pending) > 0 && !pending[0].from.After(t) {
+				m = m.after(*pending[0])
+				m.what = e.first.what + " from " + m.Text("from")
+				pending = pending[1:]
+			}
+			if !yield(t, m) {
+				return
+			}
+		}
+	}
 }
 
 func (s *Site) readEntry(m Map) *entry {
@@ -66,8 +98,8 @@ func (s *Site) readEntry(m Map) *entry {
 // addChange adds one of a device's own changes.
 func (s *Site) addChange(e *entry, keys Map) {
 	keys.Require("from")
-	c := change{from: s.instant(keys, "from"), keys: keys}
-	if slices.ContainsFunc(e.changes, func(other change) bool { return other.from.Equal(c.from) }) {
+	c := &change{from: s.instant(keys, "from"), keys: keys}
+	if slices.ContainsFunc(e.changes, func(other *change) bool { return other.from.Equal(c.from) }) {
 		keys.Fail("from", "the device has two changes from %s: write them as one", keys.Text("from"))
 	}
 	if len(e.changes) == maxChanges {
@@ -77,35 +109,86 @@ func (s *Site) addChange(e *entry, keys Map) {
 }
 
 // addSiteChanges gives each item of the top-level "changes" to the devices that it selects. A device's own change of the same time wins.
-func (s *Site) addSiteChanges(file Map, entries []*entry) {
-	for _, node := range slices.Backward(file.List("changes", maxSiteChanges)) {
+func (s *Site) addSiteChanges(file Map, entries []*entry, byID map[string]*entry) {
+	finder := &entryFinder{entries: entries, byID: byID}
+	given := map[*entry][]*change{}
+	var total int
+	for _, node := range file.List("changes", maxSiteChanges) {
 		keys := file.Of(node, "change", append([]string{"where"}, changeKeys...)...)
 		keys.Require("from", "where")
-		where := keys.Sub("where", "devices", "location", "tags")
-		wanted := selection.Selection{
-			Devices: where.Texts("devices", MaxDevices), Location: where.Text("location"), Tags: where.Texts("tags", maxTags),
+		c, selected := &change{from: s.instant(keys, "from"), keys: keys}, finder.find(keys)
+		if len(selected) == 0 {
+			keys.Fail("where", "it selects no device")
 		}
-		if err := wanted.Check(); err != nil {
-			keys.Fail("where", "%v", err)
-		}
-		c, matcher, matched := change{from: s.instant(keys, "from"), keys: keys}, wanted.Matcher(), false
-		for _, e := range entries {
-			var d Device
-			d.readStructure(e.first)
-			if file.spend(node, 1) && matcher.Matches(e.id, d.Location, d.Labels()) {
-				e.changes, matched = append([]change{c}, e.changes...), true
+		for _, e := range selected {
+			given[e] = append(given[e], c)
+			if len(given[e])+len(e.changes) > maxChanges {
+				e.first.FailAt(nil, "the device has more than the limit of %d changes", maxChanges)
 			}
 		}
-		if !matched {
-			keys.Fail("where", "it selects no device")
+		total += len(selected)
+		if total > maxPeriods {
+			file.failPeriods()
+		}
+		if file.err != nil {
+			return
 		}
 	}
 	for _, e := range entries {
-		if len(e.changes) > maxChanges {
-			e.first.FailAt(nil, "the device has more than the limit of %d changes", maxChanges)
-		}
-		slices.SortStableFunc(e.changes, func(a, b change) int { return a.from.Compare(b.from) })
+		e.changes = append(given[e], e.changes...)
+		slices.SortStableFunc(e.changes, func(a, b *change) int { return a.from.Compare(b.from) })
 	}
+}
+
+func (m Map) failPeriods() {
+	m.FailAt(nil, "the devices have more than the limit of %d periods between their changes: split the plant into several sites", maxPeriods)
+}
+
+// entryFinder finds the devices that top-level changes select, by what they are before any change.
+type entryFinder struct {
+	entries []*entry
+	byID    map[string]*entry
+	// locations and labels are the entries', once a change has needed them.
+	locations []string
+	labels    [][]string
+	searches  int
+}
+
+func (f *entryFinder) find(change Map) (found []*entry) {
+	where := change.Sub("where", "devices", "location", "tags")
+	wanted := selection.Selection{
+		Devices: where.Texts("devices", MaxDevices), Location: where.Text("location"), Tags: where.Texts("tags", maxTags),
+	}
+	if err := wanted.Check(); err != nil {
+		change.Fail("where", "%v", err)
+		return nil
+	}
+	if wanted.IsPlain() && !wanted.IsEmpty() {
+		for _, id := range slices.Compact(slices.Sorted(slices.Values(wanted.Devices))) {
+			if e := f.byID[id]; e != nil {
+				found = append(found, e)
+			}
+		}
+		return found
+	}
+	f.searches += len(f.entries)
+	if f.searches > maxSearches {
+		change.Fail("where", "%d devices allow %d changes that select by pattern, location or tag: list the devices by id",
+			len(f.entries), maxSearches/len(f.entries))
+		return nil
+	}
+	for _, e := range f.entries[len(f.locations):] {
+		var d Device
+		d.readStructure(e.first)
+		f.locations, f.labels = append(f.locations, d.Location), append(f.labels, d.Labels())
+	}
+	matcher := wanted.Matcher()
+	for k, e := range f.entries {
+		if matcher.Matches(e.id, f.locations[k], f.labels[k]) {
+			found = append(found, e)
+		}
+	}
+	return found
 }
 
 // instant reads a date, which begins at midnight, or a date and time. Without an offset it is in the site's zone.

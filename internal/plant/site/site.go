@@ -181,6 +181,11 @@ func parse(name string, text []byte, open Opener, stored bool) (*Site, error) {
 
 // parseAllButDevices returns the site so far, and the file's top-level mapping.
 func parseAllButDevices(name string, text []byte, open Opener, stored bool) (*Site, Map, error) {
+	if !stored {
+		if err := checkBreadth(name, text); err != nil {
+			return nil, Map{}, err
+		}
+	}
 	root, err := document(name, text)
 	if err != nil {
 		return nil, Map{}, err
