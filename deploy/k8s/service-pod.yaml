@@ -5,7 +5,8 @@ metadata: {name: any}
 spec:
   template:
     metadata:
-      labels: {tier: service}
+      # The alert rules select job="ivstream", which Prometheus copies from here with the other labels of the pod.
+      labels: {tier: service, job: ivstream}
       annotations: {prometheus.io/scrape: "true", prometheus.io/port: "7680"}
     spec:
       automountServiceAccountToken: false

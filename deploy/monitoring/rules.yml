@@ -3,10 +3,10 @@ groups:
   - name: ivstream
     rules:
       - alert: IvstreamServiceDown
-        expr: up{job="ivstream"} == 0
+        expr: up{job="ivstream"} == 0 or absent(up{job="ivstream"})
         for: 2m
         labels: {severity: page}
-        annotations: {summary: "{{ $labels.instance }} does not answer"}
+        annotations: {summary: '{{ with $labels.instance }}{{ . }} does not answer{{ else }}No target has the label job="ivstream"{{ end }}'}
       - alert: IvstreamFallingBehind
         expr: max by (stream, consumer) (ivstream_consumer_oldest_seconds) > 300
         for: 5m
