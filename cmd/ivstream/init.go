@@ -81,6 +81,7 @@ func (c *initCommand) survey(cmd *cobra.Command, paths []string) error {
 			if r.Sweep != nil && intake.CheckSweep(r.Sweep) == nil {
 				c.draft.Survey.AddSweep(r.Sweep)
 				c.draft.Survey.Locate(r.Sweep.GetDevice(), r.Location)
+				c.draft.Survey.Count(r.Sweep.GetDevice(), r.Series, r.Parallel)
 			}
 			c.draft.Survey.AddReadings(r.Frame.GetReadings())
 			return cmd.Context().Err()

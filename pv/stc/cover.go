@@ -30,7 +30,7 @@ func (j *job) judgeShade() {
 	if !v.hasPose {
 		return
 	}
-	j.warn(SunIsDown, j.setup.Mount != nil && v.sun.Zenith > nightZenith && j.Test.Sensed.G > leastDaylight)
+	j.warn(SunIsDown, v.sun.Zenith > nightZenith && j.Test.Sensed.G > leastDaylight)
 	j.shaded = v.mount.WorstShade(v.sun, v.pose.Rotation)
 	j.ShadeLoss = v.parts.Directed() * min(1, cellRows*j.shaded)
 	j.reject(RowShade, j.ShadeLoss > mostShadeLoss)

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
@@ -129,14 +128,5 @@ func WithSite(o formats.Options, known *site.Site) formats.Options {
 		return o
 	}
 	o.Zone = func(string) *time.Location { return known.Location }
-	sensors := map[string]string{}
-	maps.Copy(sensors, o.Sensors)
-	for _, sensor := range known.Sensors {
-		sensors[sensor.ID] = known.Column(sensor.ID)
-		for _, alias := range known.SensorAliases(sensor.ID) {
-			sensors[alias] = ""
-		}
-	}
-	o.Sensors = sensors
-	return o
+	return known.WithSensors(o)
 }

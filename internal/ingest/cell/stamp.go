@@ -41,13 +41,15 @@ var respellings = []struct {
 	{lazyregexp.New(`^\pL+ +- +(\pL{3,} \d\d?,)`), "$1"},                                                // Thursday - May 14, 2026
 	{lazyregexp.New(`^(\d\d?)(\pL{3})(\d{4})\b`), "$1 $2 $3"},                                           // 14may2026
 	{lazyregexp.New(`^(\d{4}-\d\d-\d\d[ t_])(\d\d)(\d\d)(\d\d)$`), "$1$2:$3:$4"},
-	{lazyregexp.New(`([-+]\d\d:?\d\d) ?(?:\(.+\)|\[.+\])$`), "$1"}, // a zone's name after its offset
+	// A zone's name beside its offset says nothing more.
+	{lazyregexp.New(`([-+]\d\d:?\d\d) ?(?:\(.+\)|\[.+\]|[a-z]{2,5}|[a-z]+/[a-z_/]+)$`), "$1"},
+	{lazyregexp.New(`(\d|[ap]m) ?\(?(?:[a-z]{1,4}[tz]|[a-z]+/[a-z_/]+)\)? ?\(?(?:utc|gmt)?([-+]\d\d:?\d\d)\)?$`), "$1 $2"},
 }
 
 // zoneHours holds the abbreviations that mean one offset everywhere.
 var zoneHours = map[string]int{
 	"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3,
-	"edt": -4, "est": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8,
+	"edt": -4, "est": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8, "akdt": -8, "akst": -9, "hst": -10,
 }
 
 func IsClockTime(s string) bool {

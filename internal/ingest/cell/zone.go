@@ -45,6 +45,9 @@ func (c *Clock) Parse(text, stated, owner string) (time.Time, error) {
 	}
 	if stated != c.stated && !c.IgnoresStated {
 		c.stated, c.statedZone = strings.Clone(stated), namedZone(stated)
+		if c.statedZone == nil && (strings.EqualFold(stated, "cst") || strings.EqualFold(stated, "cdt")) {
+			c.Notice(strings.ToUpper(stated) + " names several zones, so it is not used: give --timezone with the clock's offset, such as -06:00")
+		}
 		// People also write CET for a clock that follows summer time.
 		if zoneHours[strings.ToLower(stated)] != 0 {
 			c.Notice(fmt.Sprintf("the times are read as %s all year; if the clock follows summer time, give --column timezone=none", strings.ToUpper(stated)))

@@ -27,6 +27,15 @@ type Column struct {
 	// First is the first cell that is not empty; the counts are of the sampled cells.
 	First                         string
 	Numbers, Lists, Dates, Clocks int
+
+	// joined is the heading with the unit below it, as [heading.WithUnit] gives it.
+	joined string
+}
+
+// New returns the column of a heading, with nothing known of its cells.
+func New(text string) *Column {
+	text = strings.Clone(text)
+	return &Column{Heading: heading.Parse(text), Text: heading.Show(text), joined: text}
 }
 
 func (c *Column) Convert(x float64) float64 { return c.Unit.Convert(x) }
@@ -44,10 +53,13 @@ func (c *Column) Named(choice string) bool {
 	return choice == c.Text || slices.Contains(c.keys(), cell.Squeeze(choice))
 }
 
-// keys returns the squeezed names by which a column can be asked for: whole, without the unit of a row below its heading, and bare.
+// keys returns the squeezed names by which a column can be asked for: whole, without the unit of a row below its heading,
+// without any in square brackets, and bare.
 func (c *Column) keys() []string {
 	name, _, _ := strings.Cut(c.Text, " [")
-	return slices.DeleteFunc([]string{cell.Squeeze(c.Text), cell.Squeeze(name), c.Bare}, func(key string) bool { return key == "" })
+	own, _, _ := strings.Cut(c.joined, "\n")
+	keys := []string{cell.Squeeze(c.Text), cell.Squeeze(own), cell.Squeeze(name), c.Bare}
+	return slices.DeleteFunc(keys, func(key string) bool { return key == "" })
 }
 
 type Columns []*Column
@@ -57,7 +69,8 @@ func Describe(headings []string, sample []container.Row, mark byte) Columns {
 	cols, own := make(Columns, len(headings)), make([]cell.Marks, len(headings))
 	var all cell.Marks
 	for k, text := range headings {
-		c := &Column{Heading: heading.Parse(text), Index: k, Text: strings.Clone(text)}
+		c := New(text)
+		c.Index = k
 		previous, tried := "", 0
 		for n := range sample {
 			value := sample[n].Cell(k)
@@ -89,7 +102,7 @@ func Describe(headings []string, sample []container.Row, mark byte) Columns {
 	for k, c := range cols {
 		c.Mark = own[k].Mark(all.Mark(mark))
 		if name, ok := strings.CutSuffix(c.Text, "F"); ok && slices.Contains(headings, name+"E") {
-			c.Unit = cell.Unit{} // the sixth channel, not °F
+			c.Unit, c.joined = cell.Unit{}, name // the sixth channel, not °F
 		}
 		if _, st := cell.ParseNumber(c.First, c.Mark); st == cell.IsMissing && c.Numbers == 1 && cell.Numeric(c.First) {
 			c.Numbers = 0 // a sentinel with grouped digits, such as -9.999
@@ -232,22 +245,6 @@ func (cols Columns) TimeColumns(o *mapping.Options) (whole, clock, elapsed *Colu
 		}
 	}
 	return whole, clock, elapsed, doubt
-}
-
-// CheckUnit refuses a column of voltages or currents whose unit is not known or is not of voltage, unless the user gives its scale.
-func CheckUnit(r heading.Role, c *Column, o *mapping.Options) error {
-	scale, symbol := o.VoltageScale, "V"
-	if r == heading.Current {
-		scale, symbol = o.CurrentScale, "A"
-	}
-	switch {
-	case scale != 0:
-	case c.Unit.Quantity == "" && c.Unknown != "":
-		return fmt.Errorf("the unit of %s is not known: give --%s-scale, in %s for each of its units", cell.Quote(c.Text), r, symbol)
-	case r == heading.Voltage && c.Unit.Quantity != "" && c.Unit.Quantity != r && cell.Bracketed.MatchString(c.Text):
-		return fmt.Errorf("the voltage column %s is not in volts", cell.Quote(c.Text))
-	}
-	return nil
 }
 
 // Values returns a column's numbers, with 0 for any other cell.

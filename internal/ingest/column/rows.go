@@ -38,7 +38,7 @@ func IsData(r *container.Row) bool {
 func IsValues(r *container.Row) bool {
 	found := 0
 	for _, text := range r.Cells[:min(len(r.Cells), 8)] {
-		if len(text) > 3 && len(text) < 9 && cell.Units[strings.ToLower(text)].Quantity != "" {
+		if len(text) > 3 && len(text) < 9 && cell.Squeeze(text) == strings.ToLower(text) && cell.IsUnit(text) {
 			found++
 		}
 	}
@@ -56,9 +56,7 @@ func UnderHeadings(head *container.Row, below []container.Row) (headings []strin
 		} else if n > 0 {
 			extra++
 		}
-		for k := range headings {
-			headings[k] = heading.WithUnit(headings[k], r.Cell(k))
-		}
+		joinUnits(headings, r)
 	}
 	sample = below[skip:]
 	if end := slices.IndexFunc(sample, func(r container.Row) bool {
@@ -71,6 +69,13 @@ func UnderHeadings(head *container.Row, below []container.Row) (headings []strin
 
 // DefaultMark is the decimal mark of a table whose every number, like 1,234, could have either.
 func DefaultMark(separator byte, sample []container.Row) byte {
+	if separator == 0 {
+		// A workbook, JSON and Parquet write numbers with a point. Only one that was typed as text has a comma.
+		hasComma := func(text string) bool { return strings.Contains(text, ",") && cell.Numeric(text) }
+		if !slices.ContainsFunc(sample, func(r container.Row) bool { return slices.ContainsFunc(r.Cells, hasComma) }) {
+			return '.'
+		}
+	}
 	if separator != ',' && !slices.ContainsFunc(sample[0].Cells, func(c string) bool { return strings.Contains(c, ".") && cell.Numeric(c) }) {
 		return ','
 	}
@@ -90,4 +95,37 @@ func IsTotal(r *container.Row) bool {
 	}
 	word := cell.Squeeze(first)
 	return TotalWords[word] || PointWords[word]
+}
+
+// joinUnits joins to the headings the units in a row below them. If a third of its cells look like units, it is a row of units,
+// and all of its cells count, so that an unknown unit can be refused.
+func joinUnits(headings []string, r *container.Row) {
+	stated, units := 0, 0
+	for _, text := range r.Cells {
+		if heading.MayBeUnit(text) || isBracketed(text) || cell.IsLooseUnit(text) {
+			units++
+		}
+		if !heading.StatesNoUnit(text) {
+			stated++
+		}
+	}
+	if slices.Contains(r.Cells, "A") && slices.Contains(r.Cells, "B") {
+		return // the letters of channels
+	}
+	isOfUnits := 3*units >= stated || r.First() == "TS"
+	for k := range headings {
+		text := r.Cell(k)
+		joins := isOfUnits && !cell.Numeric(text) || heading.MayBeUnit(text)
+		if m := cell.Bracketed.FindStringSubmatch(text); m != nil && !isBracketed(text) {
+			// A second heading, such as "U [mV]", only lends its unit to one that has none.
+			joins = heading.MayBeUnit(m[1]) && heading.Parse(headings[k]).Unit.Quantity == ""
+		}
+		if joins {
+			headings[k] = heading.WithUnit(headings[k], text)
+		}
+	}
+}
+
+func isBracketed(text string) bool {
+	return text != "" && cell.Bracketed.ReplaceAllString(text, "") == ""
 }

@@ -1,5 +1,8 @@
 // Package container turns a file into sheets of rows of text cells, whatever holds them: text in any encoding, JSON,
-// either of those in gzip, or a workbook. Rows are streamed, and a sheet can be read any number of times.
+// either of those in gzip, a workbook or Parquet. Rows are streamed, and a sheet can be read any number of times.
+//
+// [OpenPath] or [Spool] gives an [Input], and [Open] its [Book]. Each [Sheet] opens as [Rows] under one of its separators;
+// the right one is that under which the wanted headings appear. Typed values come as text that package cell reads back exactly.
 package container
 
 import (
@@ -22,6 +25,7 @@ import (
 	"golang.org/x/text/transform"
 
 	"github.com/ivstream/ivstream/internal/ingest/heading"
+	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 var ErrEmpty = errors.New("the file is empty")
@@ -86,7 +90,7 @@ type Options struct {
 // Open finds out from its first bytes what a file is. The caller closes the book, and after it the input.
 func Open(in Input, o Options) (*Book, error) {
 	magic := make([]byte, 4)
-	if _, err := in.Data.ReadAt(magic, 0); err != nil && !errors.Is(err, io.EOF) {
+	if _, err := in.data.ReadAt(magic, 0); err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
 	switch string(magic) {
@@ -94,27 +98,51 @@ func Open(in Input, o Options) (*Book, error) {
 		return openWorkbook(in)
 	case "\xd0\xcf\x11\xe0":
 		return nil, errors.New("this is an old .xls or an encrypted workbook: save it as .xlsx or CSV")
+	case "PAR1", "PARE":
+		if isBinary(in) {
+			return openParquet(in)
+		}
 	}
-	packed := bytes.HasPrefix(magic, []byte{0x1f, 0x8b})
+	return openText(in, bytes.HasPrefix(magic, []byte{0x1f, 0x8b}), o)
+}
+
+// isBinary reports whether a file starts with a control character that no text has, as one headed "PAR1,PAR2" does not.
+func isBinary(in Input) bool {
+	start := make([]byte, 16)
+	n, _ := in.data.ReadAt(start, 0) // a read error shows again when the rows are read
+	return slices.ContainsFunc(start[:n], func(c byte) bool { return c < ' ' && c != '\t' && c != '\n' && c != '\r' })
+}
+
+// unpacked returns a file's bytes, through gzip if it is packed.
+func (in Input) unpacked(packed bool, progress func(int64)) (io.Reader, error) {
+	r := &capped{r: io.NewSectionReader(in.data, 0, in.Size), limit: in.Size, progress: progress}
+	if !packed {
+		return r, nil
+	}
 	// A gzip file ends with its unpacked size, modulo 4 GiB. A size that deflate cannot reach is the chance end of a file cut short.
-	if _, err := in.Data.ReadAt(magic, max(0, in.Size-4)); packed && err == nil && in.Size > 1<<16 {
-		if stated := int64(binary.LittleEndian.Uint32(magic)); stated > unpackLimit(in.Size) && stated < 1100*in.Size {
-			return nil, unpackError(unpackLimit(in.Size))
+	const deflateRatio = 1100
+	end, limit := make([]byte, 4), unpackLimit(in.Size)
+	if _, err := in.data.ReadAt(end, max(0, in.Size-4)); err == nil && in.Size > 1<<16 {
+		if stated := int64(binary.LittleEndian.Uint32(end)); stated > limit && stated < deflateRatio*in.Size {
+			return nil, unpackError(limit)
 		}
 	}
-	raw := func(progress func(int64)) (io.Reader, error) {
-		r := &capped{r: io.NewSectionReader(in.Data, 0, in.Size), limit: in.Size, progress: progress}
-		if !packed {
-			return r, nil
-		}
-		z, err := gzip.NewReader(r)
-		return &capped{r: z, limit: unpackLimit(in.Size)}, err
-	}
-	r, err := raw(nil)
+	z, err := gzip.NewReader(r)
 	if err != nil {
 		return nil, fmt.Errorf("damaged gzip file: %w", err)
 	}
-	head, _ := bufio.NewReader(r).Peek(4096) // a read error shows again when the rows are read
+	return &capped{r: z, limit: limit}, nil
+}
+
+// startBytes is how much of a text shows its encoding and its separators.
+const startBytes = 4096
+
+func openText(in Input, packed bool, o Options) (*Book, error) {
+	r, err := in.unpacked(packed, nil)
+	if err != nil {
+		return nil, err
+	}
+	head, _ := bufio.NewReader(r).Peek(startBytes) // a read error shows again when the rows are read
 	name, enc, err := sniffEncoding(head, o.Encoding)
 	if err != nil {
 		return nil, err
@@ -123,41 +151,60 @@ func Open(in Input, o Options) (*Book, error) {
 		head, _, _ = transform.Bytes(enc.NewDecoder(), head) // only the start matters
 	}
 	if bytes.IndexByte(bytes.TrimRight(head, "\x00"), 0) >= 0 {
-		return nil, errors.New("this is not a text file or an xlsx workbook: export it as CSV")
+		return nil, errors.New("this is not a text file, an xlsx workbook or Parquet: export it as CSV")
 	}
-
+	if packed {
+		name = "gzip, " + name
+	}
 	b := &Book{format: name + " text", Close: func() {}, Start: head}
 	b.text = func(progress func(int64)) (io.Reader, error) {
-		r, err := raw(progress)
+		r, err := in.unpacked(packed, progress)
 		if enc != nil {
 			r = enc.NewDecoder().Reader(r)
 		}
 		return r, err
 	}
-	lines := func(progress func(int64)) (*lineReader, error) {
-		r, err := b.text(progress)
-		return &lineReader{r: r, legacy: &b.Legacy, chunk: int(min(in.Size+512, 128<<10))}, err
+	if JSONStart.Match(head) {
+		b.format, b.Sheets = name+" JSON", []Sheet{b.jsonSheet(in, o)}
+	} else {
+		b.Sheets = []Sheet{b.textSheet(in)}
 	}
+	return b, nil
+}
+
+func (b *Book) lines(in Input, progress func(int64)) (*lineReader, error) {
+	r, err := b.text(progress)
+	return &lineReader{r: r, legacy: &b.Legacy, chunk: int(min(in.Size+512, 128<<10))}, err
+}
+
+func (b *Book) jsonSheet(in Input, o Options) Sheet {
+	sh := Sheet{Place: in.Name, Separators: []byte{0}, mixture: &mixture{sensors: o.Sensors, roles: map[string]heading.Role{}}}
+	sh.Open = func(_ byte, progress func(int64)) (Rows, error) {
+		l, err := b.lines(in, progress)
+		return &jsonRows{lines: l, mixture: sh.mixture, index: map[string]int{}}, err
+	}
+	return sh
+}
+
+// separatorLine matches the first line "sep=;", by which a file tells a spreadsheet its separator.
+var separatorLine = lazyregexp.New(`^\x{feff}?(?i)"?sep=([\t;,|])"?[\t;,| ]*[\r\n]`)
+
+func (b *Book) textSheet(in Input) Sheet {
 	sh := Sheet{Place: in.Name, Separators: []byte{'\t', ';', ',', '|', ' '}}
+	declared := separatorLine.FindStringSubmatch(string(b.Start))
+	if declared != nil && bytes.Contains(b.Start[len(declared[0]):], []byte(declared[1])) {
+		sh.Separators = []byte(declared[1])
+	} else if len(b.Start) < startBytes {
+		sh.Separators = slices.DeleteFunc(sh.Separators, func(c byte) bool { return c != ',' && bytes.IndexByte(b.Start, c) < 0 })
+	}
 	sh.Open = func(separator byte, progress func(int64)) (Rows, error) {
-		l, err := lines(progress)
+		l, err := b.lines(in, progress)
+		if declared != nil && err == nil {
+			_, err = l.next()
+		}
 		return &textRows{lines: l, separator: separator}, err
 	}
-	if JSONStart.Match(head) {
-		b.format, sh.Separators = name+" JSON", []byte{0}
-		sh.mixture = &mixture{sensors: o.Sensors, roles: map[string]heading.Role{}}
-		sh.Open = func(_ byte, progress func(int64)) (Rows, error) {
-			l, err := lines(progress)
-			return &jsonRows{lines: l, mixture: sh.mixture, index: map[string]int{}}, err
-		}
-	} else if len(head) < 4096 {
-		sh.Separators = slices.DeleteFunc(sh.Separators, func(c byte) bool { return c != ',' && bytes.IndexByte(head, c) < 0 })
-	}
-	if packed {
-		b.format = "gzip, " + b.format
-	}
-	b.Sheets = []Sheet{sh}
-	return b, nil
+	return sh
 }
 
 // sniffEncoding returns a nil encoding for UTF-8, and for what may turn out to be Windows-1252.

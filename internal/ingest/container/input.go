@@ -32,7 +32,8 @@ func (c *capped) Read(p []byte) (int, error) {
 type TooLargeError struct{ error }
 
 func unpackError(limit int64) error {
-	return TooLargeError{fmt.Errorf("the file unpacks to more than the limit of %d MiB for its size, or is cut short: unpack or split it first", limit>>20)}
+	return TooLargeError{fmt.Errorf("the file unpacks to more than the limit of %d MiB for its size, or is cut short: "+
+		"unpack or split it first, or save it as CSV", limit>>20)}
 }
 
 func unpackLimit(size int64) int64 { return min(MaxUnpackedBytes, 32<<20+MaxUnpackRatio*size) }
@@ -41,7 +42,7 @@ func unpackLimit(size int64) int64 { return min(MaxUnpackedBytes, 32<<20+MaxUnpa
 const (
 	// MaxLineBytes is the longest line, or record of several lines.
 	MaxLineBytes = 32 << 20
-	// MaxUnpackRatio is how many times its own size a gzip or xlsx file may unpack to, beyond its first 32 MiB.
+	// MaxUnpackRatio is how many times its own size a gzip or Parquet file may unpack to, beyond its first 32 MiB.
 	MaxUnpackRatio = 200
 	// MaxUnpackedBytes is the most that a gzip file or an upload may hold.
 	MaxUnpackedBytes = 64 << 30
@@ -69,11 +70,17 @@ type Input struct {
 	Name string
 	// Folder is the one that holds it, or "" for a stream.
 	Folder string
-	Data   io.ReaderAt
+	data   io.ReaderAt
 	Size   int64
 	Close  func()
 }
 
+// FromBytes returns a file that is held in memory.
+func FromBytes(name string, data []byte) Input {
+	return Input{Name: name, data: bytes.NewReader(data), Size: int64(len(data)), Close: func() {}}
+}
+
+// OpenPath opens a file, or standard input for "-".
 func OpenPath(path string) (Input, error) {
 	if path == "-" {
 		return Spool("standard input", os.Stdin)
@@ -84,12 +91,13 @@ func OpenPath(path string) (Input, error) {
 	}
 	info, err := f.Stat()
 	if err == nil && info.Mode().IsRegular() {
-		return Input{Name: path, Folder: filepath.Dir(path), Data: f, Size: info.Size(), Close: func() { _ = f.Close() }}, nil
+		return Input{Name: path, Folder: filepath.Dir(path), data: f, Size: info.Size(), Close: func() { _ = f.Close() }}, nil
 	}
 	defer f.Close()
 	return Spool(path, f)
 }
 
+// Spool reads a stream to its end. One of more than 4 MiB is kept in a temporary file until the input is closed.
 func Spool(name string, r io.Reader) (Input, error) {
 	const inMemory = 4 << 20
 	head, err := io.ReadAll(io.LimitReader(r, inMemory))
@@ -97,13 +105,13 @@ func Spool(name string, r io.Reader) (Input, error) {
 		return Input{}, fmt.Errorf("%s: %w", name, err)
 	}
 	if len(head) < inMemory {
-		return Input{Name: name, Data: bytes.NewReader(head), Size: int64(len(head)), Close: func() {}}, nil
+		return FromBytes(name, head), nil
 	}
 	f, err := os.CreateTemp("", "ivstream-*")
 	if err != nil {
 		return Input{}, fmt.Errorf("%s: %w", name, err)
 	}
-	in := Input{Name: name, Data: f, Close: func() { _ = f.Close(); _ = os.Remove(f.Name()) }}
+	in := Input{Name: name, data: f, Close: func() { _ = f.Close(); _ = os.Remove(f.Name()) }}
 	if in.Size, err = io.Copy(f, &capped{r: io.MultiReader(bytes.NewReader(head), r), limit: MaxUnpackedBytes}); err != nil {
 		in.Close()
 		return Input{}, fmt.Errorf("%s: %w", name, err)

@@ -73,6 +73,9 @@ func listedSweeps(outer JSONObject, size int) ([]JSONObject, error) {
 		}
 		return list, nil
 	}
+	if series := timeSeriesIn(outer, "", "", maxSeriesDepth); len(series) == 1 && !holdsCurve(outer) {
+		return series[0], nil
+	}
 	return []JSONObject{outer}, nil
 }
 

@@ -265,3 +265,11 @@ func (t *textRows) quoted(line string) (cell, rest string, err error) {
 	l.again, l.line, l.plain = append(later, l.again...), first, false
 	return "", "", errOpenQuote
 }
+
+// oneLine puts spaces for the line breaks in a cell, as reading a quoted cell of text does.
+func oneLine(text string) string {
+	if !strings.ContainsAny(text, "\r\n") {
+		return text
+	}
+	return strings.Join(strings.Fields(text), " ")
+}

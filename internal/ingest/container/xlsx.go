@@ -13,12 +13,19 @@ import (
 	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
+// A workbook may unpack to MaxWorkbookRatio times its size beyond the allowance, in bytes. Its XML is slow to read, and names
+// every cell, so that even a sheet of one repeated value packs only some 20 times.
+const (
+	MaxWorkbookRatio  = 50
+	workbookAllowance = 4 << 20
+)
+
 func openWorkbook(in Input) (*Book, error) {
-	archive, err := zip.NewReader(in.Data, in.Size)
+	archive, err := zip.NewReader(in.data, in.Size)
 	if err != nil {
 		return nil, fmt.Errorf("damaged workbook: %w", err)
 	}
-	limit := min(MaxWorkbookBytes, unpackLimit(in.Size))
+	limit := min(MaxWorkbookBytes, workbookAllowance+MaxWorkbookRatio*in.Size)
 	left := uint64(limit)
 	for _, part := range archive.File {
 		if part.UncompressedSize64 > left {
@@ -26,7 +33,7 @@ func openWorkbook(in Input) (*Book, error) {
 		}
 		left -= part.UncompressedSize64
 	}
-	f, err := excelize.OpenReader(io.NewSectionReader(in.Data, 0, in.Size), excelize.Options{RawCellValue: true, UnzipSizeLimit: limit})
+	f, err := excelize.OpenReader(io.NewSectionReader(in.data, 0, in.Size), excelize.Options{RawCellValue: true, UnzipSizeLimit: limit})
 	if err != nil {
 		return nil, fmt.Errorf("not an xlsx workbook (unpack a zip archive first): %w", err)
 	}
@@ -101,7 +108,7 @@ func (s *sheetRows) Next(r *Row) error {
 	cells, err := s.rows.Columns(excelize.Options{RawCellValue: true})
 	s.line++
 	for k := range cells {
-		if cells[k] = strings.TrimSpace(cells[k]); s.from1904 {
+		if cells[k] = strings.TrimSpace(oneLine(cells[k])); s.from1904 {
 			cells[k] = s.recount(k, cells[k])
 		}
 	}

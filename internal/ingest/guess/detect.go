@@ -95,8 +95,11 @@ func detect(sh container.Sheet, o *mapping.Options) (finding, error) {
 		return best, nil
 	case readErr != nil:
 		return best, readErr
-	case !hasData && widest.Cells == nil:
+	case !hasData && widest.Cells == nil && !sh.IsJSON():
 		return best, container.ErrEmpty
+	case !hasData && sh.IsJSON():
+		return best, unrecognisedError{errors.New("no object in the JSON is a sweep or has a time and readings, " +
+			"and it holds no single list of those: save each list as a file of its own")}
 	case !hasData:
 		return best, unrecognisedError{errors.New("the file has headings but no data")}
 	}

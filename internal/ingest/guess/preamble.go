@@ -100,7 +100,7 @@ func (p *preamble) add(name, value string, o *mapping.Options) {
 	if r := reader.StatedRole(name); r != "" {
 		p.stated = reader.AppendStated(p.stated, r, name, value, cell.ListMark(value))
 	}
-	c := &column.Column{Heading: heading.Parse(name), Text: name}
+	c := column.New(name)
 	// "Reference irradiance: 1000" is what a tracer corrects to, not a reading.
 	wanted := c.Role != "" && (c.Role != heading.Irradiance || !strings.HasPrefix(c.Bare, "ref") || strings.Contains(c.Bare, "cell") || !standardIrradiance.MatchString(value))
 	wanted = wanted && (c.Sure || !notAReading.MatchString(c.Bare))
@@ -201,7 +201,9 @@ func (p *preamble) facts(s *scanner, has map[heading.Role]*column.Column, mark b
 	r := container.Row{Cells: values}
 	cols := column.Describe(headings, []container.Row{r}, mark).Where(func(c *column.Column) bool { return has[c.Role] == nil })
 	roles := map[heading.Role]*column.Column{}
-	for _, text := range chooseRoles(cols, roles, s.Options) {
+	notices, err := chooseRoles(cols, roles, s.Options)
+	s.Fatal = cmp.Or(s.Fatal, err)
+	for _, text := range notices {
 		s.Notice(text)
 	}
 	whole, clock, _, _ := cols.TimeColumns(s.Options)

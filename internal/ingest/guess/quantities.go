@@ -103,7 +103,7 @@ func (s *scanner) quantity(r *container.Row) {
 	}
 	s.nameFrom(d, r.Cells[:at])
 	for k, from := range [2]*container.Row{voltage, current} {
-		d.Pair[k] = &column.Column{Heading: heading.Parse(from.Cells[0]), Text: strings.Clone(from.Cells[0])}
+		d.Pair[k] = column.New(from.Cells[0])
 		s.Out.Layout.Columns[string(d.Pair[k].Role)] = "the row " + cell.Quote(from.Cells[0])
 	}
 	if err := s.AddPoints(d, voltage.Cells[1:], current.Cells[1:]); err != nil {

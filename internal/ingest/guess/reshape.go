@@ -1,93 +1,29 @@
 package guess
 
 import (
-	"cmp"
-	"fmt"
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/ivstream/ivstream/internal/ingest/cell"
+	"github.com/ivstream/ivstream/internal/ingest/column"
 	"github.com/ivstream/ivstream/internal/ingest/container"
 	"github.com/ivstream/ivstream/internal/ingest/heading"
 )
 
 // reshaping turns cells of each row into the cells that the rest of the reader knows.
 type reshaping struct {
-	// parts gives the column of each of timePartNames, or -1. The whole time replaces the cell of the column at, or -1.
-	parts [len(timePartNames)]int
-	at    int
+	// time, if any, is spread over several columns.
+	time *column.SpreadTime
 	// count is the column that says how many values of one quantity, and then of the other, follow it; or -1.
 	count int
 	// suffixed are the columns whose cells end with a unit, with the unit to bring them to.
 	suffixed map[int]cell.Unit
 }
 
-// The parts of a time that may have columns of their own.
-const (
-	partYear = iota
-	partMonth
-	partDay
-	partDayOfYear
-	partHour
-	partMinute
-	partSecond
-	partDate
-	partClock
-	partHalfDay
-)
-
-var timePartNames = [...]map[string]bool{
-	cell.WordSet("year yr yyyy jahr ano annee"), cell.WordSet("month mon mo monat mes mois"), cell.WordSet("day dd tag dia jour"), cell.WordSet("doy dayofyear julianday"),
-	cell.WordSet("hour hours hr hh stunde hora heure"), cell.WordSet("minute minutes min minuto"), cell.WordSet("second seconds sec ss sekunde segundo seconde"),
-	cell.WordSet("date datum fecha"), cell.WordSet("time zeit uhrzeit hora heure"), cell.WordSet("ampm"),
-}
-
-// planTime finds a time that is spread over more columns than a date and a time of day.
-func (p *reshaping) planTime(headings, keys []string, first *container.Row) {
-	for part, partNames := range timePartNames {
-		p.parts[part] = slices.IndexFunc(keys, func(key string) bool { return partNames[key] })
-		text := first.Cell(p.parts[part])
-		if part < partDate && !cell.Numeric(text) || part == partDate && !cell.IsDate(text) || part == partClock && !cell.IsClockTime(text) {
-			p.parts[part] = -1
-		}
-	}
-	has := func(part int) bool { return p.parts[part] >= 0 }
-	dated := has(partDate) || has(partYear) && (has(partDayOfYear) || has(partMonth) && has(partDay))
-	whole := slices.ContainsFunc(first.Cells[:min(len(first.Cells), 50)], func(c string) bool { return strings.Contains(c, ":") && cell.IsDate(c) })
-	if whole || !dated || !has(partClock) && !has(partHour) || has(partDate) && has(partClock) && !has(partHalfDay) ||
-		!has(partClock) && (slices.Contains(keys, "timestamp") || slices.Contains(keys, "time")) {
-		return
-	}
-	for _, k := range p.parts {
-		if k >= 0 {
-			headings[k], p.at = "", max(p.at, k)
-		}
-	}
-	headings[p.at] = "time"
-}
-
-// joinTime returns the time that a row's parts spell.
-func (p *reshaping) joinTime(r *container.Row) string {
-	part := func(n int) string { return r.Cell(p.parts[n]) }
-	date, year := part(partDate), part(partYear)
-	if len(year) == 2 {
-		year = "20" + year
-	}
-	if day := cell.Integer(part(partDayOfYear)); date == "" && p.parts[partMonth] < 0 && day > 0 && day < 367 {
-		date = time.Date(cell.Integer(year), 1, day, 0, 0, 0, 0, time.UTC).Format(time.DateOnly)
-	} else if date == "" {
-		date = fmt.Sprintf("%s-%02s-%02s", year, part(partMonth), part(partDay))
-	}
-	seconds, fraction, _ := strings.Cut(strings.Replace(part(partSecond), ",", ".", 1), ".")
-	clock := cmp.Or(part(partClock), fmt.Sprintf("%02s:%02s:%02s.%s0", part(partHour), part(partMinute), seconds, fraction))
-	return strings.TrimSpace(date + " " + clock + " " + part(partHalfDay))
-}
-
 // planReshaping changes the headings to those of the reshaped rows. It returns nil if the rows serve as they are.
 func planReshaping(headings []string, first *container.Row) ([]string, *reshaping) {
-	p := &reshaping{at: -1, count: -1}
+	p := &reshaping{count: -1}
 	keys := make([]string, len(headings))
 	for k, text := range headings {
 		keys[k] = cell.Squeeze(text)
@@ -96,7 +32,7 @@ func planReshaping(headings []string, first *container.Row) ([]string, *reshapin
 		}
 	}
 	joinUnitColumns(headings, keys, first)
-	p.planTime(headings, keys, first)
+	p.time = column.FindSpreadTime(headings, first)
 	named := len(headings)
 	for named > 0 && headings[named-1] == "" { // a spreadsheet pads the headings to the longest row
 		named--
@@ -108,7 +44,7 @@ func planReshaping(headings []string, first *container.Row) ([]string, *reshapin
 			}
 		}
 	}
-	if p.at < 0 && p.count < 0 && p.suffixed == nil {
+	if p.time == nil && p.count < 0 && p.suffixed == nil {
 		return headings, nil
 	}
 	return headings, p
@@ -131,7 +67,7 @@ func joinUnitColumns(headings, keys []string, first *container.Row) {
 			owner = k + 1
 		}
 		if lacksUnit(owner) {
-			headings[owner] += " [" + first.Cell(k) + "]"
+			headings[owner] = heading.WithUnit(headings[owner], first.Cell(k))
 		}
 	}
 }
@@ -167,7 +103,7 @@ func nameRuns(headings []string, count int, first *container.Row) []string {
 		return nil
 	}
 	joined := container.Row{Cells: slices.Clone(first.Cells)}
-	(&reshaping{at: -1, count: count}).apply(&joined)
+	(&reshaping{count: count}).apply(&joined)
 	want, _ := cell.ParseNumber(first.Cell(isc), cell.ListMark(first.Cell(isc)))
 	reaches := func(list string) bool {
 		items, _ := cell.SplitList(list) // a list that is too long reaches nothing
@@ -195,8 +131,8 @@ func (p *reshaping) apply(r *container.Row) {
 			r.Cells[k] = cell.InUnit(r.Cells[k], to)
 		}
 	}
-	if p.at >= 0 && p.at < len(r.Cells) && (cell.StartsNumber(r.Cell(p.parts[partHour])) || cell.StartsNumber(r.Cell(p.parts[partClock]))) {
-		r.Cells[p.at] = p.joinTime(r)
+	if p.time != nil {
+		p.time.Join(r)
 	}
 	if k := p.count; k >= 0 && countsValues(r, k) {
 		n := cell.Integer(r.Cells[k])

@@ -43,7 +43,7 @@ func (s *scanner) readings(r *container.Row) map[string]float64 {
 	for _, id := range s.table.sensorIDs {
 		c := s.table.sensors[id]
 		switch x, st := cell.ParseNumber(c.In(r), c.Mark); {
-		case st == cell.IsNumber && x < 0 && reader.OpenCircuit(c.Role, c.Convert(x)): // a high value may be a resistance
+		case st == cell.IsNumber && x < 0 && reader.OpenCircuit(cmp.Or(c.Role, c.Unit.Quantity), c.Convert(x)): // a high value may be a resistance
 		case st == cell.IsNumber && math.Abs(x) <= intake.MaxMagnitude:
 			values[id] = c.Convert(x)
 		case st == cell.IsText:
@@ -106,33 +106,35 @@ func (s *scanner) sweepRow(r *container.Row) {
 	s.flush(true)
 	d.Err = cmp.Or(d.Err, t.columns.CheckWidth(r))
 	s.readConditions(d, r)
-	var err error
-	switch t.kind {
-	case reader.Lists:
-		err = s.lists(d, r)
-	case reader.Packed:
-		err = s.packed(d, t.roles[heading.Curve].In(r))
-	case reader.KeyPoints:
-		err = s.keyPoints(d, r)
-	case reader.NumberedColumns:
-		d.Pair = t.pairs[0]
-		for _, p := range t.pairs {
-			if v, i := p[0].In(r), p[1].In(r); v != "" || i != "" {
-				s.AddPoint(d, v, i, p[0].Mark, p[1].Mark)
-			}
-		}
-	case reader.VoltageColumns:
-		for _, c := range t.voltages {
-			if _, st := cell.ParseNumber(c.In(r), c.Mark); st != cell.IsMissing {
-				s.AddPoint(d, c.voltage, c.In(r), '.', c.Mark)
-			}
-		}
-		if len(d.Voltage) == 0 {
-			return // such a table has a row for every minute, with or without a sweep
+	if err := t.sweep(s, d, r); !errors.Is(err, errNoSweep) {
+		d.Err = cmp.Or(d.Err, err)
+		s.Emit(d)
+	}
+}
+
+// errNoSweep says that a row is rightly empty.
+var errNoSweep = errors.New("the row holds no sweep")
+
+func (s *scanner) numberedColumns(d *reader.Draft, r *container.Row) error {
+	d.Pair = s.table.pairs[0]
+	for _, p := range s.table.pairs {
+		if v, i := p[0].In(r), p[1].In(r); v != "" || i != "" {
+			s.AddPoint(d, v, i, p[0].Mark, p[1].Mark)
 		}
 	}
-	d.Err = cmp.Or(d.Err, err)
-	s.Emit(d)
+	return nil
+}
+
+func (s *scanner) voltageColumns(d *reader.Draft, r *container.Row) error {
+	for _, c := range s.table.voltages {
+		if _, st := cell.ParseNumber(c.In(r), c.Mark); st != cell.IsMissing {
+			s.AddPoint(d, c.voltage, c.In(r), '.', c.Mark)
+		}
+	}
+	if len(d.Voltage) == 0 {
+		return errNoSweep // such a table has a row for every minute, with or without a sweep
+	}
+	return nil
 }
 
 func (s *scanner) lists(d *reader.Draft, r *container.Row) error {
@@ -152,8 +154,8 @@ func (s *scanner) lists(d *reader.Draft, r *container.Row) error {
 	return s.AddPoints(d, voltage, current)
 }
 
-func (s *scanner) packed(d *reader.Draft, text string) error {
-	prefix, first, second, err := heading.Unpack(text)
+func (s *scanner) packed(d *reader.Draft, r *container.Row) error {
+	prefix, first, second, err := heading.Unpack(s.table.roles[heading.Curve].In(r))
 	if err != nil {
 		return err
 	}
@@ -178,7 +180,7 @@ func (s *scanner) packed(d *reader.Draft, text string) error {
 
 func (s *scanner) keyPoints(d *reader.Draft, r *container.Row) error {
 	var values [4]float64
-	for k, name := range [...]heading.Role{heading.Isc, heading.Voc, heading.Imp, heading.Vmp} {
+	for k, name := range keyPointRoles {
 		c := s.table.roles[name]
 		if c == nil && k < 2 && s.table.kind == reader.KeyPoints {
 			continue // an operating point

@@ -135,7 +135,7 @@ func (s *scanner) see(r *container.Row) {
 		s.lead.see(r, s.Options)
 	case s.found.kind == reader.QuantityRows:
 		s.quantity(r)
-	case summary && column.IsData(r) && !cell.IsDate(t.time.In(r)):
+	case summary && column.IsData(r) && !cell.IsDate(t.time.In(r)), statesPower(r):
 		s.aside(r)
 	case t != nil && column.IsTotal(r) && column.IsData(r) && !cell.IsDate(t.time.In(r)) && (t.device == nil || t.label.In(r) == "" || t.label.In(r) == r.First() || t.kind != reader.Points):
 		s.Notice("the row " + cell.Quote(r.First()) + " is taken for a summary and left out")
@@ -149,6 +149,11 @@ func (s *scanner) see(r *container.Row) {
 			s.group.forget()
 		}
 	}
+}
+
+// statesPower reports whether a row is a line such as "Pmax;180 W".
+func statesPower(r *container.Row) bool {
+	return cell.HasUnit(r.Cell(1)) && r.Filled() == 2 && reader.StatedRole(r.Cell(0)) == heading.Pmax
 }
 
 // headsSummary reports whether a row, such as "Voc;Isc;Pmax", names the key points in the next one.

@@ -9,6 +9,7 @@ import (
 	"github.com/ivstream/ivstream/internal/ingest/column"
 	"github.com/ivstream/ivstream/internal/ingest/heading"
 	"github.com/ivstream/ivstream/internal/ingest/reader"
+	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // shareVoltage pairs one column of voltages with several of currents, if only a unit makes them currents and their headings
@@ -121,4 +122,20 @@ func (p *preamble) factsOfCurves(s *scanner, has map[heading.Role]*column.Column
 	}
 	all.Device, all.Date, all.Stated = all.Curves[0].Device, all.Curves[0].Date, p.stated
 	return all
+}
+
+// correctedCopy matches the name of a curve that the tracer has translated to STC, or to 1000 W/m² alone.
+var correctedCopy = lazyregexp.New(`^(?:at|g)?1000(?:w|wm2?)?(?:25c?)?$|^(?:norm|normali[sz]ed)$|stc|^corr`)
+
+// leaveOutCorrected drops the columns of a corrected copy that stands beside the one measured curve.
+// Among curves that are all named by their irradiance, 1000 is no copy.
+func (e *evidence) leaveOutCorrected() {
+	isCopy := func(c *column.Column) bool { return correctedCopy.MatchString(cell.Squeeze(curveName(c))) }
+	isMeasured := func(c *column.Column) bool { return !isCopy(c) }
+	v, i := e.v.Where(isMeasured), e.i.Where(isMeasured)
+	if len(v) != 1 || len(i) != 1 || len(e.i) == 1 || cell.Numeric(curveName(i[0])) {
+		return
+	}
+	e.notify("the curve under %s is taken for a corrected one and left out", cell.Quote(e.i.Where(isCopy)[0].Text))
+	e.v, e.i = v, i
 }

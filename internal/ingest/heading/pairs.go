@@ -89,7 +89,8 @@ func IsPacked(text string) bool {
 // The bare name of each is the word that names it.
 func PairOrder(legend string) (order []Heading) {
 	for _, word := range wordShape.FindAllString(cell.Fold(legend), 8) {
-		h := Heading{Role: cmp.Or(QuantityWords[word], cell.Units[word].Quantity), Unit: cell.Units[word], Sure: true, Bare: word}
+		u := cell.UnitOf(word)
+		h := Heading{Role: cmp.Or(QuantityWords[word], u.Quantity), Unit: u, Sure: true, Bare: word}
 		if h.Role != Voltage && h.Role != Current {
 			continue
 		}

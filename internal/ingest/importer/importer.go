@@ -78,14 +78,8 @@ func (im *Importer) ReaderOptions() formats.Options {
 		}
 		return nil
 	}
-	o.Sensors = map[string]string{}
 	for _, id := range sites.IDs() {
-		for _, sensor := range sites[id].Site.Sensors {
-			o.Sensors[sensor.ID] = sites[id].Site.Column(sensor.ID)
-			for _, alias := range sites[id].Site.SensorAliases(sensor.ID) {
-				o.Sensors[alias] = ""
-			}
-		}
+		o = sites[id].Site.WithSensors(o)
 	}
 	return o
 }

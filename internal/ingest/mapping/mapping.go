@@ -25,7 +25,7 @@ import (
 // maxMappingBytes is the size of the largest mapping file. It holds thousands of columns.
 const maxMappingBytes = 1 << 20
 
-const mappingKeys = "device, timezone, date_order, encoding, columns, voltage_scale, current_scale, area_cm2, " +
+const mappingKeys = "device, timezone, date_order, encoding, columns, units, voltage_scale, current_scale, area_cm2, " +
 	"input_format, unchecked, profile"
 
 // LoadMapping applies the Mapping in a YAML file. Its keys may have any letter case, and its errors give the line and the cause.
@@ -146,12 +146,15 @@ func (m *Mapping) set(name string, key, value *yaml.Node) (err error) {
 	if name == "columns" && (value.Kind != yaml.ScalarNode || value.Value != "") {
 		return eachPair(value, columnName, m.setColumn)
 	}
+	if name == "units" && (value.Kind != yaml.ScalarNode || value.Value != "") {
+		return eachPair(value, columnName, m.setUnit)
+	}
 	if name == "profile" {
 		m.Profile, err = parseProfile(value)
 		return err
 	}
 	switch text := value.Value; name {
-	case "columns":
+	case "columns", "units":
 	case "inputformat":
 		m.InputFormat = text
 	case "unchecked":
@@ -208,6 +211,14 @@ func (m *Mapping) setColumn(name string, key, value *yaml.Node) error {
 	if strings.EqualFold(value.Value, "none") {
 		m.Columns[name] = "none"
 	}
+	return nil
+}
+
+func (m *Mapping) setUnit(name string, key, value *yaml.Node) error {
+	if value.Kind != yaml.ScalarNode {
+		return faultAt(value, "units: %s: expected one unit, with no brackets", key.Value)
+	}
+	m.Units = merged(m.Units, map[string]string{name: value.Value})
 	return nil
 }
 

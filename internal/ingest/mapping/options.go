@@ -41,6 +41,10 @@ type Options struct {
 	// Sensors holds the ids of the known sensors, each with the heading that the
 	// site file gives it, or "". A column that is one of them is read under its id.
 	Sensors map[string]string
+	// SensorUnits holds, by id, what the site file says of the units of known sensors.
+	SensorUnits map[string]SensorUnits
+	// Units gives, by role or by sensor id, the unit of a column. It holds against any that the file or the site file states.
+	Units map[string]string
 	// VoltageScale and CurrentScale, if not zero, turn the file's numbers into V
 	// and A, in place of the headings' units.
 	VoltageScale, CurrentScale float64
@@ -63,6 +67,14 @@ type Options struct {
 	Profile *Profile
 }
 
+// SensorUnits are the units of one sensor's readings.
+type SensorUnits struct {
+	// Stored is the unit that they are converted to.
+	Stored cell.Unit
+	// Written is the unit that files have them in, whatever those state, or "".
+	Written string
+}
+
 // Mapping is the saved form of the options that describe a kind of file.
 type Mapping struct {
 	Device       string            `yaml:"device"`
@@ -70,6 +82,7 @@ type Mapping struct {
 	DateOrder    string            `yaml:"date_order"`
 	Encoding     string            `yaml:"encoding"`
 	Columns      map[string]string `yaml:"columns"`
+	Units        map[string]string `yaml:"units"`
 	VoltageScale float64           `yaml:"voltage_scale"`
 	CurrentScale float64           `yaml:"current_scale"`
 	Area         float64           `yaml:"area_cm2"`
@@ -91,16 +104,21 @@ func (o *Options) Apply(m Mapping) error {
 	if m.Profile != nil {
 		o.Profiles = append(o.Profiles, m.Profile)
 	}
-	columns := map[string]string{}
-	maps.Copy(columns, m.Columns)
-	maps.Copy(columns, o.Columns)
-	o.Columns = columns
+	o.Columns, o.Units = merged(m.Columns, o.Columns), merged(m.Units, o.Units)
 	if o.Timezone == nil && m.Timezone != "" {
 		if err := o.setZone(m.Timezone); err != nil {
 			return err
 		}
 	}
 	return o.check()
+}
+
+// merged returns the entries of both maps, and those of over where both have a key.
+func merged(under, over map[string]string) map[string]string {
+	all := map[string]string{}
+	maps.Copy(all, under)
+	maps.Copy(all, over)
+	return all
 }
 
 func fill[T comparable](field *T, value T) {
@@ -189,6 +207,14 @@ func (o *Options) AddTableFlags(f *pflag.FlagSet) {
 			return errors.New("write it as NAME=HEADING, such as refcell=POA_Avg")
 		}
 		o.setColumn(name, heading)
+		return nil
+	})
+	f.Func("unit", "`NAME=UNIT`: the unit of a role's or a sensor's column, whatever the file states; may be repeated", func(pair string) error {
+		name, unit, ok := strings.Cut(pair, "=")
+		if !ok || name == "" || unit == "" {
+			return errors.New("write it as NAME=UNIT, such as wind=mph")
+		}
+		o.Units = merged(o.Units, map[string]string{columnName(name): unit})
 		return nil
 	})
 }

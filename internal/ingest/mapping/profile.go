@@ -172,6 +172,7 @@ func (p *Profile) setSignature(value *yaml.Node) error {
 var lineRoles = []heading.Role{
 	heading.Device, heading.Label, heading.Campaign, heading.Date, heading.Time, heading.Zone, heading.Irradiance, heading.Temperature,
 	heading.IrradianceAfter, heading.TemperatureAfter, heading.Duration, heading.Area, heading.Isc, heading.Voc, heading.Pmax,
+	heading.Series, heading.Parallel,
 }
 
 func (p *Profile) setLine(r heading.Role, key, value *yaml.Node) (err error) {

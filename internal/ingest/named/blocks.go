@@ -3,6 +3,7 @@ package named
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -85,8 +86,8 @@ func newEntry(name, value, next string) entry {
 	if m := cell.ValueWithUnit.FindStringSubmatch(value); m != nil && cell.IsUnit(m[2]) {
 		value, next = m[1], m[2]
 	}
-	if cell.Numeric(value) && cell.IsUnit(next) {
-		name += " [" + strings.Trim(next, "[]()") + "]"
+	if cell.Numeric(value) && heading.MayBeUnit(next) {
+		name = heading.WithUnit(name, next)
 	}
 	return entry{name, value}
 }
@@ -201,9 +202,10 @@ func (b *blockReader) read(separator byte) *reader.Draft {
 	}
 	for _, r := range reader.StatedRoles {
 		for _, e := range b.entries(r) {
-			d.Facts.Stated = reader.AppendStated(d.Facts.Stated, r, e.name, e.value, b.mark)
+			d.Facts.Stated = reader.AppendStated(d.Facts.Stated, r, heading.Show(e.name), e.value, b.mark)
 		}
 	}
+	d.Series, d.Parallel = b.count(heading.Series), b.count(heading.Parallel)
 	b.readSensors()
 	return d
 }
@@ -240,7 +242,7 @@ func (b *blockReader) readPoints(separator byte) error {
 		if found[0].Unit.Quantity == "" {
 			found[0].Unit = b.profile.Units[r]
 		}
-		if err := column.CheckUnit(r, found[0], b.Options); err != nil {
+		if err := found[0].ExpectCurve(r, b.Options); err != nil {
 			return err
 		}
 		b.draft.Pair[k], b.Out.Layout.Columns[string(r)] = found[0], cell.Quote(found[0].Text)
@@ -274,7 +276,7 @@ func (b *blockReader) entries(r heading.Role) (found []entry) {
 			b.draft.Err = cmp.Or(b.draft.Err, fmt.Errorf("there is no line %q for the %s", choice, r))
 		}
 		if ok && !cell.IsBlank(e.value) {
-			found, sources = append(found, e), append(sources, cell.Quote(e.name))
+			found, sources = append(found, e), append(sources, cell.Quote(heading.Show(e.name)))
 		}
 	}
 	if found != nil && !slices.Contains(reader.StatedRoles[:], r) {
@@ -292,6 +294,16 @@ func (b *blockReader) text(r heading.Role) string {
 	return strings.Join(parts, "-")
 }
 
+// count returns the block's whole number for a role, or 0.
+func (b *blockReader) count(r heading.Role) int {
+	const most = 10_000
+	text := b.text(r)
+	if x, st := cell.ParseNumber(text, cell.ListMark(text)); st == cell.IsNumber && x > 0 && x <= most && x == math.Trunc(x) {
+		return int(x)
+	}
+	return 0
+}
+
 // maxThermometerSpread is how far apart, in K, the thermometers on one device may be and still be averaged.
 // Cells of one module differ by 2 to 4 K; more means that one has come loose or measures something else.
 const maxThermometerSpread = 5
@@ -303,7 +315,7 @@ func (b *blockReader) readCondition(r heading.Role) {
 	for _, e := range b.entries(r) {
 		if x, ok := b.measure(r, e); ok {
 			all.Add(x, 1)
-			described = append(described, fmt.Sprintf("%s (%.4g)", cell.Quote(e.name), x))
+			described = append(described, fmt.Sprintf("%s (%.4g)", cell.Quote(heading.Show(e.name)), x))
 		}
 	}
 	if r == heading.Temperature && all.Hi-all.Lo > maxThermometerSpread {
@@ -316,11 +328,12 @@ func (b *blockReader) readCondition(r heading.Role) {
 
 // measure returns an entry's number in the unit of its role.
 func (b *blockReader) measure(r heading.Role, e entry) (float64, bool) {
-	quantity := heading.Role(strings.TrimSuffix(string(r), "_after"))
-	_, u, _ := heading.CutUnit(e.name)
-	if u.Quantity != quantity {
-		u = b.profile.Units[quantity]
+	c, quantity := column.New(e.name), heading.QuantityOf(r)
+	if err := c.ExpectRole(r, b.Options); err != nil {
+		b.draft.Err = cmp.Or(b.draft.Err, err)
+		return 0, false
 	}
+	u := cmp.Or(c.Unit, b.profile.Units[quantity])
 	mark := b.mark
 	if quantity != heading.Irradiance || u.Scale > 1 {
 		mark = cell.ListMark(e.value) // only an irradiance in W/m² has thousands
@@ -340,18 +353,16 @@ func (b *blockReader) readSensors() {
 	}
 	for _, r := range b.block.lines {
 		e := newEntry(r.Cell(0), r.Cell(1), r.Cell(2))
-		c := &column.Column{Heading: heading.Parse(e.name), Text: e.name}
+		c := column.New(e.name)
 		x, st := cell.ParseNumber(e.value, b.mark)
 		id := c.Sensor(b.Options)
 		if id == "" || st != cell.IsNumber {
 			continue
 		}
-		if c.Unit.Quantity == heading.Irradiance || c.Unit.Quantity == heading.Temperature {
-			x = c.Convert(x)
-		}
+		b.draft.Err = cmp.Or(b.draft.Err, c.ExpectSensor(id, b.Options))
 		if b.draft.Readings == nil {
 			b.draft.Readings = map[string]float64{}
 		}
-		b.draft.Readings[id], b.Out.Layout.Columns[id] = x, "the line "+cell.Quote(e.name)
+		b.draft.Readings[id], b.Out.Layout.Columns[id] = c.Convert(x), "the line "+cell.Quote(heading.Show(e.name))
 	}
 }

@@ -97,9 +97,9 @@ func (h hzbSweep) draft(s *reader.Emitter, parameters container.JSONObject) *rea
 		d.Err = fmt.Errorf("the points of %s have no known keys for the voltage and the current", cell.Quote(d.Device))
 		return d
 	}
-	d.Pair = [2]*column.Column{{Heading: heading.Parse(voltage), Text: voltage}, {Heading: heading.Parse(current), Text: current}}
+	d.Pair = [2]*column.Column{column.New(voltage), column.New(current)}
 	if d.Pair[1].Unit.Quantity == "" {
-		d.Pair[1].Unit = cell.Units["ma"]
+		d.Pair[1].Unit = cell.UnitOf("mA")
 	}
 	s.Out.Layout.Columns["voltage"], s.Out.Layout.Columns["current"] = cell.Quote(voltage), cell.Quote(current)
 	for _, point := range h.Measurements {

@@ -1,7 +1,6 @@
 package plain
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -46,7 +45,7 @@ type headingsAt struct {
 // Its headings are the row that score rates highest; 0 rules a row out. A workbook may have only one sheet with such a row.
 // It skips what stands above them, empty rows, comments, repeated headings and a row of totals.
 func ReadCells(name string, data []byte, maxRows int, score func(cells []string) int) (*Cells, error) {
-	b, err := container.Open(container.Input{Name: name, Data: bytes.NewReader(data), Size: int64(len(data))}, container.Options{})
+	b, err := container.Open(container.FromBytes(name, data), container.Options{})
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}

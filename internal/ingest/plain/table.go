@@ -31,6 +31,26 @@ type Field struct {
 	Identifies bool
 }
 
+// setUnit gives a column the unit of the field's quantity. A field has one if it is named as a role, or as the uncertainty of one.
+func (f *Field) setUnit(c *column.Column, o *mapping.Options) error {
+	role, isUncertainty := strings.CutPrefix(f.Name, "u_")
+	q := heading.QuantityOf(heading.Role(role))
+	if q == "" {
+		c.Unit = cell.Unit{}
+		return nil
+	}
+	if err := c.Expect(q, f.Name, o); err != nil {
+		return err
+	}
+	if c.Unit.Density {
+		return fmt.Errorf("%s is a current density: give the %s in A", cell.Quote(c.Text), f.Name)
+	}
+	if isUncertainty {
+		c.Unit.Offset = 0
+	}
+	return nil
+}
+
 // columnsOf returns the columns under the first of the field's names that any has.
 func (f *Field) columnsOf(cols column.Columns, sample []container.Row) (found column.Columns) {
 	for _, name := range append([]string{f.Name}, f.Aliases...) {
@@ -86,6 +106,8 @@ type Row struct {
 	// timeOfDay is the column that completes the dates of the field time, if any.
 	timeOfDay *column.Column
 	sheet     string
+	// units are those that the user chose, by field.
+	units map[string]string
 }
 
 // Place returns "file:line".
@@ -111,8 +133,7 @@ func (r Row) Missing(field string) bool {
 	return st == cell.IsMissing
 }
 
-// Number returns a field's number. An irradiance or temperature is converted to
-// W/m² or °C; any other is as written. The error names the place.
+// Number returns a field's number, in the base unit of the field's quantity if it has one. The error names the place.
 func (r Row) Number(field string) (float64, error) {
 	c := r.columns[field]
 	if c == nil {
@@ -122,15 +143,15 @@ func (r Row) Number(field string) (float64, error) {
 	if st != cell.IsNumber {
 		return 0, fmt.Errorf("%s: %s is %s, not a number", r.Place(), field, cell.Quote(c.In(r.row)))
 	}
-	if q := c.Unit.Quantity; q == heading.Irradiance && field == string(q) || q == heading.Temperature && strings.HasSuffix(field, string(q)) {
-		x = c.Convert(x)
-	}
-	return x, nil
+	return c.Convert(x), nil
 }
 
 // Watts returns a field's power, in W unless its heading or its cell gives another unit.
 func (r Row) Watts(field string) (float64, error) {
-	_, u := heading.CutPowerUnit(r.Heading(field))
+	u, err := r.columns[field].PowerUnit(r.units[field])
+	if err != nil {
+		return 0, fmt.Errorf("%s: %w: give the right unit with --unit %s=UNIT", r.Place(), err, field)
+	}
 	if m := cell.ValueWithUnit.FindStringSubmatch(r.Text(field)); m != nil && cell.PowerUnitOf(m[2]).Scale != 0 {
 		if x, st := cell.ParseNumber(m[1], cell.ListMark(m[1])); st == cell.IsNumber {
 			return cell.PowerUnitOf(m[2]).Convert(x), nil
@@ -194,7 +215,7 @@ type tableMiss struct {
 }
 
 func matchFields(cols column.Columns, sample []container.Row, fields []Field, o *mapping.Options) (r Row, miss tableMiss) {
-	r.columns = map[string]*column.Column{}
+	r.columns, r.units = map[string]*column.Column{}, o.Units
 	flag := cmp.Or(o.ColumnFlag, "--column")
 	for _, f := range fields {
 		var found column.Columns
@@ -210,8 +231,10 @@ func matchFields(cols column.Columns, sample []container.Row, fields []Field, o 
 		}
 		switch {
 		case len(found) == 1:
-			r.columns[f.Name] = found[0]
+			own := *found[0]
+			r.columns[f.Name] = &own
 			miss.matched++
+			miss.err = cmp.Or(miss.err, f.setUnit(&own, o))
 		case len(found) > 1:
 			miss.matched++
 			miss.err = fmt.Errorf("%s could be any of %s: choose with %s %s=HEADING", f.Name, found, flag, f.Name)
@@ -220,24 +243,6 @@ func matchFields(cols column.Columns, sample []container.Row, fields []Field, o 
 		}
 	}
 	return r, miss
-}
-
-// withBarePowers returns a copy of some rows in which a power such as "246 W" is a plain number, and so counts as data.
-func withBarePowers(rows []container.Row) []container.Row {
-	rows = slices.Clone(rows)
-	for n := range rows {
-		cells := slices.Clone(rows[n].Cells)
-		for k, text := range cells {
-			if !cell.StartsNumber(text) || cell.Numeric(text) {
-				continue
-			}
-			if m := cell.ValueWithUnit.FindStringSubmatch(text); m != nil && cell.PowerUnitOf(m[2]).Scale != 0 {
-				cells[k] = m[1]
-			}
-		}
-		rows[n].Cells = cells
-	}
-	return rows
 }
 
 func readTable(sh container.Sheet, separator byte, fields []Field, o *mapping.Options, closest *tableMiss, yield func(Row) error) (found bool, err error) {
@@ -270,7 +275,7 @@ func readTable(sh container.Sheet, separator byte, fields []Field, o *mapping.Op
 			return false, nil
 		case !column.IsData(&r):
 			tried++
-			headings, skip, sample := column.UnderHeadings(&r, withBarePowers(rows.Peek(column.SampleRows)))
+			headings, skip, sample := column.UnderHeadings(&r, rows.Peek(column.SampleRows))
 			if len(sample) == 0 || len(headings) > 20000 {
 				continue
 			}

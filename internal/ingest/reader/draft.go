@@ -35,6 +35,8 @@ type Draft struct {
 	// Location is the device's place in the plant, and curve the sweep's among those side by side.
 	Location string
 	Curve    int
+	// Series and Parallel are the counts of modules and strings that the file states, or 0.
+	Series, Parallel int
 	// Stated holds the key points in the sweep's own row.
 	Stated []StatedValue
 	// OnGrid is set when the headings are the voltages.
@@ -141,7 +143,7 @@ func (s *Emitter) Emit(d *Draft) {
 		if err := intake.CheckSweep(sweep); err != nil {
 			s.Refuse(d.Line, err)
 		} else {
-			s.examine(d, Record{Sweep: sweep, Location: d.Location, Place: s.Place(d.Line)})
+			s.examine(d, Record{Sweep: sweep, Location: d.Location, Series: d.Series, Parallel: d.Parallel, Place: s.Place(d.Line)})
 		}
 	}
 }
@@ -180,7 +182,7 @@ func (s *Emitter) build(d *Draft) (*pb.Sweep, error) {
 	for _, t := range [...]*float64{sweep.Temperature, sweep.TemperatureAfter} {
 		if t != nil && *t > 230 && *t < 400 {
 			s.Notice("the temperature is above 230, so it is read in kelvin")
-			*t = cell.Units["k"].Convert(*t)
+			*t = cell.UnitOf("K").Convert(*t)
 		}
 	}
 	if span := d.End.Sub(d.At).Seconds(); sweep.Duration == nil && span > 0 {

@@ -15,6 +15,8 @@ type Record struct {
 	Frame *pb.Frame
 	// Location is the path within the plant that the file gives the sweep's device, or "".
 	Location string
+	// Series and Parallel are the modules in series and the strings in parallel that the file states for that device, or 0.
+	Series, Parallel int
 	// Place is "file:line". Err and Notice do not repeat it.
 	Place string
 	// Err says why a sweep or frame is refused. The rest of the file is still read.

@@ -1,6 +1,7 @@
 package reader
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -63,7 +64,7 @@ type StatedColumn struct {
 
 func (c StatedColumn) AppendTo(list []StatedValue, text string, mark byte) []StatedValue {
 	x, st := cell.ParseNumber(text, mark)
-	wanted := map[heading.Role]heading.Role{heading.Isc: heading.Current, heading.Voc: heading.Voltage}[c.role]
+	wanted := cmp.Or(heading.QuantityOf(c.role), cell.Power)
 	if st != cell.IsNumber || x == 0 || len(list) >= maxStated || c.unit.Quantity != "" && c.unit.Quantity != wanted {
 		return list
 	}

@@ -25,6 +25,8 @@ type device struct {
 	sweeps int
 	// location is the one that its files give it, or "".
 	location string
+	// series and parallel are the counts that its files state, or 0.
+	series, parallel int
 	// brightest is the sweep with the highest Isc, as measured, with its own conditions if it has any.
 	brightest *pb.Result
 	// lacksIrradiance and lacksTemperature say that a sweep came without its own.
@@ -57,6 +59,13 @@ func (s *Survey) AddSweep(sweep *pb.Sweep) {
 func (s *Survey) Locate(name, location string) {
 	if d := s.devices[name]; d != nil {
 		d.location = cmp.Or(d.location, location)
+	}
+}
+
+// Count gives a device whose sweep was added the modules in series and strings in parallel that its file states, or 0.
+func (s *Survey) Count(name string, series, parallel int) {
+	if d := s.devices[name]; d != nil {
+		d.series, d.parallel = cmp.Or(d.series, series), cmp.Or(d.parallel, parallel)
 	}
 }
 
@@ -94,16 +103,33 @@ var sensorNames = []struct {
 	name            *lazyregexp.Regexp
 	lowest, highest float64
 }{
+	{"", otherInstruments, math.Inf(-1), math.Inf(1)},
 	{stc.QuantityRearIrradiance, lazyregexp.New(`rear|rpoa|back.*irr`), 0, 1000},
 	{stc.QuantityDiffuseIrradiance, lazyregexp.New(`dhi|diff`), 0, 2000},
 	{stc.QuantityHorizontalIrradiance, lazyregexp.New(`ghi|horiz`), 0, 2000},
-	{stc.QuantityIrradiance, lazyregexp.New(`poa|gti|irr|pyr|ref|cell|^g\d*$`), 150, 2000},
-	{stc.QuantityAmbientTemperature, lazyregexp.New(`amb|air|^ta$`), -60, 70},
+	{stc.QuantityIrradiance, lazyregexp.New(inPlane + `|irr|pyr|ref|cell|^g\d*$`), 150, 2000},
+	{stc.QuantityHorizontalIrradiance, lazyregexp.New(`global`), 150, 2000},
+	{stc.QuantityAmbientTemperature, lazyregexp.New(`amb|air|dry.?bulb|outdoor|outside|^ta$`), -60, 70},
 	{stc.QuantityRelativeHumidity, lazyregexp.New(`humid|^rh`), 0, 105},
 	{stc.QuantityWindSpeed, lazyregexp.New(`wind|^ws`), 0, 70},
 	{stc.QuantityRainfall, lazyregexp.New(`rain|precip`), 0, 500},
-	{stc.QuantityModuleTemperature, lazyregexp.New(`temp|mod|back|bom|cell|^t_?\d*$`), -60, 120},
+	{stc.QuantityModuleTemperature, lazyregexp.New(onModule + `|temp|^t_?\d*$`), -60, 120},
 }
+
+// inPlane and onModule match the names that say where a sensor is. Such a sensor is chosen before one that only names its quantity.
+const (
+	inPlane  = `poa|gti|plane|tilt`
+	onModule = `mod|back|bom|cell`
+)
+
+var (
+	placed = map[stc.Quantity]*lazyregexp.Regexp{
+		stc.QuantityIrradiance: lazyregexp.New(inPlane), stc.QuantityModuleTemperature: lazyregexp.New(onModule),
+	}
+	// otherInstruments matches what a weather station also logs, whose names would pass for those of a site's sensors.
+	otherInstruments = lazyregexp.New(`dni|direct|beam|normal|pyrhel|pyrgeo|albedo|upwell|reflect|wet.?bulb|dew|chill|soil.?temp|` +
+		`logger|ptemp|cr\d{3}|batt|cabinet|enclos|invert|heat.?sink|dome|(?:^|[^a-z])(?:uv[ab]?|dir|case|std|stdev|peak|gust)(?:$|[^a-z])`)
+)
 
 // quantityOf guesses what a sensor measures, or returns "".
 func (s *Survey) quantityOf(id string) stc.Quantity {
@@ -115,7 +141,7 @@ func (s *Survey) quantityOf(id string) stc.Quantity {
 	return ""
 }
 
-// sensorsOf returns the sensors that seem to measure a quantity, in order.
+// sensorsOf returns the sensors that seem to measure a quantity, in order. If the names of some say where they are, it returns those.
 func (s *Survey) sensorsOf(quantity stc.Quantity) (ids []string) {
 	for id := range s.sensors {
 		if s.quantityOf(id) == quantity {
@@ -123,5 +149,11 @@ func (s *Survey) sensorsOf(quantity stc.Quantity) (ids []string) {
 		}
 	}
 	slices.Sort(ids)
+	if where := placed[quantity]; where != nil {
+		unplaced := func(id string) bool { return !where.MatchString(strings.ToLower(id)) }
+		if kept := slices.DeleteFunc(slices.Clone(ids), unplaced); len(kept) > 0 {
+			return kept
+		}
+	}
 	return ids
 }

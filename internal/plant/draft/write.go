@@ -1,6 +1,7 @@
 package draft
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"math"
@@ -137,16 +138,18 @@ func (d *Draft) writeSource(key string, sensors []string, needed bool) {
 }
 
 func (d *Draft) writeDevice(id string, found *device, module *site.ModuleType) {
-	series, parallel := orOne(d.Module.Series), orOne(d.Module.Parallel)
+	series, parallel := cmp.Or(d.Module.Series, found.series, 1), cmp.Or(d.Module.Parallel, found.parallel, 1)
 	note := fmt.Sprintf("# %d sweeps", found.sweeps)
 	switch r := found.brightest; {
 	case d.Module.Series != 0:
+	case found.series != 0:
+		note += "; its files state the modules in series"
 	case module == nil || r == nil:
 		note = fmt.Sprintf("%s: count its modules; its sweeps reach %.4g V", Mark, r.GetVoc())
 	default:
 		modules, strings := found.size(module)
 		series = max(int(math.Round(modules)), 1)
-		if d.Module.Parallel == 0 {
+		if d.Module.Parallel == 0 && found.parallel == 0 {
 			parallel = max(int(math.Round(strings)), 1)
 		}
 		note = fmt.Sprintf("%s: count its modules, since a fault would hide some; %.4g V and %.3g A suggest %.1f in series and %.1f in parallel",

@@ -23,6 +23,13 @@ type tableColumn struct {
 	keyNode *yaml.Node
 }
 
+func (c *tableColumn) setUnit(unit string) {
+	c.unit = norm.NFKC.String(unit)
+	if c.part == "length" || c.part == "cross_section" {
+		c.unit = strings.ToLower(c.unit) // no unit of these has a capital, and headings are often all capitals
+	}
+}
+
 // locationPart is the key of the columns that make up the location, in a table that has no column for it.
 const locationPart = "part of the location"
 
@@ -114,14 +121,12 @@ func tableColumns(headings []string) (columns []tableColumn, ignored []string, e
 			return nil, nil, fmt.Errorf("both %q and %q stand for the key %s: rename or remove one", other, heading, key)
 		}
 		seen[key] = heading
-		c := tableColumn{index: index, unit: unit, level: -1}
-		switch key {
-		case locationPart:
+		c := tableColumn{index: index, level: -1}
+		if key == locationPart {
 			c.level = slices.IndexFunc(locationLevels, func(level string) bool { return strings.HasPrefix(name, level) })
-		case "cable.length", "cable.cross_section":
-			c.unit = strings.ToLower(unit) // no unit of these has a capital, and headings are often all capitals
 		}
 		c.key, c.part, _ = strings.Cut(key, ".")
+		c.setUnit(unit)
 		c.keyNode = scalarNode(c.key, 0)
 		columns = append(columns, c)
 	}

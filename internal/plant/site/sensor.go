@@ -20,11 +20,11 @@ var quantities = []stc.Quantity{
 func (s *Site) readSensors(file Map) {
 	var link []func()
 	s.Sensors = readAll(file, "sensors", s.sensors, func(file Map, node *yaml.Node) (string, *Sensor) {
-		m := file.Of(node, "sensor", "id", "name", "quantity", "column", "type", "averaging", "max_gap", "back_to_cell",
+		m := file.Of(node, "sensor", "id", "name", "quantity", "column", "unit", "type", "averaging", "max_gap", "back_to_cell",
 			"sensitivity", "alpha", "temperature", "signal", "preset", "uncertainty", "technology", "aliases")
 		sensor := readSensor(m)
-		s.columns[sensor.ID] = m.Text("column")
-		s.digests[part{"sensors", sensor.ID}] = m.digest("name", "column")
+		s.columns[sensor.ID] = m.sensorColumn(sensor)
+		s.digests[part{"sensors", sensor.ID}] = m.digest("name", "column", "unit")
 		link = append(link, func() { s.claimSensorAliases(m, sensor) })
 		if m.Has("temperature") || m.Has("alpha") {
 			m.Require("temperature", "alpha")

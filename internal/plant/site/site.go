@@ -71,7 +71,7 @@ type Site struct {
 	// digests hash what the file says of each module type, sensor and instrument.
 	digests map[part]uint64
 	// columns and efficiencies hold keys that the measurement does not use, by the id of their sensor or module type.
-	columns      map[string]string
+	columns      map[string]sensorColumn
 	efficiencies map[string]*yaml.Node
 }
 
@@ -115,7 +115,7 @@ func (s *Site) ModuleType(id string) *ModuleType { return s.moduleTypes[id] }
 func (s *Site) Instrument(id string) *stc.Instrument { return s.instruments[id] }
 
 // Column returns the heading of a sensor's column in a logger's files, or "" if that is its id.
-func (s *Site) Column(sensor string) string { return s.columns[sensor] }
+func (s *Site) Column(sensor string) string { return s.columns[sensor].heading }
 
 // Efficiency returns the raw value of a module type's key "efficiency", or nil. Read it with [Site.Map].
 func (s *Site) Efficiency(moduleType string) *yaml.Node { return s.efficiencies[moduleType] }
@@ -193,7 +193,7 @@ func parseAllButDevices(name string, text []byte, open Opener, stored bool) (*Si
 	s := &Site{
 		file: name, sections: map[string]*yaml.Node{}, moduleTypes: map[string]*ModuleType{},
 		sensors: map[string]*Sensor{}, instruments: map[string]*stc.Instrument{}, devices: map[string]*Device{},
-		mounts: map[string]*mount{}, digests: map[part]uint64{}, columns: map[string]string{}, efficiencies: map[string]*yaml.Node{},
+		mounts: map[string]*mount{}, digests: map[part]uint64{}, columns: map[string]sensorColumn{}, efficiencies: map[string]*yaml.Node{},
 		deviceAliases: map[string][]*Device{}, sensorAliases: map[string]*Sensor{}, otherSensorNames: map[string][]string{},
 		open: open, opened: Files{}, files: Files{}, stored: stored,
 	}

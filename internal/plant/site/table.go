@@ -8,6 +8,8 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/ivstream/ivstream/internal/ingest/cell"
+	"github.com/ivstream/ivstream/internal/ingest/heading"
 	"github.com/ivstream/ivstream/internal/ingest/plain"
 	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
@@ -70,13 +72,14 @@ func (s *Site) openTable(name string, data []byte) (*deviceTable, error) {
 	if err != nil {
 		return nil, err
 	}
-	if len(cells.Rows) == 0 {
-		return nil, fmt.Errorf("%s: there is no device under the headings", cells.Place)
-	}
 	table := &deviceTable{Cells: cells}
 	var ignored []string
 	if table.columns, ignored, err = tableColumns(cells.Headings); err != nil {
 		return nil, fmt.Errorf("%s: %w", cells.Place, err)
+	}
+	table.takeUnits()
+	if len(cells.Rows) == 0 {
+		return nil, fmt.Errorf("%s: there is no device under the headings", cells.Place)
 	}
 	if len(ignored) > 0 {
 		s.Notices = append(s.Notices, fmt.Sprintf("%s: these columns are no keys of a device, and are left out: %s",
@@ -90,6 +93,31 @@ func (s *Site) openTable(name string, data []byte) (*deviceTable, error) {
 	}
 	table.dateOrder = cells.DateOrder(dates...)
 	return table, nil
+}
+
+// takeUnits takes off a first row of units, which then hold against those in the headings.
+// Such a row names no device, has no number, and has a unit or a dash under a key that takes a number.
+func (t *deviceTable) takeUnits() {
+	if len(t.Rows) == 0 {
+		return
+	}
+	units, found := t.Rows[0].Cells, false
+	for _, c := range t.columns {
+		text := units[c.index]
+		if c.key == "id" && !heading.StatesNoUnit(text) && !strings.EqualFold(text, "text") || cell.Numeric(text) || cell.HasUnit(text) {
+			return
+		}
+		found = found || text != "" && (slices.Contains(numberKeys, c.key) || slices.Contains(countKeys, c.key))
+	}
+	if !found {
+		return
+	}
+	for k, c := range t.columns {
+		if text := units[c.index]; !heading.StatesNoUnit(text) {
+			t.columns[k].setUnit(strings.Trim(text, "[]() "))
+		}
+	}
+	t.Rows = t.Rows[1:]
 }
 
 var (

@@ -13,6 +13,8 @@ beside:
   time: Measurement Time
   irradiance: Irradiance
   temperature: [Temperature Thermocouple 1, Temperature Thermocouple 2]
+  series: "# of Modules in String"
+  parallel: "# of Strings in Parallel"
   isc: Isc
   voc: Voc
   pmax: Pmax

@@ -1,0 +1,17 @@
+package heading
+
+import (
+	"strings"
+
+	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
+)
+
+var zoneInHeading = lazyregexp.New(`(?:^|[^\pL])((?:utc|gmt) ?[-+]\d\d?(?::?\d\d)?|utc|gmt|[cwe]es?t|mes?z|[cemp][sd]t|ak[sd]t|hst)(?:$|[^\pL])`)
+
+// StatedZone returns the zone in a heading such as "Time (UTC+2)", or "".
+func StatedZone(text string) string {
+	if m := zoneInHeading.FindStringSubmatch(strings.ToLower(wordBreak.ReplaceAllString(text, "$1$3 $2$4"))); m != nil {
+		return m[1]
+	}
+	return ""
+}
