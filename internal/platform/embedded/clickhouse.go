@@ -29,9 +29,12 @@ const confineVariable = "IVSTREAM_ENGINE_CONFINE"
 // writeFailedCode is the exit code of an engine that could not write to a file: EX_IOERR of sysexits.h.
 const writeFailedCode = 74
 
+// lifelineDescriptor is the engine's end of a pipe from its parent: the first after the standard three.
+const lifelineDescriptor = 3
+
 // engineQuery waits at the gate, opens the ports and then idles: the engine ends with its query.
 const engineQuery = "SELECT file('" + gateName + "') FORMAT Null; SYSTEM START LISTEN TCP; SYSTEM START LISTEN HTTP; " +
-	"SELECT sleepEachRow(0.2) FROM numbers(1000000000000) SETTINGS max_block_size=1 FORMAT Null"
+	"SELECT sleepEachRow(3) FROM numbers(1000000000000) SETTINGS max_block_size=1 FORMAT Null"
 
 // ClickHouseConfig configures the embedded ClickHouse, which listens on loopback only.
 type ClickHouseConfig struct {
@@ -45,10 +48,10 @@ type ClickHouseConfig struct {
 	Limits sqllimit.Limits
 	// NoLandlock runs the engine as on a system without Landlock.
 	NoLandlock bool
-	Log        *slog.Logger
+	// Grants, if set, are the GRANT statements of the services' user, for an engine that stands for an outside server.
+	Grants []string
+	Log    *slog.Logger
 
-	// innerPort is the engine's own for the native protocol. Port is the [doorman]'s.
-	innerPort int
 	// noAnalyst leaves out the read-only user.
 	noAnalyst bool
 	// keepWorkDir leaves file() working, so that tests can see the other defences.
@@ -69,6 +72,9 @@ type ClickHouse struct {
 	process atomic.Pointer[os.Process]
 	// conn is the services' user.
 	conn driver.Conn
+
+	mu       sync.Mutex
+	restarts []Restart
 }
 
 // StartClickHouse starts the engine as a child of this process and returns when
@@ -104,7 +110,7 @@ func startClickHouse(ctx context.Context, config ClickHouseConfig) (*ClickHouse,
 	if config.Dir, err = filepath.Abs(config.Dir); err != nil {
 		return nil, err
 	}
-	if err := reservePorts(&config.Port, &config.HTTPPort, &config.innerPort); err != nil {
+	if err := reservePorts(&config.Port, &config.HTTPPort); err != nil {
 		return nil, fmt.Errorf("the embedded ClickHouse cannot listen: %w; pass --ports auto to use free ports", err)
 	}
 	passwords, err := configure(config)
@@ -113,23 +119,18 @@ func startClickHouse(ctx context.Context, config ClickHouseConfig) (*ClickHouse,
 	}
 	life, stop := context.WithCancel(context.WithoutCancel(ctx))
 	c := &ClickHouse{
-		URL:        fmt.Sprintf("clickhouse://ivstream:%s@127.0.0.1:%d", passwords.Service, config.innerPort),
+		URL:        fmt.Sprintf("clickhouse://ivstream:%s@127.0.0.1:%d", passwords.Service, config.Port),
 		AnalystURL: fmt.Sprintf("clickhouse://analyst:%s@127.0.0.1:%d/ivstream", passwords.Analyst, config.Port),
 		// clickhouse-connect refuses a DSN with the path "/" or a database in its query. The "?" lets a script append "&query=".
 		AnalystHTTPURL: fmt.Sprintf("http://analyst:%s@127.0.0.1:%d?", passwords.Analyst, config.HTTPPort),
 		config:         config, stop: stop,
 	}
-	door := &doorman{
-		engine: fmt.Sprint("127.0.0.1:", config.innerPort), hasDatabase: c.hasDatabase,
-		passwords: map[string]string{"ivstream": passwords.Service, "analyst": passwords.Analyst},
-	}
 	if config.noAnalyst {
 		c.AnalystURL, c.AnalystHTTPURL = "", ""
-		delete(door.passwords, "analyst")
 	}
 	died := make(chan error)
 	c.conn, err = clickhouse.Open(&clickhouse.Options{
-		Addr: []string{door.engine}, Auth: clickhouse.Auth{Username: "ivstream", Password: passwords.Service},
+		Addr: []string{fmt.Sprint("127.0.0.1:", config.Port)}, Auth: clickhouse.Auth{Username: "ivstream", Password: passwords.Service},
 	})
 	if err != nil {
 		stop()
@@ -142,12 +143,6 @@ func startClickHouse(ctx context.Context, config ClickHouseConfig) (*ClickHouse,
 		c.Close()
 		return nil, err
 	}
-	listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", config.Port))
-	if err != nil {
-		c.Close()
-		return nil, fmt.Errorf("the embedded ClickHouse cannot listen (Address already in use): %w", err)
-	}
-	c.running.Go(func() { door.serve(life, listener) })
 	return c, nil
 }
 
@@ -159,7 +154,7 @@ func (c *ClickHouse) awaitReady(ctx context.Context, died <-chan error) error {
 			return ctx.Err()
 		case err := <-died:
 			if failures++; failures == 3 {
-				return fmt.Errorf("the embedded ClickHouse does not start (%w): %s", err, c.logTail())
+				return fmt.Errorf("the embedded ClickHouse does not start (%w): %s", err, c.lastWords())
 			}
 		case <-time.After(20 * time.Millisecond):
 		}
@@ -178,6 +173,7 @@ func (c *ClickHouse) supervise(ctx context.Context, died chan<- error) {
 		select {
 		case died <- err:
 		case <-time.After(200 * time.Millisecond):
+			c.noteRestart(err)
 			c.config.Log.Error("the embedded ClickHouse died and is started again", "error", err, "log", c.logPath())
 		}
 		select {
@@ -189,8 +185,14 @@ func (c *ClickHouse) supervise(ctx context.Context, died chan<- error) {
 
 func (c *ClickHouse) logPath() string { return filepath.Join(c.config.Dir, "engine.log") }
 
-func (c *ClickHouse) logTail() string {
+// lastWords returns the engine's first exception, or else the end of its log.
+func (c *ClickHouse) lastWords() string {
 	text, _ := os.ReadFile(c.logPath())
+	for line := range strings.Lines(string(text)) {
+		if strings.Contains(line, "DB::Exception") {
+			return strings.TrimSpace(line)
+		}
+	}
 	return strings.TrimSpace(string(text[max(0, len(text)-1000):]))
 }
 
@@ -210,7 +212,7 @@ func (c *ClickHouse) runOnce(ctx context.Context) error {
 	// The context ends the engine with SIGKILL. Inserts are synced before they are confirmed, so that is safe.
 	cmd := exec.CommandContext(ctx, self, "clickhouse", "--path="+filepath.Join(c.config.Dir, "data"),
 		"--config-file="+filepath.Join(c.config.Dir, "config.xml"), "--listen_host=127.0.0.1",
-		fmt.Sprintf("--tcp_port=%d", c.config.innerPort), fmt.Sprintf("--http_port=%d", c.config.HTTPPort), "--query="+engineQuery,
+		fmt.Sprintf("--tcp_port=%d", c.config.Port), fmt.Sprintf("--http_port=%d", c.config.HTTPPort), "--query="+engineQuery,
 		"--log-level=error")
 	cmd.Args[0] = "ivstream-engine"
 	// The parent's environment holds secrets, so the engine gets none of it.
@@ -219,10 +221,16 @@ func (c *ClickHouse) runOnce(ctx context.Context) error {
 		cmd.Env = append(cmd.Env, confineVariable+"="+c.config.Dir)
 	}
 	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = log, log, ownProcessGroup()
-	if _, err := cmd.StdinPipe(); err != nil {
+	lifeline, held, err := os.Pipe()
+	if err != nil {
 		return err
 	}
-	err = c.runSealed(cmd)
+	defer lifeline.Close()
+	defer held.Close()
+	cmd.ExtraFiles = []*os.File{lifeline}
+	hangUp := c.attachTerminal(cmd)
+	defer hangUp()
+	err = c.runSealed(cmd, hangUp)
 	if cmd.ProcessState.ExitCode() == writeFailedCode {
 		return fmt.Errorf("it could not write to its disk, where %s", disk.Of(c.config.Dir))
 	}

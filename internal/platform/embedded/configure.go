@@ -37,6 +37,7 @@ type passwords struct {
 type users struct {
 	ServiceHash, AnalystHash string
 	Limits                   sqllimit.Limits
+	Grants                   []string
 }
 
 // configure writes the engine's configuration.
@@ -49,7 +50,7 @@ func configure(config ClickHouseConfig) (passwords, error) {
 		return p, err
 	}
 	hash := func(s string) string { return fmt.Sprintf("%x", sha256.Sum256([]byte(s))) }
-	u := users{ServiceHash: hash(p.Service), Limits: config.Limits.OrDefaults()}
+	u := users{ServiceHash: hash(p.Service), Limits: config.Limits.OrDefaults(), Grants: config.Grants}
 	if !config.noAnalyst {
 		u.AnalystHash = hash(p.Analyst)
 	}

@@ -24,7 +24,7 @@ func RunEngineIfAsked() {
 	}
 	go func() {
 		// The parent holds the other end, so this returns when it dies in any way.
-		_, _ = io.Copy(io.Discard, os.Stdin)
+		_, _ = io.Copy(io.Discard, os.NewFile(lifelineDescriptor, "lifeline"))
 		_ = syscall.Kill(os.Getpid(), syscall.SIGKILL)
 	}()
 	fmt.Fprintln(os.Stderr, runEngine(library, os.Args[1:]))

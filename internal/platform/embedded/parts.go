@@ -35,7 +35,7 @@ type part struct {
 func (c *ClickHouse) watchParts(ctx context.Context) {
 	since := time.Now()
 	var sound []part
-	for retry.Sleep(ctx, time.Second) {
+	for retry.Sleep(ctx, partsInterval) {
 		began := time.Now()
 		var fresh []part
 		const query = "SELECT table, name, path FROM system.parts WHERE database = 'ivstream' AND active AND modification_time >= ?"

@@ -16,8 +16,8 @@ import (
 // gateName is the FIFO in the working directory that the engine reads when it has loaded.
 const gateName = "gate"
 
-// runSealed runs the engine until it ends, and seals it before it listens.
-func (c *ClickHouse) runSealed(cmd *exec.Cmd) error {
+// runSealed runs the engine until it ends, and seals it before it listens. It calls loaded when the engine is at the gate.
+func (c *ClickHouse) runSealed(cmd *exec.Cmd, loaded func()) error {
 	cmd.Dir = filepath.Join(c.config.Dir, "data", "starting")
 	gate := filepath.Join(cmd.Dir, gateName)
 	if err := errors.Join(os.RemoveAll(cmd.Dir), os.Mkdir(cmd.Dir, 0o700), makeFIFO(gate)); err != nil {
@@ -39,6 +39,7 @@ func (c *ClickHouse) runSealed(cmd *exec.Cmd) error {
 		if err != nil {
 			continue
 		}
+		loaded()
 		if !c.config.keepWorkDir {
 			err = os.RemoveAll(cmd.Dir)
 		}

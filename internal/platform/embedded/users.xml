@@ -47,11 +47,15 @@
       <networks><ip>127.0.0.1</ip></networks>
       <profile>default</profile>
       <grants>
+        {{- range .Grants}}
+        <query>{{html .}}</query>
+        {{- else}}
         <query>GRANT ALL ON ivstream.*</query>
         <query>GRANT SELECT ON system.*</query>
         <query>GRANT CREATE TEMPORARY TABLE ON *.*</query>
         <query>GRANT TABLE ENGINE ON *</query>
         <query>GRANT KILL QUERY ON *.*</query>
+        {{- end}}
       </grants>
     </ivstream>
     {{- if .AnalystHash}}
