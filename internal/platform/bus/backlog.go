@@ -14,19 +14,28 @@ import (
 )
 
 // freeSpace removes, until ctx ends, the messages that every consumer of the stream has acknowledged.
-func (b *Bus) freeSpace(ctx context.Context, name Stream) {
+// It looks each second while the stream has messages. An empty one is left alone until a batch is finished.
+func (b *Bus) freeSpace(ctx context.Context, name Stream, finished <-chan struct{}) {
 	for retry.Sleep(ctx, time.Second) {
-		if err := b.purgeDone(ctx, name); err != nil && ctx.Err() == nil {
+		stream, err := b.js.Stream(ctx, string(name))
+		switch {
+		case err != nil:
+		case stream.CachedInfo().State.Msgs > 0:
+			err = b.purgeDone(ctx, stream)
+		default:
+			select {
+			case <-finished:
+			case <-ctx.Done():
+			case <-time.After(time.Minute): // another replica may have died before it freed its batch
+			}
+		}
+		if err != nil && ctx.Err() == nil {
 			b.log.Debug("cannot free space", "stream", name, "error", err)
 		}
 	}
 }
 
-func (b *Bus) purgeDone(ctx context.Context, name Stream) error {
-	stream, err := b.js.Stream(ctx, string(name))
-	if err != nil || stream.CachedInfo().State.Msgs == 0 {
-		return err
-	}
+func (b *Bus) purgeDone(ctx context.Context, stream jetstream.Stream) error {
 	state := stream.CachedInfo().State
 	floor, seen := uint64(math.MaxUint64), 0
 	consumers := stream.ListConsumers(ctx)
@@ -208,4 +217,25 @@ func (b *Bus) Discard(ctx context.Context, name Stream, subject string, through 
 	}
 	b.journal.add(entry{Stream: name, Subject: subject, Through: through})
 	return stream.Purge(ctx, jetstream.WithPurgeSubject(subject), jetstream.WithPurgeSequence(through+1))
+}
+
+// Overtake calls do for up to limit of the messages behind one that a serial consumer holds, and removes each that it reports as done.
+func (b *Bus) Overtake(ctx context.Context, c Consumer, held *Message, limit int, do func(*Message) (done bool)) error {
+	stream, err := b.js.Stream(ctx, string(c.Stream))
+	if err != nil {
+		return err
+	}
+	return b.Peek(ctx, c.Stream, ">", held.Sequence, limit, func(queued *jetstream.RawStreamMsg) (err error) {
+		m := &Message{Subject: queued.Subject, Sequence: queued.Sequence, Stored: queued.Time, Span: held.Span}
+		m.Data, err = b.Body(ctx, queued.Header, queued.Data)
+		if err != nil || !do(m) {
+			return err
+		}
+		b.journal.add(entry{Stream: c.Stream, Sequence: m.Sequence, Through: m.Sequence})
+		if err := stream.DeleteMsg(ctx, m.Sequence); err != nil {
+			return err
+		}
+		b.dropLarge(ctx, queued.Header)
+		return nil
+	})
 }

@@ -9,8 +9,11 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net"
 	"net/url"
 	"path/filepath"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -121,4 +124,18 @@ func (b *Bus) Check(context.Context) error {
 		return errors.New("no connection to NATS")
 	}
 	return nil
+}
+
+// Listens reports whether a server's port is open. One that is too busy to keep its connections still has that.
+func (b *Bus) Listens(ctx context.Context) bool {
+	// The system opens a connection without the server's help, so only the network takes time.
+	dialer := net.Dialer{Timeout: time.Second}
+	return slices.ContainsFunc(b.conn.Servers(), func(server string) bool {
+		_, address, _ := strings.Cut(server, "://")
+		conn, err := dialer.DialContext(ctx, "tcp", address)
+		if err == nil {
+			_ = conn.Close()
+		}
+		return err == nil
+	})
 }

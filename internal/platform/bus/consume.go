@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/propagation"
@@ -26,6 +27,10 @@ const (
 	// pace is the least time between the starts of two batches that were not
 	// full. It turns a trickle into few, large inserts.
 	pace = 200 * time.Millisecond
+	// pullLife is how long one request for a message stands. That bounds the delay when a cluster loses it.
+	pullLife = 5 * time.Second
+	// postponement is how long a message that keeps failing lies aside, while the others go on.
+	postponement = 5 * time.Second
 	// drainTimeout is how long a batch in hand may take once the service is told to stop.
 	drainTimeout = 10 * time.Second
 )
@@ -41,7 +46,8 @@ type Message struct {
 	// Span continues the publisher's trace, and ends when the message is done.
 	Span trace.Span
 
-	msg jetstream.Msg
+	msg     jetstream.Msg
+	repeats bool
 }
 
 // Decode unmarshals the body. Its error is permanent.
@@ -60,8 +66,19 @@ func (m *Message) Context(ctx context.Context) context.Context {
 // Handler does the work of a batch, and must be safe to repeat. After a nil the
 // messages are acknowledged. After an error it is called again, for as long as
 // it takes. After a panic or a retry.Permanent error the message at fault is
-// singled out and moved to the dead letters.
+// singled out and moved to the dead letters. If a [Particular] error repeats, the
+// messages at fault are singled out and tried again later, while the others go on.
 type Handler func(ctx context.Context, batch []*Message) error
+
+// reader is one consumer at work in this process.
+type reader struct {
+	*Bus
+	Consumer
+	handle   Handler
+	failures failures
+	// finished is signalled after a batch.
+	finished chan struct{}
+}
 
 // Consume feeds a consumer's messages to handle until ctx ends, then finishes the batch in hand.
 func (b *Bus) Consume(ctx context.Context, c Consumer, handle Handler) error {
@@ -70,9 +87,15 @@ func (b *Bus) Consume(ctx context.Context, c Consumer, handle Handler) error {
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(drainTimeout, cancel) })()
 	var running sync.WaitGroup
 	defer running.Wait()
+	r := &reader{Bus: b, Consumer: c, handle: handle, finished: make(chan struct{}, 1), failures: failures{all: map[uint64]failure{}}}
 	if c.Stream != Registry { // old versions stay in use
-		running.Go(func() { b.freeSpace(ctx, c.Stream) })
+		running.Go(func() { b.freeSpace(ctx, c.Stream, r.finished) })
 	}
+	stopTelling, err := b.tellOfFailures(c, &r.failures)
+	if err != nil {
+		return err
+	}
+	defer stopTelling()
 
 	var consumer jetstream.Consumer
 	second := make(chan struct{}, 1)
@@ -85,7 +108,7 @@ func (b *Bus) Consume(ctx context.Context, c Consumer, handle Handler) error {
 					return err
 				}
 			}
-			batch, full, err = fetch(consumer, c.serial)
+			batch, full, err = b.fetch(ctx, consumer, c.serial)
 			return err
 		})
 		if len(batch) == 0 {
@@ -95,13 +118,13 @@ func (b *Bus) Consume(ctx context.Context, c Consumer, handle Handler) error {
 		if full && c.overlap && len(second) == 0 {
 			second <- struct{}{}
 			running.Go(func() {
-				b.process(ctx, work, c, batch, handle)
+				r.process(ctx, work, batch)
 				<-second
 			})
 			continue
 		}
 		started := time.Now()
-		b.process(ctx, work, c, batch, handle)
+		r.process(ctx, work, batch)
 		if !full && !c.serial {
 			retry.Sleep(ctx, pace-time.Since(started))
 		}
@@ -109,9 +132,18 @@ func (b *Bus) Consume(ctx context.Context, c Consumer, handle Handler) error {
 	return nil
 }
 
-// fetch waits a moment for one message, then takes what else is there.
-func fetch(consumer jetstream.Consumer, serial bool) (batch []*Message, full bool, err error) {
-	delivery, err := consumer.Fetch(1, jetstream.FetchMaxWait(500*time.Millisecond))
+// fetch waits a while for one message, then takes what else is there.
+func (b *Bus) fetch(ctx context.Context, consumer jetstream.Consumer, serial bool) (batch []*Message, full bool, err error) {
+	pull, cancel := context.WithTimeout(ctx, pullLife)
+	defer cancel()
+	// A server that has restarted no longer knows of the request.
+	reconnected := b.conn.StatusChanged(nats.CONNECTED)
+	defer b.conn.RemoveStatusListener(reconnected)
+	go func() {
+		<-reconnected
+		cancel()
+	}()
+	delivery, err := consumer.Fetch(1, jetstream.FetchContext(pull))
 	for size := 0; err == nil; {
 		before := len(batch)
 		for msg := range delivery.Messages() {
@@ -129,14 +161,14 @@ func fetch(consumer jetstream.Consumer, serial bool) (batch []*Message, full boo
 		count := min((fetchBytes-size)/(size/len(batch)+1)+1, 2*len(batch), 64)
 		delivery, err = consumer.FetchNoWait(count)
 	}
-	if len(batch) > 0 {
+	if len(batch) > 0 || pull.Err() != nil {
 		err = nil
 	}
 	return batch, full, err
 }
 
 // process sees a batch through. It stops trying when ctx ends; work ends later, at the end of the drain.
-func (b *Bus) process(ctx, work context.Context, c Consumer, batch []*Message, handle Handler) {
+func (r *reader) process(ctx, work context.Context, batch []*Message) {
 	defer keepAlive(batch)()
 	for _, m := range batch {
 		carrier := propagation.MapCarrier{}
@@ -144,36 +176,63 @@ func (b *Bus) process(ctx, work context.Context, c Consumer, batch []*Message, h
 			carrier[key] = m.msg.Headers().Get(key)
 		}
 		_, m.Span = telemetry.Tracer().Start(otel.GetTextMapPropagator().Extract(work, carrier),
-			c.Service+" "+m.Subject, trace.WithSpanKind(trace.SpanKindConsumer))
+			r.Service+" "+m.Subject, trace.WithSpanKind(trace.SpanKindConsumer))
 		defer m.Span.End()
 		if meta, err := m.msg.Metadata(); err == nil {
 			m.Sequence, m.Stored, m.Behind = meta.Sequence.Stream, meta.Timestamp, meta.NumPending
 		}
 	}
-	b.settle(ctx, work, c, batch, handle)
+	r.settle(ctx, work, batch)
+	select {
+	case r.finished <- struct{}{}:
+	default:
+	}
 }
 
-func (b *Bus) settle(ctx, work context.Context, c Consumer, batch []*Message, handle Handler) {
-	err := retry.Do(ctx, b.log, "process "+string(c.Stream), func() error { return b.attempt(work, batch, handle) })
-	if retry.IsPermanent(err) {
-		if len(batch) > 1 {
-			b.settle(ctx, work, c, batch[:len(batch)/2], handle)
-			b.settle(ctx, work, c, batch[len(batch)/2:], handle)
-			return
+// errPostponed says that some messages of a batch keep failing, and should not hold up the others.
+var errPostponed = errors.New("postponed")
+
+// try works on a batch until that succeeds, fails for good, is postponed, or ctx ends.
+func (r *reader) try(ctx, work context.Context, batch []*Message) error {
+	return retry.Do(ctx, r.log, "process "+string(r.Stream), func() error {
+		err := r.attempt(work, batch, r.handle)
+		r.failures.note(batch, err)
+		if !isParticular(err) || r.failures.repeating() == nil {
+			return err
 		}
+		// A serial consumer gets no other message meanwhile. Its handler may look past this one.
+		if r.serial {
+			batch[0].repeats = true
+			return err
+		}
+		return retry.Permanent(errPostponed)
+	})
+}
+
+func (r *reader) settle(ctx, work context.Context, batch []*Message) {
+	err := r.try(ctx, work, batch)
+	if retry.IsPermanent(err) && len(batch) > 1 {
+		r.settle(ctx, work, batch[:len(batch)/2])
+		r.settle(ctx, work, batch[len(batch)/2:])
+		return
+	}
+	if retry.IsPermanent(err) && !errors.Is(err, errPostponed) {
 		reason := err
-		b.log.Error("a message cannot be processed and goes to the dead letters", "stream", c.Stream, "sequence", batch[0].Sequence, "error", reason)
+		r.log.Error("a message cannot be processed and goes to the dead letters", "stream", r.Stream, "sequence", batch[0].Sequence, "error", reason)
 		batch[0].Span.RecordError(reason)
-		err = retry.Do(ctx, b.log, "store a dead letter", func() error { return b.bury(work, c, batch[0], reason) })
+		err = retry.Do(ctx, r.log, "store a dead letter", func() error { return r.bury(work, r.Consumer, batch[0], reason) })
+		r.failures.note(batch, err)
 	}
 	for _, m := range batch {
 		// An acknowledgement that gets lost only causes a redelivery.
 		switch {
+		case errors.Is(err, errPostponed):
+			_ = m.msg.NakWithDelay(postponement)
 		case err != nil:
 			_ = m.msg.Nak()
-		case c.Stream != Registry && m.msg.Headers().Get(objectHeader) != "":
+		case r.Stream != Registry && m.msg.Headers().Get(objectHeader) != "":
 			if m.msg.DoubleAck(work) == nil {
-				b.dropLarge(work, m.msg.Headers())
+				r.dropLarge(work, m.msg.Headers())
 			}
 		default:
 			_ = m.msg.Ack()

@@ -37,6 +37,7 @@ const (
 	EventsSubject     = "ivstream.events"     // Event
 	HealthSubject     = "ivstream.health"     // HealthJob
 	KnownSubject      = "ivstream.known"      // request and reply, in no stream: KnownSweeps
+	SensorsSubject    = "ivstream.sensors"    // request and reply, in no stream: the id of a site whose sensors are to be checked
 	deadSubject       = "ivstream.dead"
 )
 
@@ -81,8 +82,8 @@ const (
 	ackWait = 6 * time.Second
 	// maxUnacked bounds the messages that all replicas of a consumer hold together.
 	maxUnacked = 20_000
-	// leastBytes leaves room for the largest message however small the backlog is set.
-	leastBytes = 4 << 20
+	// duplicateWindow is how long a stream remembers the ids of its messages.
+	duplicateWindow = 2 * time.Minute
 )
 
 // Setup makes the streams and consumers, waiting for NATS as long as it takes.
@@ -99,48 +100,18 @@ func (b *Bus) Setup(ctx context.Context) error {
 }
 
 func (b *Bus) setup(ctx context.Context) error {
-	backlog := b.config.BacklogBytes
-	type stream struct {
-		name     Stream
-		subject  string
-		maxBytes int64
-	}
-	streams := []stream{
-		{Raw, RawSubject, backlog},
-		{Translated, TranslatedSubject, max(backlog/2, leastBytes)},
-		{Results, ResultsSubject, max(backlog/8, leastBytes)},
-		{Registry, RegistryPrefix + "*.*", -1},
-		{Events, EventsSubject, 64 << 20},
-		{Health, HealthSubject, 64 << 20},
-		{Dead, deadSubject, max(backlog/2, leastBytes)},
-	}
-	for _, l := range Lanes() {
-		streams = append(streams, stream{l.Stream(), l.Subject("*"), 64 << 20})
-	}
 	if b.config.Edge != "" {
-		streams = []stream{{b.edgeStream(), b.local(RawSubject), backlog}}
 		if err := b.mirrorRegistry(ctx); err != nil {
 			return err
 		}
 	}
-	for _, s := range streams {
-		_, err := b.js.CreateOrUpdateStream(ctx, jetstream.StreamConfig{
-			Name: string(s.name), Subjects: []string{s.subject}, Replicas: b.config.Replicas,
-			Storage: jetstream.FileStorage, Retention: jetstream.LimitsPolicy, Discard: jetstream.DiscardNew,
-			MaxBytes: s.maxBytes, Duplicates: 2 * time.Minute,
-		})
-		if err != nil {
-			return fmt.Errorf("stream %s: %w", s.name, err)
-		}
+	if err := b.reserve(ctx); err != nil {
+		return err
 	}
 	for _, c := range b.consumers() {
 		if err := b.makeConsumer(ctx, c); err != nil {
 			return err
 		}
-	}
-	_, err := b.js.CreateOrUpdateObjectStore(ctx, jetstream.ObjectStoreConfig{Bucket: b.largeBucket(), Replicas: b.config.Replicas, MaxBytes: max(backlog, 16*leastBytes)})
-	if err != nil {
-		return fmt.Errorf("object store %s: %w", b.largeBucket(), err)
 	}
 	return nil
 }
