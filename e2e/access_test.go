@@ -113,6 +113,7 @@ func invoke(conn *grpc.ClientConn, name string, method protoreflect.MethodDescri
 var withoutSite = map[protoreflect.Name]codes.Code{
 	"Query": codes.PermissionDenied, "GetStatus": codes.PermissionDenied, "ListDeadLetters": codes.PermissionDenied,
 	"DismissDamage": codes.PermissionDenied, "ResolveDeadLetter": codes.PermissionDenied,
+	"CheckData": codes.PermissionDenied, "RefillTable": codes.PermissionDenied,
 	"ListSites": codes.OK, "Settle": codes.OK, // the first lists the token's own, the second answers nothing
 	"Compare": codes.InvalidArgument, "CompareSeries": codes.InvalidArgument, // these read nothing stored
 }
@@ -122,7 +123,7 @@ var (
 	forAll    = []protoreflect.Name{"Route", "Settle", "ReviewImport"}
 	forIngest = []protoreflect.Name{"Submit", "SubmitBatch"}
 	forAdmin  = []protoreflect.Name{"Apply", "AddCertificate", "WithdrawCertificate", "StoreFit", "CheckSensors",
-		"StartCampaign", "StopCampaign", "ListDeadLetters", "ResolveDeadLetter",
+		"StartCampaign", "StopCampaign", "ListDeadLetters", "ResolveDeadLetter", "CheckData", "RefillTable",
 		"Retract", "UndoRetraction", "AddLogEntry", "WithdrawLogEntry"}
 )
 

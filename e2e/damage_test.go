@@ -203,7 +203,7 @@ func TestBrokenParts(t *testing.T) {
 	s.submit(rounds(plant, 4, 6))
 	damage(s.newestPart("sweep_rows"), s.newestPart("reading_rows"))
 	contains(t, s.awaitStatus(`site "p" from 2026-06-01T12:04:00Z to 2026-06-01T12:05:00Z (6 sweeps)`),
-		`readings of all sites ["p"] from 2026-06-01 to 2026-06-30`)
+		`sensor readings are lost: site "p" on 2026-06-01 (12 of 36)`)
 
 	// Without their raw sweeps, results cannot follow a new certificate, and say so until those are back.
 	s.certify("SECOND", "1.05", "--supersedes", "FIRST", "--reason", "measured again")

@@ -179,6 +179,7 @@ func TestReleasedDirectoriesOpenWhole(t *testing.T) {
 			t.Errorf("messages of the release were set aside: %s", letters)
 		}
 		contains(t, s.do("status"), "All is well")
+		s.checksClean()
 	}
 }
 
@@ -191,5 +192,6 @@ func TestReleasedBackupsRestoreWhole(t *testing.T) {
 		for _, view := range append(keptViews, "results") {
 			s.holds(view, savedRows(t, filepath.Dir(backup)+"/finished/"+view+".jsonl"), 0)
 		}
+		s.checksClean()
 	}
 }

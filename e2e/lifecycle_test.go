@@ -74,6 +74,10 @@ func TestLifecycle(t *testing.T) {
 		t.Fatal(err)
 	}
 	s.submit(rounds(plant, 2, 4))
+	contains(t, s.do("status"), "Restarts of the embedded ClickHouse since the server's start: 1,")
+	if got := s.restartsInMetrics(); got != "1" {
+		t.Errorf("the metrics count %q restarts, want 1", got)
+	}
 
 	s.stop()
 	if _, err := os.Stat(cli.EndpointsPath(s.dir)); err == nil || len(enginesOn(s.dir)) > 0 {

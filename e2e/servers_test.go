@@ -30,7 +30,7 @@ func serveIfAsked() {
 	case "nats":
 		err = serveNATS(os.Args[1])
 	default:
-		err = serveClickHouse(os.Args[1], os.Args[2], os.Args[3])
+		err = serveClickHouse(os.Args[1], os.Args[2], os.Args[3], os.Args[4:])
 	}
 	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
@@ -52,7 +52,7 @@ func serveNATS(configFile string) error {
 	return err
 }
 
-func serveClickHouse(dir, address, httpAddress string) error {
+func serveClickHouse(dir, address, httpAddress string, grants []string) error {
 	port := func(address string) int {
 		_, text, _ := net.SplitHostPort(address)
 		number, _ := strconv.Atoi(text)
@@ -60,7 +60,9 @@ func serveClickHouse(dir, address, httpAddress string) error {
 	}
 	library, err := embedded.Library(context.Background(), os.Stderr)
 	if err == nil {
-		_, err = embedded.StartClickHouse(context.Background(), embedded.ClickHouseConfig{Dir: dir, Library: library, Port: port(address), HTTPPort: port(httpAddress), Log: slog.Default()})
+		_, err = embedded.StartClickHouse(context.Background(), embedded.ClickHouseConfig{
+			Dir: dir, Library: library, Port: port(address), HTTPPort: port(httpAddress), Grants: grants, Log: slog.Default(),
+		})
 	}
 	return err
 }
@@ -71,10 +73,11 @@ func startNATS(t testing.TB, config string, env []string) *daemon {
 	return startDaemon(t, must(os.Executable())(t), append(env, roleVariable+"=nats"), write(t, "nats.conf", config))
 }
 
-// startClickHouse runs a ClickHouse that the services know only by its address.
-func startClickHouse(t testing.TB, address string) *daemon {
+// startClickHouse runs a ClickHouse that the services know only by its address. With grants, their user has no others.
+func startClickHouse(t testing.TB, address string, grants ...string) *daemon {
 	t.Helper()
 	dir := filepath.Dir(write(t, "passwords.json", fmt.Sprintf(`{"service": %q, "analyst": %q}`, clickHousePassword, analystPassword)))
 	t.Cleanup(func() { eventually(t, "the engine to end", func() bool { return len(enginesOn(dir)) == 0 }) })
-	return startDaemon(t, must(os.Executable())(t), []string{roleVariable + "=clickhouse"}, dir, address, freeAddress(t))
+	args := append([]string{dir, address, freeAddress(t)}, grants...)
+	return startDaemon(t, must(os.Executable())(t), []string{roleVariable + "=clickhouse"}, args...)
 }

@@ -95,6 +95,7 @@ func TestFirstReleaseOpensWhole(t *testing.T) {
 			t.Errorf("the view %s has lost the row %.300v", view, want)
 		}
 	}
+	s.checksClean()
 	// Its registry and raw sweeps still serve for a recomputation.
 	site := s.do("calibration", "site")
 	contains(t, s.do("apply", "--wait", write(t, "site.yaml", strings.Replace(site, "irradiance: g2", "irradiance: g3", 1))), "version 3", "changed 1 results")

@@ -67,4 +67,6 @@ http:
     - {selector: ivstream.v1.OperationsService.ListDeadLetters, get: "/v1/dead-letters"}
     - {selector: ivstream.v1.OperationsService.ResolveDeadLetter, post: "/v1/dead-letters/{number}/resolve", body: "*"}
     - {selector: ivstream.v1.OperationsService.DismissDamage, post: "/v1/damage/{id}/dismiss", body: "*"}
+    - {selector: ivstream.v1.OperationsService.CheckData, post: "/v1/check", body: "*"}
+    - {selector: ivstream.v1.OperationsService.RefillTable, post: "/v1/check/refill", body: "*"}
     - {selector: ivstream.v1.OperationsService.Recompute, post: "/v1/recompute", body: "*"}

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -15,7 +16,7 @@ import (
 
 func init() {
 	register(func() *cobra.Command {
-		return newTransferCommand("backup FOLDER", "Copy all data of a running installation into a new folder", backup.Create)
+		return newTransferCommand("backup FOLDER", "Check all data of a running installation, and copy it into a new folder", backup.Create)
 	})
 	register(func() *cobra.Command {
 		return newTransferCommand("restore FOLDER", "Load a backup into a new installation", backup.Restore)
@@ -59,7 +60,11 @@ func newTransferCommand(use, short string, transfer func(context.Context, *store
 		for _, t := range manifest.Tables {
 			out.Cells(t.Name, fmt.Sprint(t.Rows))
 		}
-		return out.Flush()
+		if err := out.Flush(); err != nil || len(manifest.Damage) == 0 {
+			return err
+		}
+		return fmt.Errorf("all rows are copied, but the backup is of damaged data, so keep an earlier one too:\n%s",
+			strings.Join(manifest.Damage, "\n"))
 	}}
 	cmd.Flags().StringVar(&dataDir, "data-dir", cli.DefaultDataDir, "data directory of a running 'ivstream up', instead of the two URLs")
 	nats.AddFlags(cmd.Flags())

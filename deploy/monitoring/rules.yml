@@ -31,6 +31,10 @@ groups:
         for: 2m
         labels: {severity: page}
         annotations: {summary: "The disk of {{ $labels.disk }} is nearly full"}
+      - alert: IvstreamEngineRestarting
+        expr: increase(ivstream_engine_restarts_total[1h]) > 0
+        labels: {severity: ticket}
+        annotations: {summary: "The embedded ClickHouse of {{ $labels.instance }} has died within the last hour"}
       - alert: IvstreamDamage
         expr: max(ivstream_damage) > 0
         labels: {severity: page}

@@ -13,6 +13,7 @@ tests:
       - {series: 'ivstream_ingested_total{outcome="refused"}', values: 0+4x30}
       - {series: ivstream_dead_letters, values: 0x30}
       - {series: ivstream_damage, values: 0x30}
+      - {series: ivstream_engine_restarts_total, values: 0x30}
     promql_expr_test:
       - {expr: ALERTS, eval_time: 30m, exp_samples: []}
   - name: each trouble raises its alert
@@ -47,3 +48,15 @@ tests:
         exp_alerts:
           - exp_labels: {job: ivstream, severity: page}
             exp_annotations: {summary: 'No target has the label job="ivstream"'}
+  - name: a restart of the engine is told of for an hour, and one of the whole server is not
+    interval: 1m
+    input_series:
+      - {series: 'ivstream_engine_restarts_total{instance="died"}', values: 0x9 1x80}
+      - {series: 'ivstream_engine_restarts_total{instance="stopped"}', values: 2x9 0x80}
+    alert_rule_test:
+      - alertname: IvstreamEngineRestarting
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {instance: died, severity: ticket}
+            exp_annotations: {summary: The embedded ClickHouse of died has died within the last hour}
+      - {alertname: IvstreamEngineRestarting, eval_time: 80m, exp_alerts: []}

@@ -17,6 +17,7 @@ import (
 	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/internal/platform/bus"
+	"github.com/ivstream/ivstream/internal/platform/embedded"
 	"github.com/ivstream/ivstream/internal/platform/host"
 	"github.com/ivstream/ivstream/internal/platform/retry"
 	"github.com/ivstream/ivstream/internal/platform/service"
@@ -93,6 +94,8 @@ type process struct {
 	services    []string
 	natsOptions []nats.Option
 	log         *slog.Logger
+	// engine is set if ClickHouse is embedded.
+	engine *embedded.ClickHouse
 	// alongside, if set, runs once the services are ready.
 	alongside func(context.Context, service.Deps) error
 }
@@ -104,7 +107,7 @@ func (p process) run(ctx context.Context) error {
 		return err
 	}
 	defer flush()
-	deps := service.Deps{Log: p.log, CheckSections: checkSections}
+	deps := service.Deps{Log: p.log, CheckSections: checkSections, Engine: p.engine}
 	if deps.Bus, err = bus.Connect(p.Bus, p.log, p.natsOptions...); err != nil {
 		return err
 	}
@@ -120,6 +123,9 @@ func (p process) run(ctx context.Context) error {
 		return err
 	}
 	tasks := []func(context.Context) error{deps.Bus.WatchDisk}
+	if deps.DB != nil {
+		tasks = append(tasks, deps.Inspector().Attend)
+	}
 	var warmers []service.Warmer
 	for _, name := range p.services {
 		own := deps
@@ -142,6 +148,7 @@ func (p process) run(ctx context.Context) error {
 			return err
 		}
 		p.log.Info("ready", "services", p.services, "grpc", deps.Host.GRPCAddress(), "http", deps.Host.URL())
+		defer p.tally(ctx, deps)
 		return service.Together(ctx, tasks...)
 	})
 	if ctx.Err() != nil && errors.Is(err, context.Canceled) {
@@ -150,12 +157,34 @@ func (p process) run(ctx context.Context) error {
 	return err
 }
 
+// tally counts what the services have written last, so that a loss while they are stopped can be seen.
+func (p process) tally(ctx context.Context, deps service.Deps) {
+	// patience suffices for the day of a large site, and does not hold up a stop while a server is away.
+	const patience = 3 * time.Second
+	if !slices.Contains(p.services, "reporting") {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience)
+	defer cancel()
+	if err := deps.Inspector().Tally(ctx); err != nil {
+		p.log.Warn("the newest rows are not counted until the next start", "error", err)
+	}
+}
+
 // prepare waits for the servers, sets them up, looks for damage, and opens the host for calls.
 // Readiness then rests on NATS alone: with ClickHouse away sweeps are still
 // taken in, and "ivstream status" must still be able to say so.
 func (p process) prepare(ctx context.Context, deps service.Deps, warmers []service.Warmer) error {
 	if deps.DB != nil {
 		if err := deps.DB.Migrate(ctx); err != nil {
+			return err
+		}
+		if err := retry.Do(ctx, deps.Log, "check the grants", func() error { return deps.DB.CheckGrants(ctx) }); err != nil {
+			return err
+		}
+	}
+	if p.engine != nil {
+		if err := p.engine.Observe(); err != nil {
 			return err
 		}
 	}

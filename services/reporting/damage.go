@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
@@ -22,13 +24,25 @@ import (
 )
 
 const (
-	// mendInterval is the least time between two looks for damage.
+	// mendInterval is the least time between two looks for repairs that are due.
 	mendInterval = 3 * time.Second
 	// repairedShownFor is how long the status tells of damage that is repaired: over a holiday.
 	repairedShownFor = 14 * 24 * time.Hour
 )
 
-// mend looks for damage and repairs it until ctx ends.
+// rebuilders are the repairs of the tables that this service derives.
+func (s *Service) rebuilders() damage.Rebuilders {
+	return damage.Rebuilders{
+		damage.Summaries: func(ctx context.Context, _ damage.Finding) error {
+			if err := errors.Join(summary.RefreshAll(ctx, s.DB, s.Registry), s.DB.ForgetHealth(ctx)); err != nil {
+				return err
+			}
+			return s.settleDerived(ctx)
+		},
+	}
+}
+
+// mend does the repairs that are due until ctx ends.
 func (s *Service) mend(ctx context.Context) error {
 	open, err := telemetry.Meter().Int64Gauge("ivstream.damage",
 		metric.WithDescription("Cases of damage that are neither repaired nor dismissed"))
@@ -38,17 +52,19 @@ func (s *Service) mend(ctx context.Context) error {
 	inspector := s.Inspector()
 	for {
 		var started time.Time
-		_ = retry.Do(ctx, s.Log, "look for damage and repair it", func() error {
+		_ = retry.Do(ctx, s.Log, "repair damage", func() error {
 			started = time.Now()
-			if err := inspector.Inspect(ctx); err != nil {
-				return err
-			}
 			findings, err := inspector.List(ctx)
 			if err != nil {
 				return err
 			}
 			open.Record(ctx, countOpen(findings))
-			return inspector.Mend(ctx, func(ctx context.Context) error { return summary.RefreshAll(ctx, s.DB, s.Registry) })
+			if !slices.ContainsFunc(findings, func(f damage.Finding) bool { return f.Repair != "" }) {
+				return nil
+			}
+			err = inspector.Mend(ctx, s.rebuilders(), false)
+			s.mendFailure.Store(&err)
+			return err
 		})
 		// The rest is in proportion to the work, but a repair that mostly waited does not delay the next for long.
 		if !retry.Sleep(ctx, max(mendInterval, min(4*time.Since(started), time.Minute))) {
@@ -69,19 +85,32 @@ func countOpen(findings []damage.Finding) (n int64) {
 func (s *Service) noteDamage(ctx context.Context, r *pb.GetStatusResponse) error {
 	findings, err := s.Inspector().List(ctx)
 	for _, f := range findings {
-		what := fmt.Sprintf("Damage %s, found %s: %s", f.ID, f.Found.Format(time.RFC3339), f.What)
 		switch {
-		case f.Open() && f.Advice != "" && f.Repair == damage.Sweeps:
-			r.Problems = append(r.Problems, fmt.Sprintf("%s %s If they are gone for good, run 'ivstream damage dismiss %s'.", what, f.Advice, f.ID))
-		case f.Open() && f.Advice != "":
-			r.Problems = append(r.Problems, fmt.Sprintf("%s %s Then run 'ivstream damage dismiss %s'.", what, f.Advice, f.ID))
 		case f.Open():
-			r.Problems = append(r.Problems, what+" The services are restoring what they can.")
+			r.Problems = append(r.Problems, s.describeDamage(f))
 		case f.What != "" && !f.Dismissed && time.Since(f.Found) < repairedShownFor:
-			r.Notes = append(r.Notes, what+" It is repaired. Check the disk.")
+			r.Notes = append(r.Notes, s.describeDamage(f))
 		}
 	}
 	return err
+}
+
+// describeDamage says what happened, and what to do.
+func (s *Service) describeDamage(f damage.Finding) string {
+	what := fmt.Sprintf("Damage %s, found %s: %s", f.ID, f.Found.Format(time.RFC3339), f.What)
+	switch failure := s.mendFailure.Load(); {
+	case f.Part != nil:
+		return what + " " + f.Advice
+	case !f.Open():
+		return strings.TrimSpace(what + " It is repaired. Check the disk. " + f.Residue())
+	case f.Advice != "" && f.ClosesByItself():
+		return fmt.Sprintf("%s %s If they are gone for good, run 'ivstream damage dismiss %s'.", what, f.Advice, f.ID)
+	case f.Advice != "":
+		return fmt.Sprintf("%s %s Then run 'ivstream damage dismiss %s'.", what, f.Advice, f.ID)
+	case failure != nil && *failure != nil:
+		return fmt.Sprintf("%s The services try to restore it, but fail: %s.", what, telemetry.Redact((*failure).Error()))
+	}
+	return what + " The services are restoring what they can."
 }
 
 // noteOutOfDate adds the results that could not follow a change.

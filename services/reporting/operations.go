@@ -1,12 +1,14 @@
 package reporting
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+	"github.com/nats-io/nats.go"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/durationpb"
@@ -23,39 +25,86 @@ const (
 	nearlyFull = 0.8
 )
 
+// failingAfter is the age of a backlog from which its service is asked whether it fails.
+const failingAfter = 5 * time.Second
+
 // GetStatus implements pb.OperationsServiceServer.
 func (s *Service) GetStatus(ctx context.Context, _ *pb.GetStatusRequest) (*pb.GetStatusResponse, error) {
 	if err := auth.CheckAllSites(ctx); err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, 15*time.Second)
-	defer cancel()
 	r := &pb.GetStatusResponse{}
 	noteDisk(s.Bus.Disk(), r)
-	dbErr := s.DB.Check(ctx)
+	s.noteRestarts(r)
+	// Each step has its own time, so that a slow ClickHouse does not look like a silent NATS.
+	dbErr := within(ctx, s.DB.Check)
 	if dbErr != nil {
 		r.Problems = append(r.Problems, fmt.Sprintf("%v. Sweeps are still taken in and wait in JetStream. "+
 			"Start ClickHouse, and the services catch up by themselves.", dbErr))
-	} else if err := errors.Join(s.noteWaiting(ctx, r), s.noteOutOfDate(ctx, r), s.noteRecomputationDue(ctx, r),
-		s.noteClickHouseDisks(ctx, r)); err != nil {
+	} else if err := within(ctx, func(ctx context.Context) error {
+		return cmp.Or(s.noteWaiting(ctx, r), s.noteOutOfDate(ctx, r), s.noteRecomputationDue(ctx, r), s.noteClickHouseDisks(ctx, r))
+	}); err != nil {
 		r.Problems = append(r.Problems, fmt.Sprintf("ClickHouse answers, but the results cannot be read: %v.", err))
 	}
 	err := s.Bus.Check(ctx)
 	if err == nil {
-		err = s.noteQueues(ctx, r)
+		err = within(ctx, func(ctx context.Context) error { return s.noteQueues(ctx, r) })
 	}
 	if err == nil && dbErr == nil {
-		if err := s.Inspector().Inspect(ctx); err != nil {
+		if err := within(ctx, s.Inspector().Inspect); err != nil {
 			r.Problems = append(r.Problems, fmt.Sprintf("The stored data cannot be checked for damage: %v.", err))
 		}
 	}
 	if err == nil {
-		err = s.noteDamage(ctx, r)
+		err = within(ctx, func(ctx context.Context) error { return s.noteDamage(ctx, r) })
 	}
 	if err != nil {
-		r.Problems = append(r.Problems, fmt.Sprintf("JetStream cannot be reached (%v). No sweep can be taken in; senders are told to try again. Start NATS.", err))
+		r.Problems = append(r.Problems, s.describeBusFailure(ctx, err))
 	}
 	return r, nil
+}
+
+// within gives one step of the status its time.
+func within(ctx context.Context, step func(context.Context) error) error {
+	const patience = 10 * time.Second
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	return step(ctx)
+}
+
+// describeBusFailure tells a NATS that is away from one that is slow or refuses.
+func (s *Service) describeBusFailure(ctx context.Context, err error) string {
+	connected := s.Bus.Check(ctx) == nil
+	switch {
+	case !connected && s.Bus.Listens(ctx):
+		return fmt.Sprintf("JetStream cannot be reached (%v), though the port of NATS is open. It is busy or starting, or it refuses "+
+			"this service. Senders are told to try again. Ask again, and if this lasts, see its log and its disk.", err)
+	case !connected:
+		return fmt.Sprintf("JetStream cannot be reached (%v). No sweep can be taken in; senders are told to try again. Start NATS.", err)
+	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, nats.ErrTimeout):
+		return fmt.Sprintf("NATS is connected, but JetStream did not answer in time (%v). It is busy, its disk is slow, "+
+			"or its cluster has no majority. Nothing confirmed is lost. Ask again, and if this lasts, see its log and its disk.", err)
+	}
+	return fmt.Sprintf("NATS is connected, but the streams cannot be read: %v. See its log.", err)
+}
+
+// noteRestarts adds the deaths of the embedded ClickHouse.
+func (s *Service) noteRestarts(r *pb.GetStatusResponse) {
+	// So many deaths within so short a time leave little time for work.
+	const loopDeaths, loopWithin = 3, time.Minute
+	if s.Engine == nil || len(s.Engine.Restarts()) == 0 {
+		return
+	}
+	restarts := s.Engine.Restarts()
+	last := restarts[len(restarts)-1]
+	r.EngineRestarts = uint32(len(restarts))
+	text := fmt.Sprintf("Restarts of the embedded ClickHouse since the server's start: %d, the last at %s (%s). Nothing confirmed is lost. "+
+		"Its last words are in clickhouse/engine.log.1 in the data directory.", len(restarts), last.Time.UTC().Format(time.RFC3339), last.Cause)
+	if len(restarts) >= loopDeaths && time.Since(restarts[len(restarts)-loopDeaths].Time) < loopWithin {
+		r.Problems = append(r.Problems, text)
+	} else {
+		r.Notes = append(r.Notes, text)
+	}
 }
 
 func (s *Service) noteQueues(ctx context.Context, r *pb.GetStatusResponse) (err error) {
@@ -73,7 +122,14 @@ func (s *Service) noteQueues(ctx context.Context, r *pb.GetStatusResponse) (err 
 		q.Messages += b.Messages
 		q.Oldest = durationpb.New(max(q.GetOldest().AsDuration(), b.Oldest))
 		q.Fill = max(q.GetFill(), b.Fill)
+		failure := ""
+		if b.Oldest > failingAfter {
+			failure = s.Bus.Failure(ctx, c)
+		}
 		switch {
+		case failure != "":
+			r.Problems = append(r.Problems, fmt.Sprintf("The %s service keeps failing at its work in %s, of which the oldest has waited %s: %s. "+
+				"Mend that cause, and it goes on by itself.", c.Service, c.Stream, b.Oldest.Round(time.Second), failure))
 		case absent[c.Service]:
 		case !b.Attended && s.Bus.Absent(ctx, c):
 			absent[c.Service] = true
@@ -88,11 +144,15 @@ func (s *Service) noteQueues(ctx context.Context, r *pb.GetStatusResponse) (err 
 	if r.DeadLetters, err = s.Bus.CountDead(ctx); r.GetDeadLetters() > 0 {
 		r.Problems = append(r.Problems, fmt.Sprintf("Messages that could not be processed: %d. 'ivstream dead-letters list' says why.", r.GetDeadLetters()))
 	}
+	shortage, shortageErr := s.Bus.Shortage(ctx)
+	if shortage != "" {
+		r.Notes = append(r.Notes, shortage)
+	}
 	sites, snapshotErr := s.Registry.Snapshot(ctx)
 	if snapshotErr == nil && len(sites) == 0 {
 		r.Notes = append(r.Notes, "There is no site yet. Run 'ivstream apply SITE.yaml'.")
 	}
-	return errors.Join(err, snapshotErr)
+	return cmp.Or(err, shortageErr, snapshotErr)
 }
 
 func (s *Service) noteWaiting(ctx context.Context, r *pb.GetStatusResponse) error {

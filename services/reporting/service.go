@@ -5,6 +5,7 @@ package reporting
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -55,6 +56,8 @@ type Service struct {
 	analyst *store.DB
 	plants  *summary.Cache
 	places  *overview.Cache
+	// mendFailure is the outcome of the last try to repair damage.
+	mendFailure atomic.Pointer[error]
 }
 
 // New registers the service on its host.
@@ -88,5 +91,5 @@ func (s *Service) Run(ctx context.Context) error {
 	summarise := s.Consumer(bus.ResultsToReporting, func(work context.Context, batch []*bus.Message) error {
 		return keeper.Consume(work, batch, ctx.Done())
 	})
-	return service.Together(ctx, monitor.Run, summarise, s.mend, s.measureDisks)
+	return service.Together(ctx, monitor.Run, summarise, s.Inspector().Watch, s.Inspector().Patrol, s.mend, s.measureDisks)
 }

@@ -91,7 +91,7 @@ func (s *Service) archiveInputs(ctx context.Context, frames []*pb.Frame, compani
 }
 
 // redoArrivals recomputes the results that were made without the data of this arrival, or of those queued behind it.
-func (s *reviser) redoArrivals(ctx context.Context, m *bus.Message) error {
+func (s *reviser) redoArrivals(ctx context.Context, m *bus.Message, joining int) error {
 	var first pb.Arrival
 	if err := m.Decode(&first); err != nil {
 		return err
@@ -99,7 +99,7 @@ func (s *reviser) redoArrivals(ctx context.Context, m *bus.Message) error {
 	if err := s.awaitEndOfImport(ctx, &first); err != nil {
 		return err
 	}
-	news, last, err := s.gather(ctx, &first, m.Sequence)
+	news, last, err := s.gather(ctx, &first, m.Sequence, joining)
 	if err != nil {
 		return err
 	}
@@ -130,8 +130,8 @@ func (s *reviser) redoArrivals(ctx context.Context, m *bus.Message) error {
 // isLive tells the arrival of present data from that of imported data.
 func isLive(a *pb.Arrival) bool { return a.GetArchivedAt()-a.GetUntil() < backfillAge.Microseconds() }
 
-// gather joins an arrival with those queued behind it, and returns the sequence number of the last.
-func (s *reviser) gather(ctx context.Context, first *pb.Arrival, sequence uint64) (news arrivals, last uint64, err error) {
+// gather joins an arrival with up to joining of those queued behind it, and returns the sequence number of the last.
+func (s *reviser) gather(ctx context.Context, first *pb.Arrival, sequence uint64, joining int) (news arrivals, last uint64, err error) {
 	news, last = arrivals{}, sequence
 	note := func(a *pb.Arrival) error {
 		if bus.LaneOf(a.GetSite()) != s.lane {
@@ -143,7 +143,7 @@ func (s *reviser) gather(ctx context.Context, first *pb.Arrival, sequence uint64
 	if err := note(first); err != nil {
 		return nil, 0, err
 	}
-	err = s.Bus.Peek(ctx, s.lane.Stream(), s.lane.Subject(bus.ArrivalJob), last, arrivalsAtOnce, func(queued *jetstream.RawStreamMsg) error {
+	err = s.Bus.Peek(ctx, s.lane.Stream(), s.lane.Subject(bus.ArrivalJob), last, joining, func(queued *jetstream.RawStreamMsg) error {
 		var arrival pb.Arrival
 		last = queued.Sequence
 		body, err := s.Bus.Body(ctx, queued.Header, queued.Data)

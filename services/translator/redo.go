@@ -28,14 +28,14 @@ type reviser struct {
 	lastScope *scope
 }
 
-func (s *reviser) handle(ctx context.Context, batch []*bus.Message) error {
-	m := batch[0]
+// do does one job. An arrival takes up to joining of those behind it along.
+func (s *reviser) do(ctx context.Context, m *bus.Message, joining int) error {
 	ctx = m.Context(ctx)
 	switch m.Subject {
 	case s.lane.Subject(bus.RetractionJob):
 		return s.retract(ctx, m)
 	case s.lane.Subject(bus.ArrivalJob):
-		return s.redoArrivals(ctx, m)
+		return s.redoArrivals(ctx, m, joining)
 	}
 	var step pb.ReplayStep
 	if err := m.Decode(&step); err != nil {

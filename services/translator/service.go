@@ -11,6 +11,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/platform/service"
+	"github.com/ivstream/ivstream/internal/storage/damage"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/services/translator/corrections"
 	"github.com/ivstream/ivstream/services/translator/fits"
@@ -55,8 +56,7 @@ func New(config Config, deps service.Deps) *Service {
 func (s *Service) Run(ctx context.Context) error {
 	work := []func(context.Context) error{
 		s.Consumer(bus.RawToTranslator, s.consume), s.answerKnown, s.closePeriods,
-		// The small rows of delivery_rows stay, so that an import's results can still be retracted.
-		s.Expire(s.config.KeepRawMonths, "sweep_rows", "reading_rows"),
+		s.Expire(s.config.KeepRawMonths, damage.OfRawData),
 	}
 	for _, lane := range bus.Lanes() {
 		work = append(work, s.Consumer(lane.Consumer(), (&reviser{Service: s, lane: lane}).handle))

@@ -1,6 +1,7 @@
 package uncertainty
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -81,18 +82,18 @@ func (w *healthWorker) work(ctx context.Context, m *bus.Message, stopping <-chan
 	if err != nil {
 		return err
 	}
+	// One site's failure does not keep the others from their update.
+	var failure error
 	for _, id := range sites.IDs() {
 		var from time.Time
 		if at, has := changed[id]; has {
 			from = time.UnixMicro(at)
 		}
-		if err := w.keeper.Update(ctx, sites[id], from); err != nil {
-			return err
-		}
+		failure = cmp.Or(failure, w.keeper.Update(ctx, sites[id], from))
 	}
 	w.restUntil = time.Now().Add(min(max(restFactor*time.Since(started), shortestRest), longestRest))
-	if last == m.Sequence {
-		return nil
+	if failure != nil || last == m.Sequence {
+		return failure
 	}
 	return w.Bus.Discard(ctx, bus.Health, bus.HealthSubject, last)
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/platform/service"
+	"github.com/ivstream/ivstream/internal/storage/damage"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -40,5 +41,5 @@ func New(config Config, deps service.Deps) *Service {
 // Run implements service.Service.
 func (s *Service) Run(ctx context.Context) error {
 	return service.Together(ctx, s.Consumer(bus.TranslatedToUncertainty, newWriter(s.Deps).consume), (&healthWorker{Deps: s.Deps}).run,
-		s.Expire(s.config.KeepResultsMonths, "result_rows", "superseded_rows"))
+		s.Expire(s.config.KeepResultsMonths, damage.OfResults))
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/internal/platform/bus"
+	"github.com/ivstream/ivstream/internal/platform/embedded"
 	"github.com/ivstream/ivstream/internal/platform/host"
 	"github.com/ivstream/ivstream/internal/storage/damage"
 	"github.com/ivstream/ivstream/internal/storage/store"
@@ -25,11 +26,13 @@ type Deps struct {
 	Log      *slog.Logger
 	// CheckSections checks the parts of a site file that single services own.
 	CheckSections func(*site.Site) error
+	// Engine is the embedded ClickHouse, if this process runs it.
+	Engine *embedded.ClickHouse
 }
 
 // Inspector returns what finds and repairs damage.
 func (d Deps) Inspector() damage.Inspector {
-	return damage.Inspector{Bus: d.Bus, DB: d.DB, Registry: d.Registry, Log: d.Log}
+	return damage.Inspector{Bus: d.Bus, DB: d.DB, Registry: d.Registry, Log: d.Log, LocalFiles: d.Engine != nil}
 }
 
 // Service is one of the five services.
@@ -55,5 +58,13 @@ func Together(ctx context.Context, tasks ...func(context.Context) error) error {
 
 // Consumer returns the task that feeds a consumer's messages to handle.
 func (d Deps) Consumer(c bus.Consumer, handle bus.Handler) func(context.Context) error {
-	return func(ctx context.Context) error { return d.Bus.Consume(ctx, c, handle) }
+	return func(ctx context.Context) error {
+		return d.Bus.Consume(ctx, c, func(ctx context.Context, batch []*bus.Message) error {
+			err := handle(ctx, batch)
+			if store.RefusesWork(err) {
+				return bus.Particular(err)
+			}
+			return err
+		})
+	}
 }

@@ -114,6 +114,12 @@ func Sweeps(ctx context.Context, db *store.DB, where store.Where) (sweeps []*pb.
 	return sweeps, err
 }
 
+// StoredSince is the condition that a sweep was first archived at or after a time in µs. Its precedence counts down in ms.
+func StoredSince(micros int64) string {
+	const lastMilli = 1<<44 - 1
+	return fmt.Sprintf("(precedence <= %d)", lastMilli-micros/1000)
+}
+
 // Key is what a sweep's rows are sorted by. Sweeps and results both have one.
 type Key interface {
 	GetSite() string

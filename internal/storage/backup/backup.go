@@ -16,6 +16,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"slices"
@@ -25,8 +26,10 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"github.com/klauspost/compress/zstd"
 
+	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/platform/atomicfile"
 	"github.com/ivstream/ivstream/internal/platform/bus"
+	"github.com/ivstream/ivstream/internal/storage/damage"
 	"github.com/ivstream/ivstream/internal/storage/store"
 )
 
@@ -45,6 +48,8 @@ type Manifest struct {
 	// Arrived and SummariesDue are the work that was under way during the backup.
 	Arrived      []Arrived `json:"arrived,omitempty"`
 	SummariesDue bool      `json:"summaries_due,omitempty"`
+	// Damage says, in sentences, what the installation had lost, and so the backup lacks too.
+	Damage []string `json:"damage,omitempty"`
 }
 
 // Table describes one table's file.
@@ -59,6 +64,7 @@ type Table struct {
 func (t Table) path(dir string) string { return filepath.Join(dir, t.Name+".zst") }
 
 // Create backs up, into a new or empty folder, all that was confirmed before the call. The services go on meanwhile.
+// It checks the stored data first and its own files last. If data was lost, it still copies the rest, and the manifest says so.
 func Create(ctx context.Context, db *store.DB, b *bus.Bus, dir string) (*Manifest, error) {
 	if entries, _ := os.ReadDir(dir); len(entries) > 0 {
 		return nil, fmt.Errorf("%s is not empty: name a new folder", dir)
@@ -78,6 +84,14 @@ func Create(ctx context.Context, db *store.DB, b *bus.Bus, dir string) (*Manifes
 	if err := settle(ctx, b); err != nil {
 		return nil, err
 	}
+	inspector := damage.Inspector{Bus: b, DB: db, Registry: registry.Follow(b), Log: slog.New(slog.DiscardHandler)}
+	if _, err := inspector.Check(ctx, false); err != nil {
+		return nil, fmt.Errorf("check the stored data: %w", err)
+	}
+	checked := time.Now()
+	if err := m.noteDamage(ctx, inspector, checked); err != nil {
+		return nil, err
+	}
 	resultsBefore, err := lastSequence(ctx, b, bus.Results)
 	if err != nil {
 		return nil, err
@@ -87,6 +101,9 @@ func Create(ctx context.Context, db *store.DB, b *bus.Bus, dir string) (*Manifes
 		return nil, err
 	}
 	m.Time = time.Now().UTC()
+	if err := errors.Join(inspector.Inspect(ctx), m.noteDamage(ctx, inspector, checked)); err != nil {
+		return nil, err
+	}
 
 	rawAfter, rawErr := lastSequence(ctx, b, bus.Raw)
 	resultsAfter, resultsErr := lastSequence(ctx, b, bus.Results)
@@ -106,30 +123,43 @@ func Create(ctx context.Context, db *store.DB, b *bus.Bus, dir string) (*Manifes
 	return m, atomicfile.Write(filepath.Join(dir, manifestFile), append(text, '\n'), 0o600)
 }
 
+// noteDamage adds the damage that is open or was found since a time. A damaged part that is still in use is an error.
+func (m *Manifest) noteDamage(ctx context.Context, inspector damage.Inspector, since time.Time) error {
+	findings, err := inspector.List(ctx)
+	for _, f := range findings {
+		sentence := strings.TrimSpace(f.What + " " + f.Advice)
+		switch {
+		case f.Part != nil:
+			return fmt.Errorf("no backup is made of damaged data. %s", sentence)
+		case f.What == "" || slices.Contains(m.Damage, sentence):
+		case f.Open() || f.Found.After(since):
+			m.Damage = append(m.Damage, sentence)
+		}
+	}
+	return err
+}
+
 func (m *Manifest) dumpTables(ctx context.Context, db *store.DB, b *bus.Bus, dir string) error {
 	tables, err := tablesOf(ctx, db)
 	if err != nil {
 		return err
 	}
-	order := slices.Concat(beforeCut, atCut)
-	for _, t := range tables {
-		if !slices.Contains(order, t.Name) && t.Name != registryTable {
-			order = append(order, t.Name)
-		}
-	}
-	order = append(order, registryTable)
-	slices.SortFunc(tables, func(x, y Table) int { return slices.Index(order, x.Name) - slices.Index(order, y.Name) })
+	tables = slices.DeleteFunc(tables, func(t Table) bool { return t.stage() == damage.Never })
+	slices.SortStableFunc(tables, byStage)
 
 	var conditions map[string]string
 	for _, t := range tables {
-		switch t.Name {
-		case atCut[0]:
+		switch {
+		case t.stage() == damage.AtCut && conditions == nil:
 			conditions, err = cut(ctx, db, b)
-		case registryTable:
+		case t.stage() == damage.Last:
 			err = b.AwaitStored(ctx, bus.RegistryToCalibration)
 		}
 		if err == nil {
 			err = atomicfile.Create(t.path(dir), 0o600, func(w io.Writer) error { return t.dump(ctx, db, cmp.Or(conditions[t.Name], "1"), w) })
+		}
+		if err == nil {
+			err = t.verify(dir)
 		}
 		if err != nil {
 			return fmt.Errorf("back up %s: %w", t.Name, err)

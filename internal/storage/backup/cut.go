@@ -1,6 +1,7 @@
 package backup
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -10,25 +11,19 @@ import (
 
 	"github.com/ivstream/ivstream/internal/engine/redo"
 	"github.com/ivstream/ivstream/internal/platform/bus"
+	"github.com/ivstream/ivstream/internal/storage/archive"
+	"github.com/ivstream/ivstream/internal/storage/damage"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
 // A backup is cut at one instant of ClickHouse's clock. It holds the sweeps archived by then, each with its result,
-// and no result of a later one. The other tables are copied in an order that makes a restore consistent:
-//
-//   - before the cut, the tables that say how far work on the results has come, so they never claim too much;
-//   - after the results, all that results rest on, so nothing that they need is missing.
-//
+// and no result of a later one. The other tables are copied in the order of their [damage.Stage].
 // Work that was under way meanwhile is noted in the manifest, and a restore orders it again.
-var (
-	beforeCut = []string{"replay_rows", "daily_rows"}
-	// A retraction comes before its lists, which were stored before it.
-	atCut = []string{"result_rows", "superseded_rows", "sweep_rows", "retraction_rows"}
-)
 
-// registryTable comes last, so that it has every version that another table names, and a restore loads it last.
-const registryTable = "registry_rows"
+func (t Table) stage() damage.Stage { return damage.TableNamed(t.Name).Backup }
+
+func byStage(x, y Table) int { return cmp.Compare(x.stage(), y.stage()) }
 
 // summaryPatience is how long a backup waits for the daily summaries, which on a large site rest for minutes.
 const summaryPatience = time.Second
@@ -75,16 +70,10 @@ func cut(ctx context.Context, db *store.DB, b *bus.Bus) (map[string]string, erro
 	if err := b.AwaitStored(ctx, bus.TranslatedToUncertainty); err != nil {
 		return nil, err
 	}
-	later := archivedSince(now)
+	later := archive.StoredSince(now)
 	// A result whose raw sweep is past its retention stays in.
 	notOfLater := "sweep_id NOT IN (SELECT sweep_id FROM ivstream.sweep_rows FINAL WHERE " + later + ")"
 	return map[string]string{"sweep_rows": "NOT " + later, "result_rows": notOfLater, "superseded_rows": notOfLater}, nil
-}
-
-// archivedSince is the condition that a sweep was first archived at or after a time in µs. Its precedence counts down in ms.
-func archivedSince(micros int64) string {
-	const lastMilli = 1<<44 - 1
-	return fmt.Sprintf("(precedence <= %d)", lastMilli-micros/1000)
 }
 
 // lastSequence returns the number of a stream's newest message.
@@ -104,7 +93,7 @@ func arrivedSince(ctx context.Context, db *store.DB, micros int64) (arrived []Ar
 		WHERE _part NOT IN (SELECT name FROM system.parts WHERE database = 'ivstream' AND table = 'reading_rows' AND modification_time < ?)
 		GROUP BY site, toYYYYMM(time)
 		UNION ALL SELECT site, groupUniqArray(concat(?, device)), %[1]s FROM ivstream.sweep_rows WHERE %[2]s GROUP BY site, toYYYYMM(time)`,
-		span, archivedSince(micros))
+		span, archive.StoredSince(micros))
 	err = db.Each(ctx, query, []any{redo.SensorSource(""), micros/1e6 - 1, redo.DeviceSource("")}, func(rows driver.Rows) error {
 		var a Arrived
 		err := rows.Scan(&a.Site, &a.Sources, &a.From, &a.Until)

@@ -1,24 +1,16 @@
 package backup
 
 import (
-	"bufio"
 	"context"
-	"crypto/sha256"
-	"encoding/base64"
-	"encoding/binary"
-	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
-	"github.com/klauspost/compress/zstd"
 
 	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/platform/bus"
@@ -26,9 +18,6 @@ import (
 	"github.com/ivstream/ivstream/internal/storage/retraction"
 	"github.com/ivstream/ivstream/internal/storage/store"
 )
-
-// largestChunk is a full chunk and one row of the largest kind.
-const largestChunk = chunkBytes + 40<<20
 
 // Restore loads a backup into an installation that has no site yet. If it is
 // cut short it can be run again: no row counts twice.
@@ -61,11 +50,8 @@ func Restore(ctx context.Context, db *store.DB, b *bus.Bus, dir string) (*Manife
 		}
 	}
 	// Running services take up a site as soon as its history is there, so that is loaded last.
-	isRegistry := func(t Table) bool { return t.Name == registryTable }
-	others := slices.DeleteFunc(slices.Clone(m.Tables), isRegistry)
-	history := slices.DeleteFunc(slices.Clone(m.Tables), func(t Table) bool { return !isRegistry(t) })
-	for _, t := range slices.Concat(others, history) {
-		if err := t.load(ctx, db, dir); err != nil {
+	for _, t := range slices.SortedStableFunc(slices.Values(m.Tables), byStage) {
+		if err := t.eachChunk(dir, func(chunk []byte) error { return t.insert(ctx, db, chunk, store.Where{}) }); err != nil {
 			return nil, fmt.Errorf("restore %s: %w", t.Name, err)
 		}
 	}
@@ -142,55 +128,12 @@ func (m *Manifest) check(ctx context.Context, db *store.DB, dir string) error {
 		return err
 	}
 	for _, t := range m.Tables {
-		k := slices.IndexFunc(known, func(other Table) bool { return other.Name == t.Name })
-		if k < 0 || len(t.Types) != len(t.Columns) || slices.ContainsFunc(t.Columns, func(c string) bool { return !slices.Contains(known[k].Columns, c) }) {
+		if !t.fits(known) {
 			return fmt.Errorf("the backup's table %q does not fit this ivstream: it has schema version %d, so run the release that made it, or a later one", t.Name, m.Schema)
 		}
-		f, err := os.Open(t.path(dir))
-		if err != nil {
+		if err := t.verify(dir); err != nil {
 			return err
-		}
-		hash := sha256.New()
-		if _, err := io.Copy(hash, f); errors.Join(err, f.Close()) != nil || hex.EncodeToString(hash.Sum(nil)) != t.SHA256 {
-			return errors.Join(fmt.Errorf("%s is damaged: its checksum is not the manifest's", t.path(dir)), err)
 		}
 	}
 	return nil
-}
-
-func (t Table) load(ctx context.Context, db *store.DB, dir string) error {
-	f, err := os.Open(t.path(dir))
-	if err != nil {
-		return err
-	}
-	defer f.Close()
-	unzipped, err := zstd.NewReader(f)
-	if err != nil {
-		return err
-	}
-	defer unzipped.Close()
-	structure := make([]string, len(t.Columns))
-	for k, column := range t.Columns {
-		structure[k] = column + " " + t.Types[k]
-	}
-	insert := fmt.Sprintf("INSERT INTO ivstream.%s (%s) SELECT * FROM format(RowBinary, ?, base64Decode(?))", t.Name, strings.Join(t.Columns, ", "))
-	for in := bufio.NewReader(unzipped); ; {
-		size, err := binary.ReadUvarint(in)
-		if errors.Is(err, io.EOF) {
-			return nil
-		}
-		if size > largestChunk {
-			return fmt.Errorf("a chunk of %d bytes is past the limit", size)
-		}
-		chunk := make([]byte, size)
-		if err == nil {
-			_, err = io.ReadFull(in, chunk)
-		}
-		if err == nil && size > 0 {
-			err = db.Exec(ctx, insert, strings.Join(structure, ", "), base64.StdEncoding.EncodeToString(chunk))
-		}
-		if err != nil {
-			return err
-		}
-	}
 }

@@ -1,9 +1,11 @@
 package damage
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
@@ -17,48 +19,122 @@ import (
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
-// Mend does the repairs that are due. Each is safe to repeat. The function summarise computes all daily summaries anew.
-func (in Inspector) Mend(ctx context.Context, summarise func(context.Context) error) error {
+// Rebuilders are the repairs that a service does, such as [Summaries]. Each must be safe to repeat.
+type Rebuilders map[Repair]func(context.Context, Finding) error
+
+// mending keeps one process from doing a repair twice at once.
+var mending = make(chan struct{}, 1)
+
+// Mend does the repairs that are due. Each is safe to repeat. With atOnce it also does those that are held back.
+func (in Inspector) Mend(ctx context.Context, rebuilders Rebuilders, atOnce bool) error {
+	select {
+	case mending <- struct{}{}:
+		defer func() { <-mending }()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 	findings, err := in.List(ctx)
+	findings = slices.DeleteFunc(findings, func(f Finding) bool { return f.Repair == "" || !atOnce && time.Now().Before(f.NotBefore) })
+	slices.SortStableFunc(findings, func(a, b Finding) int { return a.Repair.rank() - b.Repair.rank() })
+	// One run serves all the findings that were known before it.
+	type run struct {
+		repair Repair
+		month  string
+	}
+	outcomes := map[run]error{}
 	for _, f := range findings {
-		if f.Repair == "" {
-			continue
+		r := run{f.Repair, f.Month}
+		if f.Repair == Summaries {
+			r.month = "" // it is of all months
 		}
-		next, failure := in.repair(ctx, f, summarise)
-		if failure == nil && next != f {
-			failure = in.put(ctx, next)
+		if _, done := outcomes[r]; !done {
+			outcomes[r] = in.repair(ctx, f, rebuilders)
 		}
-		if failure == nil && next.Repair == "" && f.What != "" {
-			in.Log.Info("repaired: "+f.What, "id", f.ID)
+		failure := outcomes[r]
+		if failure == nil {
+			failure = in.conclude(ctx, f)
 		}
-		err = errors.Join(err, failure)
+		if !errors.Is(failure, errOvertaken) && !errors.Is(failure, errUnfinished) { // those are still due
+			err = cmp.Or(err, failure)
+		}
 	}
 	return err
 }
 
-// repair returns the finding as it stands afterwards.
-func (in Inspector) repair(ctx context.Context, f Finding, summarise func(context.Context) error) (_ Finding, err error) {
+// rank puts a repair after those that it rests on. The repairs of services come after the results, and the counting last.
+func (r Repair) rank() int {
+	const ofAService = "other"
+	order := []Repair{Schema, History, Results, OutOfDate, ofAService, Sweeps, Awaited}
+	if !slices.Contains(order, r) {
+		r = ofAService
+	}
+	return slices.Index(order, r)
+}
+
+// errUnfinished says that a repair waits for data.
+var errUnfinished = errors.New("the repair is not finished")
+
+func (in Inspector) repair(ctx context.Context, f Finding, rebuilders Rebuilders) error {
 	if err := in.Bus.Settle(ctx); err != nil {
-		return f, err
+		return err
 	}
-	done := true
 	switch f.Repair {
+	case Awaited, Sweeps, Nothing:
+		return nil
 	case Results:
-		err = in.rebuildResults(ctx, f.Month)
-	case Summaries:
-		err = errors.Join(summarise(ctx), in.DB.ForgetHealth(ctx))
+		return in.rebuildResults(ctx, f.Month)
 	case History:
-		err = errors.Join(in.Bus.Rewind(ctx, bus.RegistryToCalibration), in.Bus.AwaitStored(ctx, bus.RegistryToCalibration))
-	case Sweeps:
-		f.Advice, err = in.missingSweeps(ctx, f.Month)
-		done = f.Advice == ""
+		return errors.Join(in.Bus.Rewind(ctx, bus.RegistryToCalibration), in.Bus.AwaitStored(ctx, bus.RegistryToCalibration))
+	case Schema:
+		return in.DB.Migrate(ctx)
 	case OutOfDate:
-		done, err = in.recomputeOutOfDate(ctx)
+		none, err := in.recomputeOutOfDate(ctx)
+		if err == nil && !none {
+			return errUnfinished
+		}
+		return err
 	}
-	if done {
-		f.Repair = ""
+	rebuild := rebuilders[f.Repair]
+	if rebuild == nil {
+		return fmt.Errorf("this release does not know the repair %q: run the release that ordered it", f.Repair)
 	}
-	return f, err
+	return rebuild(ctx, f)
+}
+
+// conclude stores a finding as it stands after its repair.
+func (in Inspector) conclude(ctx context.Context, f Finding) (err error) {
+	next := f
+	next.Repair = ""
+	switch {
+	case f.Repair == Sweeps:
+		next.Advice, err = in.missingSweeps(ctx, f.Month)
+		if next.Advice != "" {
+			next.Repair = Sweeps
+		}
+	case f.Table == "":
+	case !TableNamed(f.Table).keepsHistory():
+		next.Gaps, next.Uncounted = nil, false
+	default:
+		if f.Refilled {
+			next.Anew, next.Refilled = nil, false
+		} else if f.Repair == TableNamed(f.Table).Rebuild {
+			next.Anew = f.Gaps
+		}
+		next.Gaps, err = in.gaps(ctx, f.partition(), countsOf(f.Gaps))
+		if err == nil {
+			next, err = in.advise(ctx, next)
+		}
+	}
+	if err != nil || next.Repair == f.Repair && next.Advice == f.Advice && !f.Refilled && slices.Equal(next.Gaps, f.Gaps) {
+		return err
+	}
+	if err := in.put(ctx, next); err != nil {
+		return err
+	}
+	if next.Repair == "" && f.What != "" {
+		in.Log.Info("repaired: "+f.What, "id", f.ID)
+	}
+	return nil
 }
 
 func inMonth(month string) store.Where {
@@ -126,7 +202,26 @@ func (in Inspector) rebuildResults(ctx context.Context, month string) error {
 			return err
 		}
 	}
-	return in.awaitReplays(ctx)
+	if err := in.awaitReplays(ctx); err != nil {
+		return err
+	}
+	in.recheckSensors(ctx, months)
+	return nil
+}
+
+// recheckSensors has the sites' sensors checked again, since a check during the loss has judged them by what was left.
+// A calibration service that is away or slow is not waited for: it checks all sites after its start, and then by its schedule.
+func (in Inspector) recheckSensors(ctx context.Context, months []siteMonth) {
+	const patience = time.Minute
+	for _, m := range slices.CompactFunc(months, func(a, b siteMonth) bool { return a.Site == b.Site }) {
+		brief, cancel := context.WithTimeout(ctx, patience)
+		_, err := in.Bus.Conn().RequestWithContext(brief, bus.SensorsSubject, []byte(m.Site))
+		cancel()
+		if err != nil {
+			in.Log.Warn("the sensors are not checked again for now", "site", m.Site, "error", err)
+			return
+		}
+	}
 }
 
 // recomputeOutOfDate rechecks the results that are out of date and have their raw sweep again. It reports whether none is out of date.

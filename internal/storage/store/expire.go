@@ -8,6 +8,7 @@ import (
 )
 
 // DropMonthsBefore deletes a table's monthly partitions that are older than the month of t.
+// Tell package damage first, which would take that for a loss.
 func (db *DB) DropMonthsBefore(ctx context.Context, table string, t time.Time) error {
 	var months []string
 	err := db.Each(ctx, "SELECT DISTINCT _partition_id FROM ivstream."+table+" WHERE _partition_id < ?", []any{t.Format("200601")}, func(rows driver.Rows) error {

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"embed"
+	"errors"
 	"fmt"
 	"io/fs"
 	"slices"
@@ -35,6 +36,9 @@ func (db *DB) migrateFrom(ctx context.Context, files fs.FS) error {
 	return retry.Do(ctx, db.log, "set up ClickHouse", func() error {
 		err := db.migrate(ctx, files)
 		db.catalogue.Store(nil)
+		if Unreadable(err) {
+			return errors.Join(err, db.setAsideDamaged(ctx, "schema_migrations"))
+		}
 		if hasCode(err, syntaxError, unknownSetting, missingConfiguration, userIsReadOnly, accessDenied, authenticationFailed, unknownCluster) {
 			return retry.Permanent(fmt.Errorf("ClickHouse refuses: %w", err))
 		}
@@ -74,10 +78,10 @@ func (db *DB) migrate(ctx context.Context, files fs.FS) error {
 		return retry.Permanent(fmt.Errorf("the database has schema version %d, but this ivstream knows versions up to %d: it was written by a newer release, so run that one",
 			slices.Max(applied), slices.Max(known)))
 	}
-	for k, name := range names {
-		if slices.Contains(applied, known[k]) {
-			continue
-		}
+	// If damage has taken the record of one migration, those after it run again too, since it may undo their views.
+	first := slices.IndexFunc(known, func(number uint32) bool { return !slices.Contains(applied, number) })
+	for k := first; k >= 0 && k < len(names); k++ {
+		name := names[k]
 		statements, err := render(files, name, db.replicated.Load())
 		if err != nil {
 			return retry.Permanent(err)

@@ -67,7 +67,7 @@ func lacksSchema(err error) bool {
 // onAnyReplica tries a step, which must be safe to repeat, on one replica after another until one is fit to judge it.
 func (db *DB) onAnyReplica(ctx context.Context, step func(*replica) error) (err error) {
 	for _, r := range db.inOrder() {
-		err = step(r)
+		err = db.noteFailure(step(r))
 		switch {
 		case err == nil:
 			r.failedAt.Store(0)
@@ -157,7 +157,7 @@ func (db *DB) Query(ctx context.Context, query string, args ...any) (rows driver
 	if err != nil {
 		return nil, err
 	}
-	return rows, nil
+	return watchedRows{rows, db}, nil
 }
 
 // Row is the first row of a query, or the reason why there is none.

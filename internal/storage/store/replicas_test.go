@@ -202,6 +202,11 @@ func TestAConditionCanComeBack(t *testing.T) {
 			tableIsReadOnly: "TABLE_IS_READ_ONLY", notEnoughSpace: "NOT_ENOUGH_SPACE", replicaNotInQuorum: "REPLICA_IS_NOT_IN_QUORUM",
 			unknownStatusOfInsert: "UNKNOWN_STATUS_OF_INSERT", accessDenied: "ACCESS_DENIED", authenticationFailed: "AUTHENTICATION_FAILED",
 			notInitialized: "NOT_INITIALIZED", unknownCluster: "CLUSTER_DOESNT_EXIST", keeperException: "KEEPER_EXCEPTION",
+			readAfterEnd: "ATTEMPT_TO_READ_AFTER_EOF", cannotReadAllData: "CANNOT_READ_ALL_DATA", compressedTooLarge: "TOO_LARGE_SIZE_COMPRESSED",
+			wrongChecksum: "CHECKSUM_DOESNT_MATCH", timeoutExceeded: "TIMEOUT_EXCEEDED", noFileInPart: "NO_FILE_IN_DATA_PART",
+			wrongSizeOfFile: "BAD_SIZE_OF_FILE_IN_DATA_PART", noSuchPart: "NO_SUCH_DATA_PART",
+			corruptedData: "CORRUPTED_DATA", tooManyParts: "TOO_MANY_PARTS", cannotDecompress: "CANNOT_DECOMPRESS",
+			queryWasCancelled: "QUERY_WAS_CANCELLED", unknownCodec: "UNKNOWN_CODEC",
 		} {
 			var got string
 			check(t, db.QueryRow(t.Context(), "SELECT toString(errorCodeToName(?))", code).Scan(&got))

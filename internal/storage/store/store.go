@@ -52,6 +52,8 @@ type DB struct {
 	owner *DB
 	// warnOfLimits keeps Restrict from repeating itself.
 	warnOfLimits sync.Once
+	// failedReads is shared with the pools that came from As.
+	failedReads chan error
 
 	config Config
 	log    *slog.Logger
@@ -98,7 +100,7 @@ func (db *DB) As(url string) (*DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	other.owner = db
+	other.owner, other.failedReads = db, db.failedReads
 	return other, nil
 }
 
@@ -108,7 +110,7 @@ func openWith(config Config, settings clickhouse.Settings, log *slog.Logger) (*D
 		return nil, err
 	}
 	maps.Copy(options.Settings, settings)
-	db := &DB{strategy: options.ConnOpenStrategy, config: config, log: log}
+	db := &DB{strategy: options.ConnOpenStrategy, config: config, log: log, failedReads: make(chan error, failedReadsKept)}
 	db.owner = db
 	db.replicated.Store(config.Cluster != "")
 	for _, address := range options.Addr {

@@ -208,11 +208,13 @@ type GetStatusResponse struct {
 	// What is wrong and what to do, in plain words. Empty if all is well.
 	Problems []string `protobuf:"bytes,1,rep,name=problems,proto3" json:"problems,omitempty"`
 	// What is worth knowing but is no fault of the installation.
-	Notes         []string `protobuf:"bytes,2,rep,name=notes,proto3" json:"notes,omitempty"`
-	Queues        []*Queue `protobuf:"bytes,3,rep,name=queues,proto3" json:"queues,omitempty"`
-	DeadLetters   uint64   `protobuf:"varint,4,opt,name=dead_letters,json=deadLetters,proto3" json:"dead_letters,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Notes       []string `protobuf:"bytes,2,rep,name=notes,proto3" json:"notes,omitempty"`
+	Queues      []*Queue `protobuf:"bytes,3,rep,name=queues,proto3" json:"queues,omitempty"`
+	DeadLetters uint64   `protobuf:"varint,4,opt,name=dead_letters,json=deadLetters,proto3" json:"dead_letters,omitempty"`
+	// How often the embedded ClickHouse has died since the server's start.
+	EngineRestarts uint32 `protobuf:"varint,5,opt,name=engine_restarts,json=engineRestarts,proto3" json:"engine_restarts,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *GetStatusResponse) Reset() {
@@ -269,6 +271,13 @@ func (x *GetStatusResponse) GetQueues() []*Queue {
 func (x *GetStatusResponse) GetDeadLetters() uint64 {
 	if x != nil {
 		return x.DeadLetters
+	}
+	return 0
+}
+
+func (x *GetStatusResponse) GetEngineRestarts() uint32 {
+	if x != nil {
+		return x.EngineRestarts
 	}
 	return 0
 }
@@ -696,6 +705,396 @@ func (*DismissDamageResponse) Descriptor() ([]byte, []int) {
 	return file_ivstream_v1_operations_proto_rawDescGZIP(), []int{11}
 }
 
+type CheckDataRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Set damaged parts aside, and wait until what is derived has been rebuilt.
+	Repair        bool `protobuf:"varint,1,opt,name=repair,proto3" json:"repair,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CheckDataRequest) Reset() {
+	*x = CheckDataRequest{}
+	mi := &file_ivstream_v1_operations_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CheckDataRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CheckDataRequest) ProtoMessage() {}
+
+func (x *CheckDataRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_ivstream_v1_operations_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CheckDataRequest.ProtoReflect.Descriptor instead.
+func (*CheckDataRequest) Descriptor() ([]byte, []int) {
+	return file_ivstream_v1_operations_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *CheckDataRequest) GetRepair() bool {
+	if x != nil {
+		return x.Repair
+	}
+	return false
+}
+
+type CheckDataResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The cases that are open, and those that were repaired since the last check. Empty if there is no damage.
+	Damage []*Damage `protobuf:"bytes,1,rep,name=damage,proto3" json:"damage,omitempty"`
+	// The parts that were verified, and their rows.
+	Parts uint64 `protobuf:"varint,2,opt,name=parts,proto3" json:"parts,omitempty"`
+	Rows  uint64 `protobuf:"varint,3,opt,name=rows,proto3" json:"rows,omitempty"`
+	// What could not be checked, in plain words.
+	Omissions []string `protobuf:"bytes,4,rep,name=omissions,proto3" json:"omissions,omitempty"`
+	// The tables that lack rows which a backup may have.
+	WantedTables  []string `protobuf:"bytes,5,rep,name=wanted_tables,json=wantedTables,proto3" json:"wanted_tables,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CheckDataResponse) Reset() {
+	*x = CheckDataResponse{}
+	mi := &file_ivstream_v1_operations_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CheckDataResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CheckDataResponse) ProtoMessage() {}
+
+func (x *CheckDataResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_ivstream_v1_operations_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CheckDataResponse.ProtoReflect.Descriptor instead.
+func (*CheckDataResponse) Descriptor() ([]byte, []int) {
+	return file_ivstream_v1_operations_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *CheckDataResponse) GetDamage() []*Damage {
+	if x != nil {
+		return x.Damage
+	}
+	return nil
+}
+
+func (x *CheckDataResponse) GetParts() uint64 {
+	if x != nil {
+		return x.Parts
+	}
+	return 0
+}
+
+func (x *CheckDataResponse) GetRows() uint64 {
+	if x != nil {
+		return x.Rows
+	}
+	return 0
+}
+
+func (x *CheckDataResponse) GetOmissions() []string {
+	if x != nil {
+		return x.Omissions
+	}
+	return nil
+}
+
+func (x *CheckDataResponse) GetWantedTables() []string {
+	if x != nil {
+		return x.WantedTables
+	}
+	return nil
+}
+
+// Damage is one case of it.
+type Damage struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Id    string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Found *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=found,proto3" json:"found,omitempty"`
+	// Empty for damage outside ClickHouse's tables.
+	Table string `protobuf:"bytes,3,opt,name=table,proto3" json:"table,omitempty"`
+	// What happened and what to do, in plain words.
+	Description string `protobuf:"bytes,4,opt,name=description,proto3" json:"description,omitempty"`
+	Repaired    bool   `protobuf:"varint,5,opt,name=repaired,proto3" json:"repaired,omitempty"`
+	// What the table still lacks.
+	Gaps          []*Gap `protobuf:"bytes,6,rep,name=gaps,proto3" json:"gaps,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Damage) Reset() {
+	*x = Damage{}
+	mi := &file_ivstream_v1_operations_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Damage) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Damage) ProtoMessage() {}
+
+func (x *Damage) ProtoReflect() protoreflect.Message {
+	mi := &file_ivstream_v1_operations_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Damage.ProtoReflect.Descriptor instead.
+func (*Damage) Descriptor() ([]byte, []int) {
+	return file_ivstream_v1_operations_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *Damage) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *Damage) GetFound() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Found
+	}
+	return nil
+}
+
+func (x *Damage) GetTable() string {
+	if x != nil {
+		return x.Table
+	}
+	return ""
+}
+
+func (x *Damage) GetDescription() string {
+	if x != nil {
+		return x.Description
+	}
+	return ""
+}
+
+func (x *Damage) GetRepaired() bool {
+	if x != nil {
+		return x.Repaired
+	}
+	return false
+}
+
+func (x *Damage) GetGaps() []*Gap {
+	if x != nil {
+		return x.Gaps
+	}
+	return nil
+}
+
+// Gap is a site and day of which a table holds less than it did.
+type Gap struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Site  string                 `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
+	// As 2026-06-01, in UTC; for summaries and health, in the site's time zone. Empty for a table that is not counted by day.
+	Day string `protobuf:"bytes,2,opt,name=day,proto3" json:"day,omitempty"`
+	// The rows that it held, and how many of them are gone. None is if some are only back at an earlier version.
+	Rows          uint64 `protobuf:"varint,3,opt,name=rows,proto3" json:"rows,omitempty"`
+	Missing       uint64 `protobuf:"varint,4,opt,name=missing,proto3" json:"missing,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Gap) Reset() {
+	*x = Gap{}
+	mi := &file_ivstream_v1_operations_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Gap) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Gap) ProtoMessage() {}
+
+func (x *Gap) ProtoReflect() protoreflect.Message {
+	mi := &file_ivstream_v1_operations_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Gap.ProtoReflect.Descriptor instead.
+func (*Gap) Descriptor() ([]byte, []int) {
+	return file_ivstream_v1_operations_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *Gap) GetSite() string {
+	if x != nil {
+		return x.Site
+	}
+	return ""
+}
+
+func (x *Gap) GetDay() string {
+	if x != nil {
+		return x.Day
+	}
+	return ""
+}
+
+func (x *Gap) GetRows() uint64 {
+	if x != nil {
+		return x.Rows
+	}
+	return 0
+}
+
+func (x *Gap) GetMissing() uint64 {
+	if x != nil {
+		return x.Missing
+	}
+	return 0
+}
+
+type RefillTableRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// As in the backup's manifest.
+	Table   string   `protobuf:"bytes,1,opt,name=table,proto3" json:"table,omitempty"`
+	Columns []string `protobuf:"bytes,2,rep,name=columns,proto3" json:"columns,omitempty"`
+	Types   []string `protobuf:"bytes,3,rep,name=types,proto3" json:"types,omitempty"`
+	// Whole rows in ClickHouse's RowBinary format.
+	Rows          []byte `protobuf:"bytes,4,opt,name=rows,proto3" json:"rows,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RefillTableRequest) Reset() {
+	*x = RefillTableRequest{}
+	mi := &file_ivstream_v1_operations_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RefillTableRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RefillTableRequest) ProtoMessage() {}
+
+func (x *RefillTableRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_ivstream_v1_operations_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RefillTableRequest.ProtoReflect.Descriptor instead.
+func (*RefillTableRequest) Descriptor() ([]byte, []int) {
+	return file_ivstream_v1_operations_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *RefillTableRequest) GetTable() string {
+	if x != nil {
+		return x.Table
+	}
+	return ""
+}
+
+func (x *RefillTableRequest) GetColumns() []string {
+	if x != nil {
+		return x.Columns
+	}
+	return nil
+}
+
+func (x *RefillTableRequest) GetTypes() []string {
+	if x != nil {
+		return x.Types
+	}
+	return nil
+}
+
+func (x *RefillTableRequest) GetRows() []byte {
+	if x != nil {
+		return x.Rows
+	}
+	return nil
+}
+
+type RefillTableResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RefillTableResponse) Reset() {
+	*x = RefillTableResponse{}
+	mi := &file_ivstream_v1_operations_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RefillTableResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RefillTableResponse) ProtoMessage() {}
+
+func (x *RefillTableResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_ivstream_v1_operations_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RefillTableResponse.ProtoReflect.Descriptor instead.
+func (*RefillTableResponse) Descriptor() ([]byte, []int) {
+	return file_ivstream_v1_operations_proto_rawDescGZIP(), []int{17}
+}
+
 var File_ivstream_v1_operations_proto protoreflect.FileDescriptor
 
 const file_ivstream_v1_operations_proto_rawDesc = "" +
@@ -711,12 +1110,13 @@ const file_ivstream_v1_operations_proto_rawDesc = "" +
 	"\x10without_raw_data\x18\x02 \x01(\x04R\x0ewithoutRawData\x12\x18\n" +
 	"\arunning\x18\x03 \x01(\bR\arunning\x12'\n" +
 	"\x0fmethods_version\x18\x04 \x01(\rR\x0emethodsVersion\"\x12\n" +
-	"\x10GetStatusRequest\"\x94\x01\n" +
+	"\x10GetStatusRequest\"\xbd\x01\n" +
 	"\x11GetStatusResponse\x12\x1a\n" +
 	"\bproblems\x18\x01 \x03(\tR\bproblems\x12\x14\n" +
 	"\x05notes\x18\x02 \x03(\tR\x05notes\x12*\n" +
 	"\x06queues\x18\x03 \x03(\v2\x12.ivstream.v1.QueueR\x06queues\x12!\n" +
-	"\fdead_letters\x18\x04 \x01(\x04R\vdeadLetters\"\x9c\x01\n" +
+	"\fdead_letters\x18\x04 \x01(\x04R\vdeadLetters\x12'\n" +
+	"\x0fengine_restarts\x18\x05 \x01(\rR\x0eengineRestarts\"\x9c\x01\n" +
 	"\x05Queue\x12\x16\n" +
 	"\x06stream\x18\x01 \x01(\tR\x06stream\x12\x18\n" +
 	"\aservice\x18\x02 \x01(\tR\aservice\x12\x1a\n" +
@@ -741,12 +1141,40 @@ const file_ivstream_v1_operations_proto_rawDesc = "" +
 	"\x19ResolveDeadLetterResponse\"&\n" +
 	"\x14DismissDamageRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\"\x17\n" +
-	"\x15DismissDamageResponse2\xcc\x03\n" +
+	"\x15DismissDamageResponse\"*\n" +
+	"\x10CheckDataRequest\x12\x16\n" +
+	"\x06repair\x18\x01 \x01(\bR\x06repair\"\xad\x01\n" +
+	"\x11CheckDataResponse\x12+\n" +
+	"\x06damage\x18\x01 \x03(\v2\x13.ivstream.v1.DamageR\x06damage\x12\x14\n" +
+	"\x05parts\x18\x02 \x01(\x04R\x05parts\x12\x12\n" +
+	"\x04rows\x18\x03 \x01(\x04R\x04rows\x12\x1c\n" +
+	"\tomissions\x18\x04 \x03(\tR\tomissions\x12#\n" +
+	"\rwanted_tables\x18\x05 \x03(\tR\fwantedTables\"\xc4\x01\n" +
+	"\x06Damage\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x120\n" +
+	"\x05found\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x05found\x12\x14\n" +
+	"\x05table\x18\x03 \x01(\tR\x05table\x12 \n" +
+	"\vdescription\x18\x04 \x01(\tR\vdescription\x12\x1a\n" +
+	"\brepaired\x18\x05 \x01(\bR\brepaired\x12$\n" +
+	"\x04gaps\x18\x06 \x03(\v2\x10.ivstream.v1.GapR\x04gaps\"Y\n" +
+	"\x03Gap\x12\x12\n" +
+	"\x04site\x18\x01 \x01(\tR\x04site\x12\x10\n" +
+	"\x03day\x18\x02 \x01(\tR\x03day\x12\x12\n" +
+	"\x04rows\x18\x03 \x01(\x04R\x04rows\x12\x18\n" +
+	"\amissing\x18\x04 \x01(\x04R\amissing\"n\n" +
+	"\x12RefillTableRequest\x12\x14\n" +
+	"\x05table\x18\x01 \x01(\tR\x05table\x12\x18\n" +
+	"\acolumns\x18\x02 \x03(\tR\acolumns\x12\x14\n" +
+	"\x05types\x18\x03 \x03(\tR\x05types\x12\x12\n" +
+	"\x04rows\x18\x04 \x01(\fR\x04rows\"\x15\n" +
+	"\x13RefillTableResponse2\xea\x04\n" +
 	"\x11OperationsService\x12Q\n" +
 	"\tGetStatus\x12\x1d.ivstream.v1.GetStatusRequest\x1a\x1e.ivstream.v1.GetStatusResponse\"\x05\x82\xa8\x19\x01\x02\x12\\\n" +
 	"\x0fListDeadLetters\x12#.ivstream.v1.ListDeadLettersRequest\x1a$.ivstream.v1.ListDeadLettersResponse\x12b\n" +
 	"\x11ResolveDeadLetter\x12%.ivstream.v1.ResolveDeadLetterRequest\x1a&.ivstream.v1.ResolveDeadLetterResponse\x12V\n" +
 	"\rDismissDamage\x12!.ivstream.v1.DismissDamageRequest\x1a\".ivstream.v1.DismissDamageResponse\x12J\n" +
+	"\tCheckData\x12\x1d.ivstream.v1.CheckDataRequest\x1a\x1e.ivstream.v1.CheckDataResponse\x12P\n" +
+	"\vRefillTable\x12\x1f.ivstream.v1.RefillTableRequest\x1a .ivstream.v1.RefillTableResponse\x12J\n" +
 	"\tRecompute\x12\x1d.ivstream.v1.RecomputeRequest\x1a\x1e.ivstream.v1.RecomputeResponseB;Z9github.com/ivstream/ivstream/proto/ivstream/v1;ivstreamv1b\x06proto3"
 
 var (
@@ -761,7 +1189,7 @@ func file_ivstream_v1_operations_proto_rawDescGZIP() []byte {
 	return file_ivstream_v1_operations_proto_rawDescData
 }
 
-var file_ivstream_v1_operations_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_ivstream_v1_operations_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_ivstream_v1_operations_proto_goTypes = []any{
 	(*RecomputeRequest)(nil),          // 0: ivstream.v1.RecomputeRequest
 	(*RecomputeResponse)(nil),         // 1: ivstream.v1.RecomputeResponse
@@ -775,31 +1203,44 @@ var file_ivstream_v1_operations_proto_goTypes = []any{
 	(*ResolveDeadLetterResponse)(nil), // 9: ivstream.v1.ResolveDeadLetterResponse
 	(*DismissDamageRequest)(nil),      // 10: ivstream.v1.DismissDamageRequest
 	(*DismissDamageResponse)(nil),     // 11: ivstream.v1.DismissDamageResponse
-	(*timestamppb.Timestamp)(nil),     // 12: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),       // 13: google.protobuf.Duration
+	(*CheckDataRequest)(nil),          // 12: ivstream.v1.CheckDataRequest
+	(*CheckDataResponse)(nil),         // 13: ivstream.v1.CheckDataResponse
+	(*Damage)(nil),                    // 14: ivstream.v1.Damage
+	(*Gap)(nil),                       // 15: ivstream.v1.Gap
+	(*RefillTableRequest)(nil),        // 16: ivstream.v1.RefillTableRequest
+	(*RefillTableResponse)(nil),       // 17: ivstream.v1.RefillTableResponse
+	(*timestamppb.Timestamp)(nil),     // 18: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),       // 19: google.protobuf.Duration
 }
 var file_ivstream_v1_operations_proto_depIdxs = []int32{
-	12, // 0: ivstream.v1.RecomputeRequest.from:type_name -> google.protobuf.Timestamp
-	12, // 1: ivstream.v1.RecomputeRequest.until:type_name -> google.protobuf.Timestamp
+	18, // 0: ivstream.v1.RecomputeRequest.from:type_name -> google.protobuf.Timestamp
+	18, // 1: ivstream.v1.RecomputeRequest.until:type_name -> google.protobuf.Timestamp
 	4,  // 2: ivstream.v1.GetStatusResponse.queues:type_name -> ivstream.v1.Queue
-	13, // 3: ivstream.v1.Queue.oldest:type_name -> google.protobuf.Duration
-	12, // 4: ivstream.v1.DeadLetter.time:type_name -> google.protobuf.Timestamp
+	19, // 3: ivstream.v1.Queue.oldest:type_name -> google.protobuf.Duration
+	18, // 4: ivstream.v1.DeadLetter.time:type_name -> google.protobuf.Timestamp
 	5,  // 5: ivstream.v1.ListDeadLettersResponse.dead_letters:type_name -> ivstream.v1.DeadLetter
-	2,  // 6: ivstream.v1.OperationsService.GetStatus:input_type -> ivstream.v1.GetStatusRequest
-	6,  // 7: ivstream.v1.OperationsService.ListDeadLetters:input_type -> ivstream.v1.ListDeadLettersRequest
-	8,  // 8: ivstream.v1.OperationsService.ResolveDeadLetter:input_type -> ivstream.v1.ResolveDeadLetterRequest
-	10, // 9: ivstream.v1.OperationsService.DismissDamage:input_type -> ivstream.v1.DismissDamageRequest
-	0,  // 10: ivstream.v1.OperationsService.Recompute:input_type -> ivstream.v1.RecomputeRequest
-	3,  // 11: ivstream.v1.OperationsService.GetStatus:output_type -> ivstream.v1.GetStatusResponse
-	7,  // 12: ivstream.v1.OperationsService.ListDeadLetters:output_type -> ivstream.v1.ListDeadLettersResponse
-	9,  // 13: ivstream.v1.OperationsService.ResolveDeadLetter:output_type -> ivstream.v1.ResolveDeadLetterResponse
-	11, // 14: ivstream.v1.OperationsService.DismissDamage:output_type -> ivstream.v1.DismissDamageResponse
-	1,  // 15: ivstream.v1.OperationsService.Recompute:output_type -> ivstream.v1.RecomputeResponse
-	11, // [11:16] is the sub-list for method output_type
-	6,  // [6:11] is the sub-list for method input_type
-	6,  // [6:6] is the sub-list for extension type_name
-	6,  // [6:6] is the sub-list for extension extendee
-	0,  // [0:6] is the sub-list for field type_name
+	14, // 6: ivstream.v1.CheckDataResponse.damage:type_name -> ivstream.v1.Damage
+	18, // 7: ivstream.v1.Damage.found:type_name -> google.protobuf.Timestamp
+	15, // 8: ivstream.v1.Damage.gaps:type_name -> ivstream.v1.Gap
+	2,  // 9: ivstream.v1.OperationsService.GetStatus:input_type -> ivstream.v1.GetStatusRequest
+	6,  // 10: ivstream.v1.OperationsService.ListDeadLetters:input_type -> ivstream.v1.ListDeadLettersRequest
+	8,  // 11: ivstream.v1.OperationsService.ResolveDeadLetter:input_type -> ivstream.v1.ResolveDeadLetterRequest
+	10, // 12: ivstream.v1.OperationsService.DismissDamage:input_type -> ivstream.v1.DismissDamageRequest
+	12, // 13: ivstream.v1.OperationsService.CheckData:input_type -> ivstream.v1.CheckDataRequest
+	16, // 14: ivstream.v1.OperationsService.RefillTable:input_type -> ivstream.v1.RefillTableRequest
+	0,  // 15: ivstream.v1.OperationsService.Recompute:input_type -> ivstream.v1.RecomputeRequest
+	3,  // 16: ivstream.v1.OperationsService.GetStatus:output_type -> ivstream.v1.GetStatusResponse
+	7,  // 17: ivstream.v1.OperationsService.ListDeadLetters:output_type -> ivstream.v1.ListDeadLettersResponse
+	9,  // 18: ivstream.v1.OperationsService.ResolveDeadLetter:output_type -> ivstream.v1.ResolveDeadLetterResponse
+	11, // 19: ivstream.v1.OperationsService.DismissDamage:output_type -> ivstream.v1.DismissDamageResponse
+	13, // 20: ivstream.v1.OperationsService.CheckData:output_type -> ivstream.v1.CheckDataResponse
+	17, // 21: ivstream.v1.OperationsService.RefillTable:output_type -> ivstream.v1.RefillTableResponse
+	1,  // 22: ivstream.v1.OperationsService.Recompute:output_type -> ivstream.v1.RecomputeResponse
+	16, // [16:23] is the sub-list for method output_type
+	9,  // [9:16] is the sub-list for method input_type
+	9,  // [9:9] is the sub-list for extension type_name
+	9,  // [9:9] is the sub-list for extension extendee
+	0,  // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_ivstream_v1_operations_proto_init() }
@@ -814,7 +1255,7 @@ func file_ivstream_v1_operations_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ivstream_v1_operations_proto_rawDesc), len(file_ivstream_v1_operations_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   12,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -23,6 +23,8 @@ const (
 	OperationsService_ListDeadLetters_FullMethodName   = "/ivstream.v1.OperationsService/ListDeadLetters"
 	OperationsService_ResolveDeadLetter_FullMethodName = "/ivstream.v1.OperationsService/ResolveDeadLetter"
 	OperationsService_DismissDamage_FullMethodName     = "/ivstream.v1.OperationsService/DismissDamage"
+	OperationsService_CheckData_FullMethodName         = "/ivstream.v1.OperationsService/CheckData"
+	OperationsService_RefillTable_FullMethodName       = "/ivstream.v1.OperationsService/RefillTable"
 	OperationsService_Recompute_FullMethodName         = "/ivstream.v1.OperationsService/Recompute"
 )
 
@@ -41,6 +43,10 @@ type OperationsServiceClient interface {
 	ResolveDeadLetter(ctx context.Context, in *ResolveDeadLetterRequest, opts ...grpc.CallOption) (*ResolveDeadLetterResponse, error)
 	// DismissDamage takes a case of damage that has been dealt with out of the status.
 	DismissDamage(ctx context.Context, in *DismissDamageRequest, opts ...grpc.CallOption) (*DismissDamageResponse, error)
+	// CheckData verifies all stored data against its checksums and against the record of what the tables held.
+	CheckData(ctx context.Context, in *CheckDataRequest, opts ...grpc.CallOption) (*CheckDataResponse, error)
+	// RefillTable takes rows of a backup, and keeps those whose site and day the table has lost.
+	RefillTable(ctx context.Context, in *RefillTableRequest, opts ...grpc.CallOption) (*RefillTableResponse, error)
 	// Recompute starts to replay a site's results of earlier methods, unless none is due or that is under way.
 	Recompute(ctx context.Context, in *RecomputeRequest, opts ...grpc.CallOption) (*RecomputeResponse, error)
 }
@@ -93,6 +99,26 @@ func (c *operationsServiceClient) DismissDamage(ctx context.Context, in *Dismiss
 	return out, nil
 }
 
+func (c *operationsServiceClient) CheckData(ctx context.Context, in *CheckDataRequest, opts ...grpc.CallOption) (*CheckDataResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(CheckDataResponse)
+	err := c.cc.Invoke(ctx, OperationsService_CheckData_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *operationsServiceClient) RefillTable(ctx context.Context, in *RefillTableRequest, opts ...grpc.CallOption) (*RefillTableResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RefillTableResponse)
+	err := c.cc.Invoke(ctx, OperationsService_RefillTable_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *operationsServiceClient) Recompute(ctx context.Context, in *RecomputeRequest, opts ...grpc.CallOption) (*RecomputeResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(RecomputeResponse)
@@ -118,6 +144,10 @@ type OperationsServiceServer interface {
 	ResolveDeadLetter(context.Context, *ResolveDeadLetterRequest) (*ResolveDeadLetterResponse, error)
 	// DismissDamage takes a case of damage that has been dealt with out of the status.
 	DismissDamage(context.Context, *DismissDamageRequest) (*DismissDamageResponse, error)
+	// CheckData verifies all stored data against its checksums and against the record of what the tables held.
+	CheckData(context.Context, *CheckDataRequest) (*CheckDataResponse, error)
+	// RefillTable takes rows of a backup, and keeps those whose site and day the table has lost.
+	RefillTable(context.Context, *RefillTableRequest) (*RefillTableResponse, error)
 	// Recompute starts to replay a site's results of earlier methods, unless none is due or that is under way.
 	Recompute(context.Context, *RecomputeRequest) (*RecomputeResponse, error)
 	mustEmbedUnimplementedOperationsServiceServer()
@@ -141,6 +171,12 @@ func (UnimplementedOperationsServiceServer) ResolveDeadLetter(context.Context, *
 }
 func (UnimplementedOperationsServiceServer) DismissDamage(context.Context, *DismissDamageRequest) (*DismissDamageResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method DismissDamage not implemented")
+}
+func (UnimplementedOperationsServiceServer) CheckData(context.Context, *CheckDataRequest) (*CheckDataResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method CheckData not implemented")
+}
+func (UnimplementedOperationsServiceServer) RefillTable(context.Context, *RefillTableRequest) (*RefillTableResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method RefillTable not implemented")
 }
 func (UnimplementedOperationsServiceServer) Recompute(context.Context, *RecomputeRequest) (*RecomputeResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Recompute not implemented")
@@ -238,6 +274,42 @@ func _OperationsService_DismissDamage_Handler(srv interface{}, ctx context.Conte
 	return interceptor(ctx, in, info, handler)
 }
 
+func _OperationsService_CheckData_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(CheckDataRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(OperationsServiceServer).CheckData(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: OperationsService_CheckData_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(OperationsServiceServer).CheckData(ctx, req.(*CheckDataRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _OperationsService_RefillTable_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RefillTableRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(OperationsServiceServer).RefillTable(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: OperationsService_RefillTable_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(OperationsServiceServer).RefillTable(ctx, req.(*RefillTableRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _OperationsService_Recompute_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(RecomputeRequest)
 	if err := dec(in); err != nil {
@@ -278,6 +350,14 @@ var OperationsService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "DismissDamage",
 			Handler:    _OperationsService_DismissDamage_Handler,
+		},
+		{
+			MethodName: "CheckData",
+			Handler:    _OperationsService_CheckData_Handler,
+		},
+		{
+			MethodName: "RefillTable",
+			Handler:    _OperationsService_RefillTable_Handler,
 		},
 		{
 			MethodName: "Recompute",

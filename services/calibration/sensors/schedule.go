@@ -35,7 +35,7 @@ func (t turn) due(now time.Time, every time.Duration) bool {
 
 // Run follows the stream's announcements of new readings. It checks a site as soon as history has come
 // in or been retracted, and otherwise as often as its file asks, which also finds silence and covers a lost announcement.
-// Replicas may repeat each other's work, which changes nothing.
+// It also checks a site on request, as after a repair. Replicas may repeat each other's work, which changes nothing.
 func (s *Server) Run(ctx context.Context) error {
 	messages := make(chan *nats.Msg, 4096)
 	for _, lane := range bus.Lanes() {
@@ -47,6 +47,11 @@ func (s *Server) Run(ctx context.Context) error {
 			defer subscription.Unsubscribe() //nolint:errcheck // the connection is about to close
 		}
 	}
+	requests, err := s.Bus.Conn().QueueSubscribe(bus.SensorsSubject, "calibration", func(m *nats.Msg) { s.answer(ctx, m) })
+	if err != nil {
+		return fmt.Errorf("take requests for sensor checks: %w", err)
+	}
+	defer requests.Unsubscribe() //nolint:errcheck // the connection is about to close
 	tick := time.NewTicker(time.Second)
 	defer tick.Stop()
 	turns, started := map[string]turn{}, time.Now()
@@ -66,6 +71,19 @@ func (s *Server) Run(ctx context.Context) error {
 			}
 		}
 	}
+}
+
+// answer checks the site that a request names, and replies when that has ended.
+func (s *Server) answer(ctx context.Context, request *nats.Msg) {
+	id := string(request.Data)
+	sites, err := s.Registry.Snapshot(ctx)
+	if v := sites[id]; v != nil {
+		_, err = s.check(ctx, v)
+	}
+	if err != nil && ctx.Err() == nil {
+		s.Log.Warn("the sensors were not checked", "site", id, "error", err)
+	}
+	_ = request.Respond(nil) // the caller gives up by itself
 }
 
 // historyChangedBy returns the site whose past an arrival or a retraction changes, if it does.
