@@ -29,10 +29,19 @@ func (c Cover) Diffuse(tilt float64) (sky, ground float64) {
 }
 
 // Through returns the share of all the light on a plane that the cover lets through, over the share at normal incidence.
-func (c Cover) Through(p Parts, pose Pose) float64 {
-	sky, ground := c.Diffuse(pose.Tilt)
+func (c Cover) Through(p Parts, pose Pose) float64 { return p.Through(c, pose) }
+
+// Front is a module's response to slanting light: a [Cover], or a maker's table as a module.Incidence.
+type Front interface {
+	Beam(incidence float64) float64
+	Diffuse(tilt float64) (sky, ground float64)
+}
+
+// Through is [Cover.Through] for any front.
+func (p Parts) Through(f Front, pose Pose) float64 {
+	sky, ground := f.Diffuse(pose.Tilt)
 	if p.Total() <= 0 {
 		return sky
 	}
-	return ((p.Beam+p.Halo)*c.Beam(pose.Incidence) + p.Sky*sky + p.Ground*ground) / p.Total()
+	return ((p.Beam+p.Halo)*f.Beam(pose.Incidence) + p.Sky*sky + p.Ground*ground) / p.Total()
 }

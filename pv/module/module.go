@@ -27,6 +27,8 @@ type Type struct {
 	Gamma gum.Value
 	// Bifaciality is the rear's Isc over the front's, each at STC; 0 for a module that takes light on its front alone.
 	Bifaciality gum.Value
+	// Incidence is the response to slanting light; nil for that of plain glass.
+	Incidence *Incidence
 	// Correction is for procedure 2, Procedure1 for procedure 1, and Edition2009 for procedure 2 of 2009.
 	Correction, Procedure1, Edition2009 Correction
 	// Characterised says that the coefficients were measured on this type, and not copied from its datasheet.

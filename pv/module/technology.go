@@ -13,11 +13,13 @@ const (
 	CdTe           Technology = "cdte"
 	CIGS           Technology = "cigs"
 	ASi            Technology = "a_si"
+	// Crystalline is silicon of an unknown kind, which may be any of the first five. Module files call all of them but one mono.
+	Crystalline Technology = "crystalline"
 )
 
 // Technologies returns them all.
 func Technologies() []Technology {
-	return []Technology{MonoSi, MultiSi, TOPCon, Heterojunction, BackContact, CdTe, CIGS, ASi}
+	return []Technology{MonoSi, MultiSi, TOPCon, Heterojunction, BackContact, CdTe, CIGS, ASi, Crystalline}
 }
 
 // ThinFilm reports whether the cells are known not to be crystalline silicon.

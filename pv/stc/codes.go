@@ -80,6 +80,7 @@ const (
 	SparseTail            = "sparse_tail"
 	StabilityUnchecked    = "stability_unchecked"
 	SweepTimeUnchecked    = "sweep_time_unchecked"
+	CellKindUnknown       = "cell_kind_unknown"
 	WeatherUnchecked      = "weather_unchecked"
 	ConflictingReadings   = "conflicting_readings"
 	DeadChannel           = "dead_channel"
@@ -190,7 +191,9 @@ var explanations = map[string]string{
 		"above 50 %, or that has steps, leaves it unknown.",
 	SparseTail: "The last points miss the curve and are left out, and the difference is in the uncertainty. " +
 		"There are too few points to tell a fault of the tracer from a shaded cell: sweep again with 100 or more.",
-	StabilityUnchecked:  "There was only one irradiance reading, so its stability could not be checked.",
+	StabilityUnchecked: "There was only one irradiance reading, so its stability could not be checked.",
+	CellKindUnknown: "The sweep is too fast for TOPCon, heterojunction or back-contact cells, and a module file calls those mono too. " +
+		"The uncertainty allows for them. Give the module type its technology.",
 	SweepTimeUnchecked:  "The sweep does not say how long it took, so that gate could not be applied.",
 	ConflictingReadings: "A sensor has different readings for one time, and their mean was used. Retract the wrong ones.",
 	WeatherUnchecked:    "The device has no sensor of diffuse irradiance or wind, so that gate could not be applied.",

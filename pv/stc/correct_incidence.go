@@ -37,24 +37,44 @@ var (
 //
 //	G = reading·(beam·K(θ) + sky·K_sky + ground·K_ground)/(beam + sky + ground)
 //
-// with the K of Martin and Ruiz 2001. A reference cell has a flat cover too, so it gets only the errors.
+// with the K of the module's own table, or else of Martin and Ruiz 2001.
+// A reference cell has a flat cover too, so it gets only the errors.
 func correctIncidence(s *scene) {
 	switch {
 	case !s.bySensor:
 	case !s.pyranometer():
 		doubtCell(s)
 	case s.hasPose:
-		through := light.Glass.Through(s.parts, s.pose)
-		sky, _ := light.Glass.Diffuse(s.pose.Tilt)
+		front := s.front()
+		through := s.parts.Through(front, s.pose)
+		sky, _ := front.Diffuse(s.pose.Tilt)
 		s.multiply(through)
-		s.doubt(coverError, uCover*(1-through)/through)
-		s.doubt(splitError, s.uDirected*math.Abs(light.Glass.Beam(s.pose.Incidence)-sky)/through)
+		s.doubt(coverError, s.coverDoubt(uCover)/through)
+		s.doubt(splitError, s.uDirected*math.Abs(front.Beam(s.pose.Incidence)-sky)/through)
 		doubtAlignment(s)
 	default:
 		doubtCell(s)
 		dimness := max(0, math.Log(1000/s.Sensed.G))
 		s.doubt(unknownIncidence, uUnknownIncidence*dimness*dimness)
 	}
+}
+
+func (s *scene) front() light.Front {
+	if own := s.setup.Module.Incidence; own != nil {
+		return own
+	}
+	return light.Glass
+}
+
+// coverDoubt returns the standard uncertainty of what a cover lets through, of whose loss a share is uncertain. A table that
+// claims less loss is no surer for it, since dust undoes a coating: twice the uncertainty always reaches plain glass.
+func (s *scene) coverDoubt(share float64) float64 {
+	glass := 1 - light.Glass.Through(s.parts, s.pose)
+	if s.setup.Module.Incidence == nil {
+		return share * glass
+	}
+	own := 1 - s.parts.Through(s.front(), s.pose)
+	return max(share*max(own, glass), math.Abs(own-glass)/2)
 }
 
 // doubtCell states the errors of a reading that is not corrected. Beyond steepIncidence
@@ -65,7 +85,7 @@ func doubtCell(s *scene) {
 		s.doubt(steepIncidenceError, coverLoss*(secant(s.Incidence)-secant(steepIncidence))/math.Sqrt(3))
 	}
 	if s.hasPose && s.setup.Mount != nil {
-		s.doubt(coverError, uCoverOfCell*(1-light.Glass.Through(s.parts, s.pose)))
+		s.doubt(coverError, s.coverDoubt(uCoverOfCell))
 		doubtAlignment(s)
 	}
 }

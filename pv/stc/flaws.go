@@ -7,6 +7,7 @@ import (
 
 	"github.com/ivstream/ivstream/metrology/gum"
 	"github.com/ivstream/ivstream/pv/curve"
+	"github.com/ivstream/ivstream/pv/module"
 )
 
 // This file judges the faults of the measurement, and keeps them from being taken for the device's.
@@ -67,6 +68,8 @@ const (
 	distortingLoss = 0.01
 	// Beyond mostCapacitiveLoss the estimate of it is too rough for an uncertainty.
 	mostCapacitiveLoss = 0.03
+	// mostExpectedLoss bounds the estimate for the shortest sweeps.
+	mostExpectedLoss = 0.5
 	// lossPerU is the expected loss over its standard uncertainty. MARIE's modules lost up to 1.3 times the expected.
 	lossPerU = 1.4
 )
@@ -75,6 +78,10 @@ const (
 // and returns the shortest sound time in s. A sweep that runs both ways shows its own.
 func (j *job) judgeCapacitance(seconds float64, gates *Gates) (shortest float64) {
 	if j.setup == nil || gates.Stepwise || isOperatingPoint(j.sweep.KeyPoints) {
+		return 0
+	}
+	if j.setup.Module.Technology == module.Crystalline {
+		j.doubtKindOfCell(seconds)
 		return 0
 	}
 	lag := j.setup.Module.Technology.CapacitiveLag()
@@ -86,12 +93,23 @@ func (j *job) judgeCapacitance(seconds float64, gates *Gates) (shortest float64)
 	if lag == 0 || !(seconds > 0) {
 		return shortest
 	}
-	loss := min(lag/seconds, 0.5)
+	loss := min(lag/seconds, mostExpectedLoss)
 	j.Test.UCapacitance = loss / lossPerU
 	isFatal := gates.MaxHysteresis > 0 || loss > mostCapacitiveLoss
 	j.reject(SweepTooFast, seconds < shortest && isFatal)
 	j.warn(SweepTooFast, seconds < shortest && !isFatal)
 	return shortest
+}
+
+// doubtKindOfCell allows for cells that may have any capacitance from none to the highest: twice the uncertainty
+// is the loss that those would have. Nothing is rejected, since the sweep may well be sound.
+func (j *job) doubtKindOfCell(seconds float64) {
+	if j.twoWay || !(seconds > 0) {
+		return
+	}
+	loss := min(module.Heterojunction.CapacitiveLag()/seconds, mostExpectedLoss)
+	j.Test.UCapacitance = loss / 2
+	j.warn(CellKindUnknown, loss > distortingLoss)
 }
 
 // addFlaws adds the errors that a faulty tracer makes in every sweep, and which no mean therefore averages away.

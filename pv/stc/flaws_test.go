@@ -367,3 +367,18 @@ func TestTheSweepTimeIsJudgedByTechnology(t *testing.T) {
 		}
 	}
 }
+
+// In 20 ms a heterojunction module reads some 6 % low, and a module file would have called it mono.
+func TestAnUnknownKindOfCellWidensAFastSweep(t *testing.T) {
+	for seconds, loss := range map[float64]float64{0.02: 0.06, 0.5: 0} {
+		setup, s := setupWith(t, percent(1e-6, gum.Lasting)), sweepAt("a", noon)
+		setup.Module.Technology, s.Duration = module.MonoSi, &seconds
+		plain := power(t, s, setup).U()
+		setup.Module.Technology = module.Crystalline
+		r, err := stc.Translate(s, setup, stc.Options{})
+		if err != nil || r.Status != stc.OK || slices.Contains(r.Warnings, stc.CellKindUnknown) != (loss > 0) {
+			t.Fatalf("in %g s: %s %v %v, %v", seconds, r.Status, r.Reasons, r.Warnings, err)
+		}
+		near(t, "the added expanded uncertainty", 2*math.Sqrt(r.STC.Pmax.U()*r.STC.Pmax.U()-plain*plain)/r.STC.Pmax.Value, loss, 0.005)
+	}
+}

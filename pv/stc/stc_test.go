@@ -184,3 +184,22 @@ func TestACloudIsNotBlamedOnTheDevice(t *testing.T) {
 		}
 	}
 }
+
+// On the equator at the equinox, the sun is then 60° from the zenith, where plain glass reflects 4 to 5 % of the light.
+func TestAModulesOwnTableOfIncidenceReplacesPlainGlass(t *testing.T) {
+	setup, s := setupWith(t, percent(1e-6, gum.Lasting)), sweepAt("a", time.Date(2026, 3, 20, 8, 7, 0, 0, time.UTC))
+	setup.Position, setup.Plane, setup.Irradiance.Sensor.Pyranometer = &stc.Position{}, &stc.Plane{}, true
+	setup.Irradiance.Mismatch = &gum.Value{Value: 1, Given: true}
+	s.Irradiance, s.KeyPoints.Isc, s.KeyPoints.Imp = new(500.0), 4.5, 4.25
+	glass := power(t, s, setup)
+	var err error
+	if setup.Module.Incidence, err = module.NewIncidence([]module.IncidencePoint{{Angle: 80, Factor: 1}, {Angle: 90, Factor: 1}}); err != nil {
+		t.Fatal(err)
+	}
+	lossless := power(t, s, setup)
+	near(t, "the power behind a cover that loses nothing", lossless.Value, 8.5*31, 1e-6)
+	near(t, "what plain glass lets through", lossless.Value/glass.Value, 0.955, 0.01)
+	if 2*lossless.U() < glass.Value-lossless.Value {
+		t.Errorf("%s does not reach plain glass's %.1f W", lossless.Format("W"), glass.Value)
+	}
+}

@@ -2,6 +2,7 @@ package datasheet
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/csv"
 	"errors"
 	"fmt"
@@ -10,6 +11,8 @@ import (
 
 	"github.com/ivstream/ivstream/internal/ingest/plain"
 	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
+	"github.com/ivstream/ivstream/pv/curve"
+	"github.com/ivstream/ivstream/pv/module"
 )
 
 const (
@@ -19,8 +22,10 @@ const (
 	modelsSuggested = 5
 )
 
-// cecTechnologies are the values of Technology that say enough. "Thin Film" does not.
-var cecTechnologies = map[string]string{"mono-c-si": "mono_si", "multi-c-si": "multi_si", "cdte": "cdte", "cigs": "cigs", "a-si": "a_si"}
+// cecTechnologies are the values of Technology that say enough. "Thin Film" does not, and the list's mono takes in all newer cells.
+var cecTechnologies = map[string]module.Technology{
+	"mono-c-si": module.Crystalline, "multi-c-si": module.MultiSi, "cdte": module.CdTe, "cigs": module.CIGS, "a-si": module.ASi,
+}
 
 var punctuation = lazyregexp.New(`[^\pL\pN]+`)
 
@@ -52,23 +57,39 @@ func readCEC(name string, data []byte, model string) (*Sheet, error) {
 	for k, heading := range table.Headings {
 		v[strings.ToLower(heading)] = row.Cells[k]
 	}
-	sheet := &Sheet{Model: v["name"]}
-	var stcErr, keysErr error
-	sheet.STC, stcErr = v.keys(field{"isc", "I_sc_ref", "A", true}, field{"voc", "V_oc_ref", "V", true},
-		field{"imp", "I_mp_ref", "A", true}, field{"vmp", "V_mp_ref", "V", true}, field{"pmax", "STC", "W", false})
-	if v["gamma_r"] == "" {
-		v["gamma_r"] = v["gamma_pmp"]
+	sheet, err := cecSheet(v)
+	if err != nil {
+		return nil, fmt.Errorf("%s:%d: %w", table.Place, row.Line, err)
 	}
-	sheet.Keys, keysErr = v.keys(field{"cells_in_series", "N_s", "", true}, field{"area", "A_c", "m2", false},
-		field{"alpha", "alpha_sc", "A/K", false}, field{"beta", "beta_oc", "V/K", false}, field{"gamma", "gamma_r", "%/K", false})
-	if err := errors.Join(stcErr, keysErr); err != nil {
-		return nil, fmt.Errorf("%s:%d: %s", table.Place, row.Line, strings.ReplaceAll(err.Error(), "\n", "; "))
-	}
-	sheet.addTechnology(cecTechnologies, v["technology"])
-	sheet.BifacialityUnknown = v["bifacial"] == "1" || strings.EqualFold(v["bifacial"], "y")
 	var excerpt bytes.Buffer
 	err = csv.NewWriter(&excerpt).WriteAll([][]string{table.Headings, row.Cells})
 	sheet.Excerpt = excerpt.Bytes()
+	return sheet, err
+}
+
+// cecSheet reads a row, whose units the format fixes.
+func cecSheet(v values) (*Sheet, error) {
+	r := numbers{values: v}
+	s := stated{
+		KeyPoints: curve.KeyPoints{
+			Isc: r.required("I_sc_ref"), Voc: r.required("V_oc_ref"), Imp: r.required("I_mp_ref"), Vmp: r.required("V_mp_ref"),
+			Pmax: r.optional("STC"),
+		},
+		irradiance: stcIrradiance, temperature: stcTemperature,
+		alpha: r.optional("alpha_sc"), beta: r.optional("beta_oc"), gamma: cmp.Or(r.optional("gamma_r"), r.optional("gamma_pmp")) / 100,
+		cells: r.count("N_s"), technology: cecTechnologies[strings.ToLower(v["technology"])],
+	}
+	area := r.optional("A_c")
+	if r.err != nil {
+		return nil, r.err
+	}
+	if v["bifacial"] == "1" || strings.EqualFold(v["bifacial"], "y") {
+		s.notify("bifaciality", "it says that the module is bifacial, but not how much")
+	}
+	sheet, err := s.sheet(v["name"])
+	if err == nil {
+		sheet.add("area", area, "m2")
+	}
 	return sheet, err
 }
 

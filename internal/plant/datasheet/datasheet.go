@@ -21,24 +21,29 @@ type Sheet struct {
 	Model string
 	// STC holds the keys under "stc", and Keys the others.
 	STC, Keys []Key
-	// BifacialityUnknown says that the module is bifacial, and the file gives no factor.
-	BifacialityUnknown bool
+	// Incidence holds the keys under "incidence", which are angles.
+	Incidence []Key
+	Notices   []Notice
 	// Excerpt is a file of the same format that is enough to read this sheet again. See [Join].
 	Excerpt []byte
 }
 
-// Key is a key with its value and unit.
-type Key struct{ Name, Value string }
+// Key is a key with its value and unit. Standard is its standard uncertainty, or "" for the default.
+type Key struct{ Name, Value, Standard string }
+
+// Notice says why a key is not as the file states it, or is missing. It is void if the module type has that key itself.
+type Notice struct{ Key, Text string }
 
 // Read reads a PAN file, or the row of a CEC library that has the given model. name is used in errors.
 func Read(name string, data []byte, model string) (*Sheet, error) {
 	text := decode(data)
 	if strings.Contains(strings.ToLower(text[:min(len(text), 4096)]), "pvobject_") {
-		sheet, err := readPAN(name, text)
-		if err == nil {
-			sheet.Excerpt = data
+		sheet, err := readPAN(text)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", name, err)
 		}
-		return sheet, err
+		sheet.Excerpt = data
+		return sheet, nil
 	}
 	if strings.HasSuffix(strings.ToLower(name), ".pan") {
 		return nil, fmt.Errorf("%s has no line PVObject_=pvModule: files from before PVsyst 6.40 are binary, so save it with a later one", name)
@@ -70,51 +75,63 @@ func decode(data []byte) string {
 	return string(data)
 }
 
-// field says where a file has one key, and in which unit.
-type field struct {
-	key, source, unit string
-	required          bool
-}
-
 // values are a module's values as text, by their name in the file in lower case.
 type values map[string]string
 
-// number returns a value, and whether the file has it.
-func (v values) number(source string) (x float64, found bool, err error) {
-	text := v[strings.ToLower(source)]
-	if text == "" {
-		return 0, false, nil
-	}
-	x, err = strconv.ParseFloat(strings.NewReplacer(",", ".", "−", "-").Replace(text), 64)
-	if err != nil || math.IsNaN(x) || math.IsInf(x, 0) {
-		return 0, false, fmt.Errorf("%s is %q, not a number", source, text)
-	}
-	return x, true, nil
+// numbers reads values, and keeps what was wrong with them.
+type numbers struct {
+	values values
+	err    error
 }
 
-func (v values) keys(fields ...field) (keys []Key, err error) {
-	for _, f := range fields {
-		x, found, failure := v.number(f.source)
-		if failure == nil && !found && f.required {
-			failure = fmt.Errorf("%s is missing", f.source)
-		}
-		err = errors.Join(err, failure)
-		if found {
-			keys = append(keys, quantity(f.key, x, f.unit))
-		}
+func (r *numbers) fail(format string, args ...any) {
+	text := fmt.Sprintf(format, args...)
+	if r.err != nil {
+		text = r.err.Error() + "; " + text
 	}
-	return keys, err
+	r.err = errors.New(text)
+}
+
+// optional returns a value, or 0 if the file has none.
+func (r *numbers) optional(name string) float64 {
+	text := r.values[strings.ToLower(name)]
+	if text == "" {
+		return 0
+	}
+	x, err := strconv.ParseFloat(strings.NewReplacer(",", ".", "−", "-").Replace(text), 64)
+	if err != nil || math.IsNaN(x) || math.IsInf(x, 0) {
+		r.fail("%s is %q, not a number", name, text)
+		return 0
+	}
+	return x
+}
+
+func (r *numbers) required(name string) float64 {
+	if r.values[strings.ToLower(name)] == "" {
+		r.fail("%s is missing", name)
+	}
+	return r.optional(name)
+}
+
+func (r *numbers) count(name string) int {
+	const most = 100_000
+	x := r.required(name)
+	if x < 0 || x > most || x != math.Trunc(x) {
+		r.fail("%s is %g, not a count of cells", name, x)
+		return 0
+	}
+	return int(x)
 }
 
 func quantity(key string, x float64, unit string) Key {
 	const digits = 10 // more than any datasheet has, and too few for the noise of a product
 	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'g', digits, 64), 64)
-	return Key{key, strings.TrimSpace(strconv.FormatFloat(rounded, 'f', -1, 64) + " " + unit)}
+	return Key{Name: key, Value: strings.TrimSpace(strconv.FormatFloat(rounded, 'f', -1, 64) + " " + unit)}
 }
 
-// addTechnology adds the key "technology" if the file's word for it is known.
-func (s *Sheet) addTechnology(known map[string]string, word string) {
-	if technology := known[strings.ToLower(word)]; technology != "" {
-		s.Keys = append(s.Keys, Key{"technology", technology})
+// add adds a key, unless its value is 0, which is how files leave one out.
+func (s *Sheet) add(key string, x float64, unit string) {
+	if x != 0 {
+		s.Keys = append(s.Keys, quantity(key, x, unit))
 	}
 }

@@ -1,57 +1,81 @@
 package datasheet
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
 	"strings"
+
+	"github.com/ivstream/ivstream/pv/curve"
+	"github.com/ivstream/ivstream/pv/module"
 )
 
-// panTechnologies are the values of Technol that say enough.
-var panTechnologies = map[string]string{
-	"mtsimono": "mono_si", "mtsipoly": "multi_si", "mthit": "heterojunction", "mtcdte": "cdte", "mtcis": "cigs",
+// panTechnologies are the values of Technol that say enough. Makers also write mtSiMono for TOPCon, heterojunction and back contacts.
+var panTechnologies = map[string]module.Technology{
+	"mtsimono": module.Crystalline, "mtsipoly": module.MultiSi, "mthit": module.Heterojunction, "mtcdte": module.CdTe, "mtcis": module.CIGS,
 }
 
-// readPAN reads lines of Key=value. Nested objects repeat some keys, such as Flags, but none that is used here.
-// The key Gamma is the ideality factor of PVsyst's diode model, and not a temperature coefficient.
-func readPAN(name, text string) (*Sheet, error) {
-	v := values{}
+// panValues reads lines of Key=value, and keeps those of the object pvIAM apart.
+// Other nested objects repeat some keys, such as Flags, but none that is used here.
+func panValues(text string) (own, incidence values, err error) {
+	own, incidence = values{}, values{}
+	v := own
 	for line := range strings.Lines(strings.ReplaceAll(text, "\r", "\n")) {
 		key, value, _ := strings.Cut(line, "=")
 		key, value = strings.ToLower(strings.TrimSpace(key)), strings.TrimSpace(value)
-		if old := v[key]; (key == "isc" || key == "pnom") && old != "" && old != value {
-			return nil, fmt.Errorf("%s holds more than one module: save each in a file of its own", name)
-		}
-		if v[key] == "" {
+		switch old := v[key]; {
+		case (key == "isc" || key == "pnom") && old != "" && old != value:
+			return nil, nil, errors.New("it holds more than one module: save each in a file of its own")
+		case key == "pvobject_iam":
+			v = incidence
+		case strings.HasPrefix(key, "end of pvobject"):
+			v = own
+		case old == "":
 			v[key] = value
 		}
 	}
-	if !strings.EqualFold(v["pvobject_"], "pvModule") {
-		return nil, fmt.Errorf("%s describes a %s, not a pvModule", name, v["pvobject_"])
+	if !strings.EqualFold(own["pvobject_"], "pvModule") {
+		return nil, nil, fmt.Errorf("it describes a %s, not a pvModule", own["pvobject_"])
 	}
-	sheet := &Sheet{Model: v["model"]}
-	var stcErr, keysErr error
-	sheet.STC, stcErr = v.keys(field{"isc", "Isc", "A", true}, field{"voc", "Voc", "V", true},
-		field{"imp", "Imp", "A", true}, field{"vmp", "Vmp", "V", true}, field{"pmax", "PNom", "W", true})
-	sheet.Keys, keysErr = v.keys(field{"cells_in_series", "NCelS", "", true}, field{"bypass_diodes", "NDiode", "", false},
-		field{"alpha", "muISC", "mA/K", false}, field{"beta", "muVocSpec", "mV/K", false}, field{"gamma", "muPmpReq", "%/K", false})
-	width, _, widthErr := v.number("Width")
-	height, _, heightErr := v.number("Height")
-	bifaciality, _, bifacialityErr := v.number("BifacialityFactor")
-	low, hasLow, lowErr := v.number("PNomTolLow")
-	up, hasUp, upErr := v.number("PNomTolUp")
-	if err := errors.Join(stcErr, keysErr, widthErr, heightErr, bifacialityErr, lowErr, upErr); err != nil {
-		return nil, fmt.Errorf("%s: %s", name, strings.ReplaceAll(err.Error(), "\n", "; "))
+	return own, incidence, nil
+}
+
+// readPAN reads a PAN file. Its key Gamma is the diode factor of PVsyst's model, and not a temperature coefficient.
+func readPAN(text string) (*Sheet, error) {
+	v, incidence, err := panValues(text)
+	if err != nil {
+		return nil, err
 	}
-	if width*height > 0 {
-		sheet.Keys = append(sheet.Keys, quantity("area", width*height, "m2"))
+	r := numbers{values: v}
+	s := stated{
+		KeyPoints: curve.KeyPoints{
+			Isc: r.required("Isc"), Voc: r.required("Voc"), Imp: r.required("Imp"), Vmp: r.required("Vmp"), Pmax: r.required("PNom"),
+		},
+		irradiance: cmp.Or(r.optional("GRef"), stcIrradiance), temperature: cmp.Or(r.optional("TRef"), stcTemperature),
+		alpha: r.optional("muISC") / 1000, beta: r.optional("muVocSpec") / 1000, gamma: r.optional("muPmpReq") / 100,
+		cells: r.count("NCelS"), technology: panTechnologies[strings.ToLower(v["technol"])],
 	}
-	if bifaciality > 0 {
-		sheet.Keys = append(sheet.Keys, quantity("bifaciality", 100*bifaciality, "%"))
+	if factor := r.optional("Gamma"); factor > 0 {
+		s.diode = &diodeModel{factor, r.optional("muGamma")}
 	}
-	if hasLow && hasUp {
-		sheet.Keys = append(sheet.Keys, Key{"tolerance", fmt.Sprintf("-%g/+%g %%", math.Abs(low), math.Abs(up))})
+	area, bifaciality, diodes := r.optional("Width")*r.optional("Height"), r.optional("BifacialityFactor"), r.optional("NDiode")
+	low, up := r.optional("PNomTolLow"), r.optional("PNomTolUp")
+	if r.err != nil {
+		return nil, r.err
 	}
-	sheet.addTechnology(panTechnologies, v["technol"])
+	sheet, err := s.sheet(v["model"])
+	if err != nil {
+		return nil, err
+	}
+	sheet.add("area", max(area, 0), "m2")
+	sheet.add("bifaciality", 100*max(bifaciality, 0), "%")
+	if v["ndiode"] != "" {
+		sheet.Keys = append(sheet.Keys, quantity("bypass_diodes", diodes, ""))
+	}
+	if v["pnomtollow"] != "" && v["pnomtolup"] != "" {
+		sheet.Keys = append(sheet.Keys, Key{Name: "tolerance", Value: fmt.Sprintf("-%g/+%g %%", math.Abs(low), math.Abs(up))})
+	}
+	sheet.addIncidence(incidence)
 	return sheet, nil
 }

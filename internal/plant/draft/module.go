@@ -23,6 +23,7 @@ type Module struct {
 	Isc, Voc, Imp, Vmp, Pmax string
 	Alpha, Beta, Gamma       string
 	Cells                    int
+	Technology               string
 	// Series and Parallel describe the devices; 0 if they are not given.
 	Series, Parallel int
 }
@@ -40,6 +41,7 @@ func (m *Module) AddFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&m.Beta, "beta", "", "the temperature `coefficient` of Voc with its unit, such as -0.29%/K")
 	flags.StringVar(&m.Gamma, "gamma", "", "the temperature `coefficient` of Pmax with its unit, such as -0.35%/K")
 	flags.IntVar(&m.Cells, "cells", 0, "cells in series: half of all the cells of a half-cut module")
+	flags.StringVar(&m.Technology, "technology", "", "the `kind` of the cells, such as mono_si, topcon, heterojunction or back_contact")
 	flags.IntVar(&m.Series, "series", 0, "modules in series in each device")
 	flags.IntVar(&m.Parallel, "parallel", 0, "strings in parallel in each device")
 }
@@ -72,7 +74,7 @@ func (m Module) keys() []key {
 		cells = strconv.Itoa(m.Cells)
 	}
 	return []key{{"file", scalar(m.File)}, {"model", scalar(m.Model)}, {"stc", stc}, {"cells_in_series", cells},
-		{"alpha", scalar(m.Alpha)}, {"beta", scalar(m.Beta)}, {"gamma", scalar(m.Gamma)}}
+		{"alpha", scalar(m.Alpha)}, {"beta", scalar(m.Beta)}, {"gamma", scalar(m.Gamma)}, {"technology", scalar(m.Technology)}}
 }
 
 var (
@@ -104,6 +106,9 @@ func (m Module) Site() (*site.Site, error) {
 	s, err := site.ParseWith("flags", []byte(text), site.Beside("."))
 	if err != nil {
 		return nil, errors.New(place.ReplaceAllString(err.Error(), "the module"))
+	}
+	for k, notice := range s.Notices {
+		s.Notices[k] = strings.Replace(notice, `module type "`+moduleID+`": `, "", 1)
 	}
 	s.StandForAll(s.Devices[0])
 	return s, nil

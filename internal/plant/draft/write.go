@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/ivstream/ivstream/internal/plant/site"
+	pvmodule "github.com/ivstream/ivstream/pv/module"
 	"github.com/ivstream/ivstream/pv/stc"
 )
 
@@ -33,17 +34,21 @@ func (d *Draft) line(format string, args ...any) { fmt.Fprintf(&d.text, format+"
 // Write returns the site file. If the module is described, the file can be used as it is.
 func (d *Draft) Write() (string, error) {
 	var module *site.ModuleType
+	var notices []string
 	if d.Module.described() {
 		s, err := d.Module.Site()
 		if err != nil {
 			return "", err
 		}
-		module = s.ModuleTypes[0]
+		module, notices = s.ModuleTypes[0], s.Notices
 	}
 	d.text.Reset()
 	d.line("# A draft by 'ivstream init'. A comment that starts with TODO marks a guess, or something that the files could not tell.")
 	d.writeHeader()
 	d.writeModule(module)
+	for _, notice := range notices {
+		d.line("    %s: %s.", Mark, strings.Join(strings.Fields(notice), " "))
+	}
 	d.writeSensors()
 	d.line("\n%s: describe the tracer's accuracy, and give each device \"instrument: tracer\". Until then defaults are used.", Mark)
 	d.line("# instruments:")
@@ -84,6 +89,10 @@ func (d *Draft) writeModule(module *site.ModuleType) {
 		} else if wanted && given.File == "" {
 			d.line("    %s: %s. Until then it is derived.\n    # %s: %s", Mark, hint[0], k.name, hint[1])
 		}
+	}
+	if d.Module.Technology == "" && (module == nil || module.Technology == "" || module.Technology == pvmodule.Crystalline) {
+		d.line("    %s: which kind of cell is it? Module files call mono_si (as PERC is), topcon, heterojunction and back_contact all mono,", Mark)
+		d.line("    # but a fast sweep misreads the last three. The others are multi_si, cdte, cigs and a_si.\n    # technology: topcon")
 	}
 	d.line("    %s: for verdicts, the power tolerance and the warranty.", Mark)
 	d.line("    # tolerance: 0/+3 %%\n    # warranty: {first_year: 2 %%, per_year: 0.5 %%, years: 25}")

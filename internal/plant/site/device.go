@@ -217,7 +217,7 @@ func (d *Device) readCalibration(device Map) {
 	near(&r.Isc, "isc", Amperes)
 	near(&r.Voc, "voc", Volts)
 	near(&r.Pmax, "pmax", Watts)
-	m.checkCoefficients(d.Module, r.Pmax.Value, false)
+	m.checkCoefficients(d.Module, r.Pmax.Value, m)
 	replace(&r.Alpha, m.alpha(r.Isc.Value, owner), r.Alpha.U)
 	replace(&r.Beta, m.beta(r.Voc.Value, owner), r.Beta.U)
 	d.Rating, d.Calibrated = &r, m.Has("pmax")

@@ -8,10 +8,11 @@ import (
 )
 
 var moduleKeys = []string{"id", "name", "cells_in_series", "bypass_diodes", "area", "stc", "alpha", "beta", "gamma",
-	"correction", "tolerance", "warranty", "efficiency", "technology", "bifaciality", "file", "model"}
+	"correction", "tolerance", "warranty", "efficiency", "technology", "bifaciality", "incidence", "file", "model"}
 
 func (s *Site) readModuleType(file Map, node *yaml.Node) (string, *ModuleType) {
-	m := s.withDatasheet(file.Of(node, "module type", moduleKeys...))
+	own := file.Of(node, "module type", moduleKeys...)
+	m := s.withDatasheet(own)
 	t := &ModuleType{ID: m.Name("id"), Characterised: m.Has("correction")}
 	s.digests[part{"module_types", t.ID}] = m.digest("name", "area", "tolerance", "warranty", "efficiency", "file", "model")
 	s.efficiencies[t.ID] = m.Node("efficiency")
@@ -26,7 +27,7 @@ func (s *Site) readModuleType(file Map, node *yaml.Node) (string, *ModuleType) {
 	m.readBuild(t)
 	t.Tolerance = m.tolerance(pmax)
 	t.Warranty = m.warranty()
-	m.checkCoefficients(t, pmax, m.Has("cells_in_series"))
+	m.checkCoefficients(t, pmax, own)
 	t.Alpha, t.Beta = m.alpha(t.Isc.Value, ""), m.beta(t.Voc.Value, "")
 	t.Gamma = m.value("gamma", PerKelvin.or(wattsPerKelvin, 1/pmax), -0.012, 0, "")
 	correction := m.Sub("correction", "rs", "kappa", "b1", "b2", "covariance", "procedure1", "edition2009")
@@ -63,6 +64,7 @@ func (m Map) readBuild(t *ModuleType) {
 	t.BypassDiodes = m.Int("bypass_diodes", module.BypassDiodesOf(t.Cells), 0, t.Cells)
 	t.Technology = choice(m, "technology", "", module.Technologies())
 	t.Bifaciality = m.value("bifaciality", share, 0, 1, "")
+	t.Incidence = m.incidence()
 	area := m.value("area", SquareMetres, 1e-8, 1e6, "")
 	t.Area, t.UArea = area.Value, area.U
 }

@@ -192,7 +192,7 @@ func TestModuleFilesGiveTheirValuesInTheirOwnUnits(t *testing.T) {
 	for _, m := range s.ModuleTypes[:3] {
 		got := []float64{m.Pmax.Value, m.Vmp, m.Alpha.Value, m.Beta.Value, m.Gamma.Value, m.Area, m.Tolerance, float64(m.Cells)}
 		for k, want := range []float64{245.1, 30.37, 4.52e-3 / 8.593, -0.1331 / 37.58, -0.00474, 0.992 * 1.65, 0.03, 60} {
-			if math.Abs(got[k]/want-1) > 1e-9 || m.Technology != "mono_si" {
+			if math.Abs(got[k]/want-1) > 1e-9 || m.Technology != "crystalline" {
 				t.Errorf("value %d of %s (%s) is %v, want %v", k, m.ID, m.Technology, got[k], want)
 			}
 		}
