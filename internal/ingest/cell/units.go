@@ -203,6 +203,8 @@ func (q Quantity) Unit(text string) (Unit, bool) {
 	switch {
 	case q == Share && strings.Contains(text, "%"):
 		key = "percent"
+	case q == Rainfall && (text == `"` || text == "″"):
+		key = "in"
 	case key == "" && strings.ContainsAny(text, "°º\ufffd"):
 		key = "deg"
 	case len(text) > longestUnit || strings.Contains(text, "%") || q != Share && scaled.MatchString(text):

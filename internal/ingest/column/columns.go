@@ -189,12 +189,25 @@ func (c *Column) Sensor(o *mapping.Options) string {
 	if _, ok := o.Sensors[c.Text]; ok && o.Columns[c.Text] == "" {
 		return c.Text
 	}
-	var matches []string
+	var matches, looser []string
 	own := c.keys()
+	lessUnit := map[cell.Quantity]string{"": c.Bare}
 	for id, heading := range o.Sensors {
-		if slices.Contains(own, cell.Squeeze(cmp.Or(heading, id))) && o.Columns[id] == "" {
-			matches = append(matches, id)
+		q, wanted := o.SensorUnits[id].Stored.Quantity, cell.Squeeze(cmp.Or(heading, id))
+		if o.Columns[id] != "" {
+			continue
 		}
+		if _, done := lessUnit[q]; !done {
+			lessUnit[q] = c.keyLessUnit(q)
+		}
+		if slices.Contains(own, wanted) {
+			matches = append(matches, id)
+		} else if wanted != "" && wanted == lessUnit[q] {
+			looser = append(looser, id)
+		}
+	}
+	if len(matches) == 0 {
+		matches = looser
 	}
 	if len(matches) != 1 {
 		return ""

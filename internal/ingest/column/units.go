@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/ivstream/ivstream/internal/ingest/cell"
 	"github.com/ivstream/ivstream/internal/ingest/heading"
@@ -64,6 +65,23 @@ func (c *Column) ExpectSensor(id string, o *mapping.Options) error {
 	return nil
 }
 
+// keyLessUnit returns the squeezed heading without what is a unit only where q is expected, as in "rain (in)" or "Rain_in_Tot".
+// A lone letter stays, since it may name a side.
+func (c *Column) keyLessUnit(q cell.Quantity) string {
+	name, _, _ := strings.Cut(c.joined, "\n")
+	words := strings.FieldsFunc(name, func(r rune) bool { return strings.ContainsRune(" _()[]", r) })
+	for len(words) > 1 {
+		last := words[len(words)-1]
+		_, isUnit := q.Unit(last)
+		isLogged := q == cell.Rainfall && strings.EqualFold(last, "tot") // a Campbell logger's sum over the interval
+		if !isLogged && (!isUnit || len(last) == 1 && cell.Squeeze(last) != "") {
+			break
+		}
+		words = words[:len(words)-1]
+	}
+	return cell.Squeeze(strings.Join(words, ""))
+}
+
 // signalAdvice returns the end of a message for a column that may be a raw signal where the site file has none, or the reverse.
 func (c *Column) signalAdvice(stored cell.Unit) string {
 	switch [2]cell.Quantity{c.Unit.Quantity, stored.Quantity} {
@@ -98,7 +116,10 @@ func (c *Column) expectUnknownSensor(id string, o *mapping.Options) error {
 		}
 	}
 	isStated := chosen != "" || cell.Bracketed.MatchString(c.Text)
+	_, doubt := heading.UnitFor(c.joined, c.Unit.Quantity, chosen)
 	switch q := c.Unit.Quantity; {
+	case doubt != nil: // such as "hundredths of an inch"
+		c.Unit = cell.Unit{}
 	case q == cell.Voltage && c.Unit.Scale < 1:
 		c.Unit = c.Unit.To(cell.UnitOf("mV"))
 	case q == cell.Duration || q == cell.Area || c.Unit.Density || (q == cell.Voltage || q == cell.Current) && !isStated:

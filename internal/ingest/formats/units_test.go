@@ -89,6 +89,22 @@ func TestAStatedUnitThatDoesNotFitIsRefused(t *testing.T) {
 	}
 }
 
+func TestASensorIsFoundUnderItsUnit(t *testing.T) {
+	o := Options{
+		Sensors:     map[string]string{"rain": ""},
+		SensorUnits: map[string]mapping.SensorUnits{"rain": {Stored: cell.Unit{Quantity: cell.Rainfall, Scale: 1}}},
+	}
+	for head, want := range map[string]string{
+		"rain (in)": "map[rain:50.8]", `rain (")`: "map[rain:50.8]", "Rain_in_Tot": "map[rain:50.8]", "Rain_mm_Tot": "map[rain:2]",
+		"rain (hundredths of an inch)": "map[rain (hundredths of an inch):2]", "rain (mm/h)": "map[rain (mm/h):2]",
+	} {
+		got := readText("time,"+head+"\n2026-05-14 12:00,2\n", o)
+		if got.brief() != "05-14 12:00:00 "+want || strings.Contains(got.messages, "not read as the sensor") == strings.Contains(want, "rain:") {
+			t.Errorf("%s: got %s %s, want %s", head, got.brief(), got.messages, want)
+		}
+	}
+}
+
 func TestUnitsAndTimesOfLoggers(t *testing.T) {
 	for _, c := range []struct{ name, file, want string }{
 		{"weather with no site", "time,Rain (in),Wind (mph),Pressure (inHg),P (kW),E (kWh)\n2026-05-14 12:00,0.3,10,30,1.5,2\n",

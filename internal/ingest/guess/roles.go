@@ -120,6 +120,18 @@ func (t *table) chooseSensors(o *mapping.Options) {
 		own := *c // the column may also have a role, with a unit of its own
 		t.sensors[id], t.err = &own, cmp.Or(t.err, own.ExpectSensor(id, o))
 	}
+	t.noteNearSensors(o)
+}
+
+// noteNearSensors tells of a known sensor that has no column only because of what stands in brackets, as in "wind (Bft)".
+func (t *table) noteNearSensors(o *mapping.Options) {
+	for _, c := range t.columns {
+		id := strings.ToLower(strings.TrimSpace(cell.Bracketed.ReplaceAllString(c.Text, "")))
+		if column, known := o.Sensors[id]; known && column == "" && t.kind == reader.Frames && t.sensors[id] == nil && c.Numbers > 0 &&
+			o.Columns[id] == "" {
+			t.notify("%s is not read as the sensor %s, since what it has in brackets is no known unit of that", cell.Quote(c.Text), cell.Quote(id))
+		}
+	}
 }
 
 // sensorIn returns the id under which a column is read as a sensor's, or "".

@@ -48,9 +48,10 @@ func StatesNoUnit(text string) bool {
 
 var (
 	// unconvertible are units that only the user can scale: a converter's output, and measures of something else.
-	unconvertible = cell.WordSet("counts count digits lsb bits pulses tips lux lx klx klux bft beaufort ly langley hz")
+	unconvertible = cell.WordSet("counts count digits lsb bits pulses tips lux lx klx klux bft beaufort ly langley langleys hz")
 	// compoundUnit matches units such as "mm/h", "0.1 °C" and "10^-3 A", but not "E/W" or "roof/east".
-	compoundUnit = lazyregexp.New(`(?i)[%°^×]|/ ?(?:[cm]?m[2²]|ft[2²]|s|sec|h|hr|hour|min|d|day|k|\d+)\b|²|^(?:0[.,]0*1|10+) ?\pL`)
+	compoundUnit = lazyregexp.New(`(?i)[%°^×]|/ ?(?:[cm]?m[2²]|ft[2²]|s|sec|h|hr|hour|min|d|day|k|\d+)\b|²|^(?:0[.,]0*1|10+) ?\pL|` +
+		`tenths|hundredths`)
 )
 
 // MayBeUnit reports whether a text is a unit or has the form of one, though it may not be known.
