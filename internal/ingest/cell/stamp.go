@@ -185,7 +185,8 @@ func ParseStamp(text string, order func() string) (Stamp, error) {
 	}
 	date := time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC)
 	offset, absolute := ParseOffset(m[10])
-	if date.Day() != day || int(date.Month()) != month || hour*60+Integer(m[6]) > 1440 || Integer(m[6]) > 59 || Integer(m[7]) > 60 || m[10] != "" && !absolute {
+	if date.Day() != day || int(date.Month()) != month || hour*60+Integer(m[6]) > 1440 || Integer(m[6]) > 59 || Integer(m[7]) > 60 ||
+		m[10] != "" && !absolute {
 		return Stamp{}, unreadable
 	}
 	seconds := hour*3600 + Integer(m[6])*60 + Integer(m[7]) - offset

@@ -79,7 +79,10 @@ type spelling struct {
 }
 
 var spellings = map[Quantity][]spelling{
-	Voltage: {{1, "v volt volts vdc vac voltdc voltios"}, {1e-3, "mv mvdc mvolts millivolt millivolts milivoltios"}, {1e3, "kv"}, {1e-6, "uv"}},
+	Voltage: {
+		{1, "v volt volts vdc vac voltdc voltios"}, {1e3, "kv"}, {1e-6, "uv"},
+		{1e-3, "mv mvdc mvolts millivolt millivolts milivoltios"},
+	},
 	Current: {
 		{1, "a amp amps ampere amperes adc aac ampdc amperios"}, {1e3, "ka"}, {1e-6, "ua microamp microamps"}, {1e-9, "na"},
 		{1e-3, "ma madc milliamp milliamps milliampere milliamperes miliamperios"},
@@ -91,7 +94,10 @@ var spellings = map[Quantity][]spelling{
 	Temperature: {{1, "c degc oc celsius degreec degreesc gradc degreecelsius degreescelsius degcelsius centigrade"}},
 	Duration:    {{1, "s sec second seconds"}, {1e-3, "ms"}, {1e-6, "us"}},
 	Area:        {{1, "cm2 sqcm"}, {1e4, "m2"}, {0.01, "mm2"}},
-	Power:       {{1, "w wp wdc wac watt watts"}, {1e3, "kw kwp kwdc kwac kilowatt kilowatts"}, {1e-3, "mw"}, {1e-6, "uw"}, {1e6, "megawatts"}},
+	Power: {
+		{1, "w wp wdc wac watt watts"}, {1e3, "kw kwp kwdc kwac kilowatt kilowatts"}, {1e6, "megawatts"},
+		{1e-3, "mw"}, {1e-6, "uw"},
+	},
 	Energy: {
 		{1, "wh watthours"}, {1e3, "kwh kwhr kilowatthours"}, {1e6, "mwh megawatthours"}, {1e9, "gwh"},
 		{1e3 / secondsPerHour, "kj"}, {1e6 / secondsPerHour, "mj"},
@@ -154,7 +160,8 @@ var units = func() map[string]Unit {
 		add(words, Unit{Quantity: Current, Scale: scale, Density: true})
 	}
 	add("k kelvin degk", Unit{Quantity: Temperature, Scale: 1, Offset: -273.15})
-	add("f degf fahrenheit degreef degreesf degreefahrenheit degreesfahrenheit", Unit{Quantity: Temperature, Scale: 5.0 / 9, Offset: -160.0 / 9})
+	add("f degf fahrenheit degreef degreesf degreefahrenheit degreesfahrenheit",
+		Unit{Quantity: Temperature, Scale: 5.0 / 9, Offset: -160.0 / 9})
 	return all
 }()
 

@@ -50,7 +50,8 @@ func (c *Clock) Parse(text, stated, owner string) (time.Time, error) {
 		}
 		// People also write CET for a clock that follows summer time.
 		if zoneHours[strings.ToLower(stated)] != 0 {
-			c.Notice(fmt.Sprintf("the times are read as %s all year; if the clock follows summer time, give --column timezone=none", strings.ToUpper(stated)))
+			c.Notice(fmt.Sprintf("the times are read as %s all year; if the clock follows summer time, give --column timezone=none",
+				strings.ToUpper(stated)))
 		}
 	}
 	if c.statedZone != nil {
@@ -104,7 +105,8 @@ func (c *Clock) Resolve(s Stamp, zone *time.Location, owner string) (time.Time, 
 	case 1:
 		return found[0], nil
 	}
-	c.Notice(fmt.Sprintf("the time is ambiguous: %s repeats this hour at the end of summer time on %s; it is read as the first until the file's clock steps back; "+
+	c.Notice(fmt.Sprintf("the time is ambiguous: %s repeats this hour at the end of summer time on %s; it is read as the first until "+
+		"the file's clock steps back; "+
 		"to be sure, write offsets or give --timezone with one", zone, s.Wall.Format(time.DateOnly)))
 	if c.repeated == nil {
 		c.repeated = map[string]repeat{}

@@ -157,7 +157,8 @@ func (cols Columns) Candidates(r heading.Role, o *mapping.Options) Columns {
 	found := cols.Where(func(c *Column) bool { return c.Role == r })
 	switch r {
 	case heading.Voltage, heading.Current:
-		found = found.Where(func(c *Column) bool { return c.Numbers+c.Lists > 0 || c.Sure && c.Dates == 0 }).Prefer(func(c *Column) bool { return c.Numbers+c.Lists > 0 }).
+		found = found.Where(func(c *Column) bool { return c.Numbers+c.Lists > 0 || c.Sure && c.Dates == 0 }).
+			Prefer(func(c *Column) bool { return c.Numbers+c.Lists > 0 }).
 			Prefer(func(c *Column) bool { return c.Lists > 0 }).Prefer(func(c *Column) bool { return c.Sure })
 		found = found.Prefer(func(c *Column) bool { return !c.Unit.Density })
 		// A source meter lists what it set beside what it measured.
@@ -220,7 +221,8 @@ func (c *Column) Sensor(o *mapping.Options) string {
 func (cols Columns) TimeColumns(o *mapping.Options) (whole, clock, elapsed *Column, doubt Columns) {
 	hasDate := func(c *Column) bool {
 		_, isStamp := cell.NumberStamp(c.First)
-		return c.Dates > 0 || (isStamp || cell.CompactPattern.MatchString(c.First)) && (c.Role == heading.Time || c.Role == heading.Date || o.Columns["time"] != "")
+		return c.Dates > 0 || (isStamp || cell.CompactPattern.MatchString(c.First)) &&
+			(c.Role == heading.Time || c.Role == heading.Date || o.Columns["time"] != "")
 	}
 	named := append(cols.Candidates(heading.Time, o), cols.Candidates(heading.Date, o)...)
 	dated := named.Where(hasDate)

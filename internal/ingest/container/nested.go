@@ -65,7 +65,8 @@ func listedSweeps(outer JSONObject, size int) ([]JSONObject, error) {
 			repeated += len(name) + len(v)
 		}
 		if repeated*len(list) > maxRepetition*size {
-			return nil, fmt.Errorf("its outer keys, repeated for the %d objects in %s, pass the limit of %d times its size: remove those that are not needed", len(list), cell.Quote(key), maxRepetition)
+			return nil, fmt.Errorf("its outer keys, repeated for the %d objects in %s, pass the limit of %d times its size: remove those that "+
+				"are not needed", len(list), cell.Quote(key), maxRepetition)
 		}
 		for k, inner := range list {
 			list[k] = maps.Clone(outer)
@@ -133,7 +134,8 @@ func transpose(points []JSONObject) map[string]string {
 		}
 		r := heading.Parse(name).Role
 		varies := slices.ContainsFunc(items, func(item string) bool { return item != items[0] })
-		if cells[name] = JSONCell(points[0][name]); r == heading.Voltage || r == heading.Current || varies && slices.Contains(heading.ConditionRoles[:], r) {
+		if cells[name] = JSONCell(points[0][name]); r == heading.Voltage || r == heading.Current ||
+			varies && slices.Contains(heading.ConditionRoles[:], r) {
 			cells[name] = "[" + strings.Join(items, "; ") + "]"
 		}
 	}

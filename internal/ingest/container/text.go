@@ -160,10 +160,13 @@ func (t *textRows) Next(r *Row) error {
 		r.Text = line
 		line = strings.TrimSpace(strings.ReplaceAll(line, "\t", " "))
 	}
+	return t.split(line, r)
+}
+
+// split appends the cells of a line that may have quotes or lists.
+func (t *textRows) split(line string, r *Row) (err error) {
 	for more := true; more; {
-		for line != "" && line[0] == ' ' {
-			line = line[1:]
-		}
+		line = strings.TrimLeft(line, " ")
 		var quoted string
 		end := 0
 		if line != "" && line[0] == '"' {

@@ -383,7 +383,8 @@ func TestFoldersMappingsAndTables(t *testing.T) {
 	if err != nil || got != "lab 1=92.025 U (mV)" {
 		t.Errorf("got %q, %v", got, err)
 	}
-	if err := plain.ReadTable(files[0], []plain.Field{{Name: "value"}, {Name: "k"}}, o, nil); err == nil || !strings.Contains(err.Error(), "no column k") {
+	if err := plain.ReadTable(files[0], []plain.Field{{Name: "value"}, {Name: "k"}}, o, nil); err == nil ||
+		!strings.Contains(err.Error(), "no column k") {
 		t.Errorf("got %v", err)
 	}
 }

@@ -26,7 +26,8 @@ func align(head *container.Row, headings []string, sample []container.Row) ([]st
 		return wide, nil
 	}
 	// The values of a date and a time of day are one cell.
-	if k := slices.IndexFunc(headings, func(text string) bool { return heading.Parse(text).Role == heading.Date }); k >= 0 && k+1 < len(headings) &&
+	if k := slices.IndexFunc(headings, func(text string) bool { return heading.Parse(text).Role == heading.Date }); k >= 0 &&
+		k+1 < len(headings) &&
 		len(headings) == len(first.Cells)+1 && cell.IsDate(first.Cell(k)) && strings.Contains(first.Cell(k), ":") {
 		return slices.Delete(slices.Clone(headings), k, k+1), nil
 	}

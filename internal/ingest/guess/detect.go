@@ -118,7 +118,10 @@ func probe(ahead *container.Lookahead, separator byte, o *mapping.Options) findi
 	for k := 0; k < min(len(rows), container.MaxPreambleRows) && best.rank() < rankCurves && tried < 100; k++ {
 		r, below := &rows[k], rows[k+1:min(len(rows), k+1+column.SampleRows)]
 		f := finding{separator: separator, line: r.Line}
-		if q := quantityRow(r); q != "" && slices.ContainsFunc(below[:min(len(below), 8)], func(b container.Row) bool { other := quantityRow(&b); return other != "" && other != q }) {
+		if q := quantityRow(r); q != "" && slices.ContainsFunc(below[:min(len(below), 8)], func(b container.Row) bool {
+			other := quantityRow(&b)
+			return other != "" && other != q
+		}) {
 			f.kind = reader.QuantityRows
 		} else if mayBeHeadings(r, o) {
 			if tried++; best.kind == "" || !column.IsData(r) {

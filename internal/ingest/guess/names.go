@@ -22,19 +22,22 @@ var (
 	identifier = lazyregexp.New(`(?:^|[^a-z])(?:id|no|nr|n°|name|nombre|nom|s/n|run|test|file|filename|cycle|record|` +
 		`medida|mesure|inverter|combiner|system|unit)(?:$|[^a-z])`)
 	// channelNames name the device if their values differ; a constant one may be the tracer's own.
-	channelNames = cell.WordSet("channel kanal canal voie serial serialnumber serialno sn seriennr seriennummer moduleserial modulesn moduleserialnumber")
+	channelNames = cell.WordSet("channel kanal canal voie serial serialnumber serialno sn seriennr seriennummer moduleserial modulesn " +
+		"moduleserialnumber")
 )
 
 // checkNames corrects, by what the rows hold, the choice of the columns that tell sweeps apart.
 func (t *table) checkNames(sample []container.Row, o *mapping.Options) {
 	for _, r := range []heading.Role{heading.Device, heading.Label} {
-		if c := t.roles[r]; c != nil && t.kind == reader.Points && counterName.MatchString(c.Bare) && o.Columns[string(r)] == "" && countsRows(c, sample) {
+		if c := t.roles[r]; c != nil && t.kind == reader.Points && counterName.MatchString(c.Bare) && o.Columns[string(r)] == "" &&
+			countsRows(c, sample) {
 			delete(t.roles, r)
 		}
 	}
 	if t.roles[heading.Device] == nil && o.Columns[string(heading.Device)] == "" {
 		t.adopt(heading.Device, t.columns.Where(func(c *column.Column) bool {
-			return channelNames[c.Bare] && c.Unit.Quantity == "" && slices.ContainsFunc(sample, func(r container.Row) bool { return c.In(&r) != "" && c.In(&r) != c.First })
+			return channelNames[c.Bare] && c.Unit.Quantity == "" &&
+				slices.ContainsFunc(sample, func(r container.Row) bool { return c.In(&r) != "" && c.In(&r) != c.First })
 		}))
 	}
 	if t.kind == reader.Points && t.pairs != nil && t.pause == 0 && t.roles[heading.Label] == nil && o.Columns[string(heading.Label)] == "" {

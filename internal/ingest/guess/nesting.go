@@ -15,7 +15,8 @@ import (
 
 // levelNames are the headings of the parts of a plant that hold strings, from the largest to the smallest.
 var levelNames = []map[string]bool{
-	cell.WordSet("block station"), cell.WordSet("inverter inv wechselrichter wr inversor onduleur"), cell.WordSet("mppt"), cell.WordSet("combiner combinerbox scb"),
+	cell.WordSet("block station"), cell.WordSet("inverter inv wechselrichter wr inversor onduleur"), cell.WordSet("mppt"),
+	cell.WordSet("combiner combinerbox scb"),
 }
 
 // nesting makes the names of devices unique, where each inverter numbers its own strings.

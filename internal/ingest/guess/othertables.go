@@ -59,7 +59,8 @@ func (s *scanner) logKeepsUnits(head *container.Row) bool {
 		return false
 	}
 	headings, skip, _ := column.UnderHeadings(head, s.rows.Peek(column.SampleRows))
-	return skip == 0 || slices.EqualFunc(headings, s.table.columns, func(text string, c *column.Column) bool { return heading.Show(text) == c.Text })
+	return skip == 0 || slices.EqualFunc(headings, s.table.columns,
+		func(text string, c *column.Column) bool { return heading.Show(text) == c.Text })
 }
 
 // headsLog reports whether a row names a time and something else, but not a curve.

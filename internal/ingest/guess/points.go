@@ -222,7 +222,8 @@ func (s *scanner) point(r *container.Row) {
 		}
 	}
 	if g.held > maxHeldPoints {
-		s.Fatal = fmt.Errorf("the rows of different sweeps are mixed over more than the limit of %d points: sort the file by device and time", maxHeldPoints)
+		s.Fatal = fmt.Errorf("the rows of different sweeps are mixed over more than the limit of %d points: "+
+			"sort the file by device and time", maxHeldPoints)
 	}
 }
 

@@ -58,7 +58,8 @@ func asIrradiance(name, value string) (string, string) {
 func (p *preamble) addAll(name string, values []string, o *mapping.Options) {
 	known := len(p.headings)
 	role := heading.Parse(name).Role
-	severalCount := role == heading.Irradiance || role == heading.Temperature || role == heading.Area || role == heading.Time || reader.StatedRole(name) != ""
+	severalCount := role == heading.Irradiance || role == heading.Temperature || role == heading.Area || role == heading.Time ||
+		reader.StatedRole(name) != ""
 	for k, value := range values {
 		if k == 0 || severalCount {
 			p.add(name, value, o)
@@ -102,7 +103,8 @@ func (p *preamble) add(name, value string, o *mapping.Options) {
 	}
 	c := column.New(name)
 	// "Reference irradiance: 1000" is what a tracer corrects to, not a reading.
-	wanted := c.Role != "" && (c.Role != heading.Irradiance || !strings.HasPrefix(c.Bare, "ref") || strings.Contains(c.Bare, "cell") || !standardIrradiance.MatchString(value))
+	wanted := c.Role != "" && (c.Role != heading.Irradiance || !strings.HasPrefix(c.Bare, "ref") || strings.Contains(c.Bare, "cell") ||
+		!standardIrradiance.MatchString(value))
 	wanted = wanted && (c.Sure || !notAReading.MatchString(c.Bare))
 	for _, choice := range o.Columns {
 		wanted = wanted || c.Named(choice)
@@ -115,6 +117,25 @@ func (p *preamble) add(name, value string, o *mapping.Options) {
 // see takes what a row has to say: "name: value" in a cell, a name and then its
 // value, or values under the names of the row before.
 func (p *preamble) see(r *container.Row, o *mapping.Options) {
+	cells := partsOf(r)
+	above := p.names
+	p.names = nil
+	first := r.Cell(0)
+	if len(above) > 1 && (cell.Numeric(first) || cell.IsDate(first) || len(above) > 2 && column.IsData(r) && heading.Parse(first).Role == "") {
+		for k, name := range above {
+			p.add(name, r.Cell(k), o)
+		}
+		return
+	}
+	if namesNextRow(r, cells) {
+		p.names = append(p.names, cells...)
+		return
+	}
+	p.seePairs(r, cells, o)
+}
+
+// partsOf returns a row's names and values, also where one cell holds several or one value fills several cells.
+func partsOf(r *container.Row) []string {
 	cells := r.Cells[:min(len(r.Cells), 200)]
 	for len(cells) > 1 && cells[len(cells)-1] == "" {
 		cells = cells[:len(cells)-1]
@@ -135,19 +156,21 @@ func (p *preamble) see(r *container.Row, o *mapping.Options) {
 	} else if whole := strings.Join(cells, ", "); len(cells) > 1 && len(cells) < 4 && !cell.StartsNumber(whole) && cell.IsDate(whole) {
 		cells = []string{"date", whole} // its commas were taken for separators
 	}
-	above := p.names
-	p.names = nil
+	return cells
+}
+
+// namesNextRow reports whether a row holds only names, whose values stand below them.
+func namesNextRow(r *container.Row, cells []string) bool {
+	if column.IsData(r) || r.Filled() < 2 || strings.ContainsAny(strings.Join(cells, ""), ":=") {
+		return false
+	}
 	first := r.Cell(0)
-	if len(above) > 1 && (cell.Numeric(first) || cell.IsDate(first) || len(above) > 2 && column.IsData(r) && heading.Parse(first).Role == "") {
-		for k, name := range above {
-			p.add(name, r.Cell(k), o)
-		}
-		return
-	}
-	if !column.IsData(r) && r.Filled() > 1 && !strings.ContainsAny(strings.Join(cells, ""), ":=") && (r.Filled() > 2 || heading.Parse(r.Cell(1)).Role != "" && heading.Parse(first).Role != heading.Device && !strings.Contains(cell.Fold(first), "unit")) {
-		p.names = append(p.names, cells...)
-		return
-	}
+	return r.Filled() > 2 ||
+		heading.Parse(r.Cell(1)).Role != "" && heading.Parse(first).Role != heading.Device && !strings.Contains(cell.Fold(first), "unit")
+}
+
+// seePairs takes the names that have their values in the same cell or beside them.
+func (p *preamble) seePairs(r *container.Row, cells []string, o *mapping.Options) {
 	for k := 0; k < len(cells); k++ {
 		text := cells[k]
 		if at := strings.IndexAny(text, ":="); at > 0 && at < len(text)-1 && !cell.IsDate(text) && !cell.IsClockTime(text) {
@@ -183,7 +206,8 @@ func (p *preamble) distinct() (headings, values []string) {
 		}
 	}
 	for k, name := range headings {
-		if all := byName[name]; len(all) > 1 && slices.Contains([]heading.Role{heading.Irradiance, heading.Temperature, heading.Area}, heading.Parse(name).Role) {
+		if all := byName[name]; len(all) > 1 &&
+			slices.Contains([]heading.Role{heading.Irradiance, heading.Temperature, heading.Area}, heading.Parse(name).Role) {
 			headings[k] += " " + strconv.Itoa(slices.Index(all, values[k])+1)
 		}
 	}

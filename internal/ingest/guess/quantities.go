@@ -116,6 +116,7 @@ func (s *scanner) quantity(r *container.Row) {
 // unpaired refuses a row of voltages that no currents followed, or the reverse.
 func (s *scanner) unpaired() {
 	if g := &s.group; g.first != nil && !g.paired {
-		s.Refuse(g.first.Line, fmt.Errorf("the row %s has no partner: a sweep needs a row of voltages and a row of currents", cell.Quote(g.first.Cells[0])))
+		s.Refuse(g.first.Line, fmt.Errorf("the row %s has no partner: a sweep needs a row of voltages and a row of currents",
+			cell.Quote(g.first.Cells[0])))
 	}
 }

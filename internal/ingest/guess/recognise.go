@@ -114,7 +114,8 @@ func recognise(head *container.Row, below func(n int) []container.Row, separator
 			plan.apply(&sample[k])
 		}
 	}
-	t := &table{skip: skip, reshaping: plan, err: misaligned, beside: beside, columns: column.Describe(headings, sample, column.DefaultMark(separator, sample))}
+	t := &table{skip: skip, reshaping: plan, err: misaligned, beside: beside,
+		columns: column.Describe(headings, sample, column.DefaultMark(separator, sample))}
 	return t.classify(sample, o)
 }
 
@@ -132,7 +133,8 @@ func recogniseBare(rows []container.Row, separator byte, o *mapping.Options) *ta
 	}
 	t := &table{skip: -1, columns: column.Describe(headings, rows, column.DefaultMark(separator, rows))}
 	if o.Columns["voltage"] == "" {
-		t.columns[0].Heading, t.columns[1].Heading = heading.Heading{Role: heading.Voltage, Sure: true}, heading.Heading{Role: heading.Current, Sure: true}
+		t.columns[0].Heading = heading.Heading{Role: heading.Voltage, Sure: true}
+		t.columns[1].Heading = heading.Heading{Role: heading.Current, Sure: true}
 		t.notices = []string{"the columns have no headings and are read as voltage in V, then current in A; --voltage-column and --current-column choose otherwise"}
 	}
 	return t.classify(rows, o)

@@ -87,7 +87,8 @@ func (p *reshaping) planUnit(headings []string, k int, text string) {
 // countsValues reports whether cell k is a number n, and 2n values end the row after it.
 func countsValues(r *container.Row, k int) bool {
 	n, err := strconv.Atoi(r.Cell(k))
-	return err == nil && n >= 5 && n <= len(r.Cells) && r.Cell(k+2*n) != "" && !slices.ContainsFunc(r.Cells[k+2*n+1:], func(c string) bool { return c != "" })
+	return err == nil && n >= 5 && n <= len(r.Cells) && r.Cell(k+2*n) != "" &&
+		!slices.ContainsFunc(r.Cells[k+2*n+1:], func(c string) bool { return c != "" })
 }
 
 // nameRuns tells which run after the count is the current: by the headings, or else by which reaches the row's Isc.

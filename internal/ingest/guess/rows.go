@@ -43,7 +43,8 @@ func (s *scanner) readings(r *container.Row) map[string]float64 {
 	for _, id := range s.table.sensorIDs {
 		c := s.table.sensors[id]
 		switch x, st := cell.ParseNumber(c.In(r), c.Mark); {
-		case st == cell.IsNumber && x < 0 && reader.OpenCircuit(cmp.Or(c.Role, c.Unit.Quantity), c.Convert(x)): // a high value may be a resistance
+		case st == cell.IsNumber && x < 0 && reader.OpenCircuit(cmp.Or(c.Role, c.Unit.Quantity), c.Convert(x)):
+			// Only a low value is left out: a high one may be a resistance.
 		case st == cell.IsNumber && math.Abs(x) <= intake.MaxMagnitude:
 			values[id] = c.Convert(x)
 		case st == cell.IsText:
@@ -58,7 +59,8 @@ func (s *scanner) newDraft(r *container.Row) *reader.Draft {
 	d := &reader.Draft{Line: r.Line, Block: s.block, Facts: s.facts}
 	t := s.table
 	if t != nil {
-		d.Device, d.Label, d.Campaign = strings.Clone(t.device.In(r)), strings.Clone(t.label.In(r)), strings.Clone(t.roles[heading.Campaign].In(r))
+		d.Device, d.Label = strings.Clone(t.device.In(r)), strings.Clone(t.label.In(r))
+		d.Campaign = strings.Clone(t.roles[heading.Campaign].In(r))
 	}
 	if s.Surveying {
 		s.Devices.SeeDevice(cmp.Or(d.Device, s.facts.Device))

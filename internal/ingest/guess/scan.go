@@ -123,7 +123,8 @@ func (s *scanner) see(r *container.Row) {
 	switch {
 	case r.Err != nil:
 		s.Refuse(r.Line, r.Err)
-	case t != nil && t.kind == reader.Points && cell.StartsNumber(t.pairs[0][0].In(r)) && cell.StartsNumber(t.pairs[0][1].In(r)) && s.continues(r) &&
+	case t != nil && t.kind == reader.Points && cell.StartsNumber(t.pairs[0][0].In(r)) && cell.StartsNumber(t.pairs[0][1].In(r)) &&
+		s.continues(r) &&
 		(t.keyWidth > 0 || !column.IsTotal(r)):
 		s.point(r)
 	case r.Filled() == 0 || strings.HasPrefix(r.Cells[0], "```"):
@@ -137,7 +138,8 @@ func (s *scanner) see(r *container.Row) {
 		s.quantity(r)
 	case summary && column.IsData(r) && !cell.IsDate(t.time.In(r)), statesPower(r):
 		s.aside(r)
-	case t != nil && column.IsTotal(r) && column.IsData(r) && !cell.IsDate(t.time.In(r)) && (t.device == nil || t.label.In(r) == "" || t.label.In(r) == r.First() || t.kind != reader.Points):
+	case t != nil && column.IsTotal(r) && column.IsData(r) && !cell.IsDate(t.time.In(r)) &&
+		(t.device == nil || t.label.In(r) == "" || t.label.In(r) == r.First() || t.kind != reader.Points):
 		s.Notice("the row " + cell.Quote(r.First()) + " is taken for a summary and left out")
 	case t != nil && s.belongs(r):
 		s.data(r)
@@ -166,10 +168,12 @@ func headsSummary(r *container.Row) bool {
 // belongs reports whether a row is data of the current table, however damaged.
 func (s *scanner) belongs(r *container.Row) bool {
 	t := s.table
-	if slices.Equal(r.Cells, s.headings) || r.Cell(0) != "" && r.Cells[0][0] == '#' && !cell.StartsNumber(t.time.In(r)) && r.Filled() < len(t.columns) {
+	if slices.Equal(r.Cells, s.headings) ||
+		r.Cell(0) != "" && r.Cells[0][0] == '#' && !cell.StartsNumber(t.time.In(r)) && r.Filled() < len(t.columns) {
 		return false
 	}
-	if text := t.time.In(r); cell.StartsNumber(text) && t.time.Index == 0 && (r.Filled() > 1 || !countOfRows.MatchString(text)) || cell.IsDate(text) && r.Filled() > 2 {
+	if text := t.time.In(r); cell.StartsNumber(text) && t.time.Index == 0 && (r.Filled() > 1 || !countOfRows.MatchString(text)) ||
+		cell.IsDate(text) && r.Filled() > 2 {
 		return true
 	}
 	if n := r.Filled(); n <= 3 && (t.roles[heading.Device] == nil || n < len(t.columns)) && !cell.Numeric(r.Cell(0)) {
@@ -182,7 +186,8 @@ func (s *scanner) belongs(r *container.Row) bool {
 		return slices.ContainsFunc(t.pairs, func(p [2]*column.Column) bool {
 			_, v := cell.ParseNumber(p[0].In(r), p[0].Mark)
 			_, i := cell.ParseNumber(p[1].In(r), p[1].Mark)
-			return v == cell.IsNumber || i == cell.IsNumber || v == cell.IsMissing && i == cell.IsMissing && (p[0].In(r) != "" || r.Filled() > 1 && column.IsData(r))
+			return v == cell.IsNumber || i == cell.IsNumber ||
+				v == cell.IsMissing && i == cell.IsMissing && (p[0].In(r) != "" || r.Filled() > 1 && column.IsData(r))
 		})
 	case reader.VoltageColumns:
 		return column.IsData(r) && (t.time == nil || t.time.In(r) != t.time.Text)
@@ -225,7 +230,8 @@ func (s *scanner) begin(r *container.Row) bool {
 		t = s.table
 	case s.found.bare && s.table == nil:
 		t = recogniseBare(append([]container.Row{*r}, s.rows.Peek(column.SampleRows-1)...), s.found.separator, s.Options)
-	case mayBeHeadings(r, s.Options) && (s.table == nil || slices.ContainsFunc(r.Cells, func(c string) bool { return heading.Parse(c).Role != "" }) || len(s.Options.Columns) > 0):
+	case mayBeHeadings(r, s.Options) && (s.table == nil ||
+		slices.ContainsFunc(r.Cells, func(c string) bool { return heading.Parse(c).Role != "" }) || len(s.Options.Columns) > 0):
 		t = recognise(r, s.rows.Peek, s.found.separator, s.Options)
 	}
 	if t == nil || (finding{kind: t.kind}).rank() < s.found.rank() {
@@ -279,7 +285,8 @@ func (s *scanner) describe(t *table) {
 		used["time"] = cell.Quote(t.time.Text)
 	}
 	for _, name := range []string{"irradiance", "temperature", "time", "device", "sweep"} {
-		if choice := s.Options.Columns[name]; choice != "" && choice != "none" && used[name] == "" && t.kind != reader.Frames && t.elapsed == nil {
+		if choice := s.Options.Columns[name]; choice != "" && choice != "none" && used[name] == "" && t.kind != reader.Frames &&
+			t.elapsed == nil {
 			s.Fatal = cmp.Or(s.Fatal, fmt.Errorf("there is no column %q for the %s: the headings are %s", choice, name, t.columns))
 		}
 	}

@@ -10,7 +10,8 @@ import (
 
 var (
 	// fillers say nothing about which quantity a heading names.
-	fillers = cell.WordSet("of the de del la le du des d in at en avg average mean smp measured meas mess gemessen medida medido mesure mesuree value values wert werte valor valores valeur valeurs " +
+	fillers = cell.WordSet("of the de del la le du des d in at en avg average mean smp measured meas mess gemessen medida medido mesure " +
+		"mesuree value values wert werte valor valores valeur valeurs " +
 		"point points punkte puntos list liste lista data raw sweep curve curva courbe kennlinie trace iv pv dc dut module modul modulo mod panel string array cell celula cellule zelle " +
 		"back backsheet bs bom backside ruckseite trasera posterior face arriere plane plan plano incident effective opc source reading density densidad densite samples vector solar solaire sonnen front frontal tilt tilted eff out load cel fwd forward rev reverse ruckseiten before start pre vor vorher antes avant inicio inicial debut initial after end post nach nachher despues apres fin final ende")
 	afterWords = cell.WordSet("after end post nach nachher despues apres fin final ende")
@@ -19,7 +20,8 @@ var (
 	powerWords = cell.WordSet("p pm pmpp pout power leistung leistungsdichte potencia puissance")
 	lightWords = cell.WordSet("in input incident light lamp illumination optical solar sun licht luz")
 	// Elsewhere marks a quantity that is not the device's, or not a reading.
-	Elsewhere = cell.WordSet("amb ambient ambiente ambiante air aire luft umgebung aussen outside dew battery batt bat supply logger cpu board internal heatsink box enclosure inverter ac grid " +
+	Elsewhere = cell.WordSet("amb ambient ambiente ambiante air aire luft umgebung aussen outside dew battery batt bat supply logger " +
+		"cpu board internal heatsink box enclosure inverter ac grid " +
 		"ghi dni dhi horizontal diffuse direct albedo uv coefficient coeff coef koeffizient coeficiente stc noct target nominal rated std stdev sd uncertainty error " +
 		"min max limit range change corrected translated model modeled modelled predicted expected compliance bulb cabinet ptemp nm spectral " +
 		"cor corr ext exterior exterieure outdoor room raum env environment entorno ambiental umgebungs weather sky water tracer instrument gerate shunt case chassis mosfet " +
@@ -31,11 +33,14 @@ var (
 	measurementWords = cell.WordSet("measurement measured meas mess messung medida medicion mesure test acquisition")
 	// Names are whole headings, less units.
 	Names = invert(map[Role]string{
-		Device: "device deviceid devicename dut module moduleid modulename modul modulid modulname modulo panel panelid string stringid stringname strang cadena chaine cell cellid zelle celula cellule " +
+		Device: "device deviceid devicename dut module moduleid modulename modul modulid modulname modulo panel panelid string stringid " +
+			"stringname strang cadena chaine cell cellid zelle celula cellule " +
 			"gerat geraet dispositivo appareil dispositif equipo arraylocation modulbezeichnung prufling specimen sample samplename probe muestra echantillon", //nolint:misspell // German
-		Label:    "sweep sweepid sweepno sweepnumber sweeplabel label curve curveid curveno curvenumber trace traceid measurement measurementid messung kennlinie barrido curva courbe balayage scan",
+		Label: "sweep sweepid sweepno sweepnumber sweeplabel label curve curveid curveno curvenumber trace traceid measurement " +
+			"measurementid messung kennlinie barrido curva courbe balayage scan",
 		Campaign: "campaign kampagne campana campagne",
-		Time: "time timestamp timestamps meastime ora datetime dateandtime dateheure dateetheure when measuredat measurementtime testtime starttime localtime timelocal zeit uhrzeit zeitstempel zeitpunkt messzeit messzeitpunkt " +
+		Time: "time timestamp timestamps meastime ora datetime dateandtime dateheure dateetheure when measuredat measurementtime testtime " +
+			"starttime localtime timelocal zeit uhrzeit zeitstempel zeitpunkt messzeit messzeitpunkt " +
 			"datumuhrzeit datumzeit hora tiempo fechahora fechayhora marcadetiempo heure temps horodatage ts tmst tmstamp utc timeutc timestamputc datetimeutc unixtime epoch elapsed elapsedtime " +
 			"measuredon gemessenam acquired acquiredat createdat recordedat instante",
 		Date:     "date day measurementdate measdate testdate datum messdatum fecha dia jour",
@@ -47,17 +52,23 @@ var (
 	KeyPointNames = invert(map[Role]string{
 		Isc: "isc icc ik jsc shortcircuitcurrent kurzschlussstrom corrientecortocircuito intensidadcortocircuito courantcourtcircuit",
 		Voc: "voc uoc vco uco vca ul opencircuitvoltage leerlaufspannung tensioncircuitoabierto tensioncircuitouvert",
-		Imp: "imp impp ipm ipmax ipmp jmp jmpp mppcurrent currentmpp mppstrom ipp currentpmax maximumpowercurrent maxpowercurrent corrientemaximapotencia courantpuissancemaximale",
-		Vmp: "vmp vmpp ump umpp vpm upm vpmax upmax vpmp mppvoltage voltagempp mppspannung vpp voltagepmax maximumpowervoltage maxpowervoltage tensionmaximapotencia tensionpuissancemaximale",
+		Imp: "imp impp ipm ipmax ipmp jmp jmpp mppcurrent currentmpp mppstrom ipp currentpmax maximumpowercurrent maxpowercurrent " +
+			"corrientemaximapotencia courantpuissancemaximale",
+		Vmp: "vmp vmpp ump umpp vpm upm vpmax upmax vpmp mppvoltage voltagempp mppspannung vpp voltagepmax maximumpowervoltage " +
+			"maxpowervoltage tensionmaximapotencia tensionpuissancemaximale",
 	})
 	// vagueKeyPointNames may also be the ends of a range.
 	vagueKeyPointNames = invert(map[Role]string{Imp: "im imax", Vmp: "vm vmax um umax"})
 	// QuantityWords are single words of a heading.
 	QuantityWords = invert(map[Role]string{
-		Voltage:    "voltage voltages volt volts v u spannung spannungen modulspannung tension tensions tensiones voltaje voltajes vpv upv vmeas umeas vraw uraw tensione tensao", //nolint:misspell // Spanish
-		Current:    "current currents amp amps i j strom strome stroeme modulstrom stromstarke stromdichte corriente corrientes intensidad courant courants intensite ipv imeas iraw corrente ampere amperage amperaje curr",
-		Irradiance: "irradiance irradiation irr irrad g e poa poay gpoa gti geff gef ee insolation insol irraggiamento einstrahlung bestrahlungsstarke bestrahlungsstaerke strahlung irradiancia radiacion eclairement ensoleillement rayonnement radiation",
-		Temperature: "temperature temp t tmod tmodule tmodul tcell tc tm tbom tback tpanel tpv temperatur modultemperatur modultemp zelltemperatur zellentemperatur temperatura " +
+		Voltage: "voltage voltages volt volts v u spannung spannungen modulspannung " +
+			"tension tensions tensiones voltaje voltajes vpv upv vmeas umeas vraw uraw tensione tensao", //nolint:misspell // Spanish
+		Current: "current currents amp amps i j strom strome stroeme modulstrom stromstarke stromdichte corriente corrientes intensidad " +
+			"courant courants intensite ipv imeas iraw corrente ampere amperage amperaje curr",
+		Irradiance: "irradiance irradiation irr irrad g e poa poay gpoa gti geff gef ee insolation insol irraggiamento einstrahlung " +
+			"bestrahlungsstarke bestrahlungsstaerke strahlung irradiancia radiacion eclairement ensoleillement rayonnement radiation",
+		Temperature: "temperature temp t tmod tmodule tmodul tcell tc tm tbom tback tpanel tpv temperatur modultemperatur modultemp " +
+			"zelltemperatur zellentemperatur temperatura " +
 			"modt celltemp modtemp moduletemp thermocouple",
 	})
 	compound = lazyregexp.New(`^([vuitge])(mod|module?|cell?|zelle|panel|dc|out|load|string|array|eff|` +

@@ -6,7 +6,8 @@ import (
 	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
-var zoneInHeading = lazyregexp.New(`(?:^|[^\pL])((?:utc|gmt) ?[-+]\d\d?(?::?\d\d)?|utc|gmt|[cwe]es?t|mes?z|[cemp][sd]t|ak[sd]t|hst)(?:$|[^\pL])`)
+var zoneInHeading = lazyregexp.New(`(?:^|[^\pL])((?:utc|gmt) ?[-+]\d\d?(?::?\d\d)?|` +
+	`utc|gmt|[cwe]es?t|mes?z|[cemp][sd]t|ak[sd]t|hst)(?:$|[^\pL])`)
 
 // StatedZone returns the zone in a heading such as "Time (UTC+2)", or "".
 func StatedZone(text string) string {

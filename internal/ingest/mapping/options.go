@@ -209,14 +209,15 @@ func (o *Options) AddTableFlags(f *pflag.FlagSet) {
 		o.setColumn(name, heading)
 		return nil
 	})
-	f.Func("unit", "`NAME=UNIT`: the unit of a role's or a sensor's column, whatever the file states; may be repeated", func(pair string) error {
-		name, unit, ok := strings.Cut(pair, "=")
-		if !ok || name == "" || unit == "" {
-			return errors.New("write it as NAME=UNIT, such as wind=mph")
-		}
-		o.Units = merged(o.Units, map[string]string{columnName(name): unit})
-		return nil
-	})
+	f.Func("unit", "`NAME=UNIT`: the unit of a role's or a sensor's column, whatever the file states; may be repeated",
+		func(pair string) error {
+			name, unit, ok := strings.Cut(pair, "=")
+			if !ok || name == "" || unit == "" {
+				return errors.New("write it as NAME=UNIT, such as wind=mph")
+			}
+			o.Units = merged(o.Units, map[string]string{columnName(name): unit})
+			return nil
+		})
 }
 
 // zoneOf returns the zone of a device's or a sensor's times, or nil.

@@ -73,7 +73,10 @@ func ParseProfile(text []byte) (*Profile, error) {
 }
 
 func parseProfile(node *yaml.Node) (*Profile, error) {
-	p := &Profile{Columns: map[string]string{}, Lines: map[heading.Role][]string{}, Below: map[heading.Role]bool{}, Units: map[heading.Role]cell.Unit{}}
+	p := &Profile{
+		Columns: map[string]string{}, Lines: map[heading.Role][]string{},
+		Below: map[heading.Role]bool{}, Units: map[heading.Role]cell.Unit{},
+	}
 	if err := eachPair(node, cell.Squeeze, p.set); err != nil {
 		return nil, err
 	}

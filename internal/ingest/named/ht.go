@@ -161,7 +161,8 @@ func (t htTest) describe(s *reader.Emitter, d *reader.Draft) {
 		case htMarker.MatchString(e.name) && !cell.IsBlank(e.value):
 			markers = append(markers, e.value)
 		case htMeasured.MatchString(e.name):
-			d.Facts.Stated = reader.AppendStated(d.Facts.Stated, heading.Role(cell.Squeeze(htMeasured.FindStringSubmatch(e.name)[1])), e.name, e.value, '.')
+			d.Facts.Stated = reader.AppendStated(d.Facts.Stated, heading.Role(cell.Squeeze(htMeasured.FindStringSubmatch(e.name)[1])), e.name,
+				e.value, '.')
 		case strings.Contains(e.value, "|") && strings.ContainsAny(e.value, "123456789"):
 			s.Notice(cell.Quote(e.name) + " is not read: give the rear irradiance as a sensor's readings")
 		case (r == heading.Irradiance || r == heading.Temperature) && !seen[r] && t.isChosen(s.Options, r, e):

@@ -81,7 +81,8 @@ func (hzbJSON) Read(f *reader.File) error {
 
 func (h hzbSweep) draft(s *reader.Emitter, parameters container.JSONObject) *reader.Draft {
 	d := reader.NewSweep(1)
-	d.Device = strings.Trim(cmp.Or(container.JSONCell(h.Sample), container.JSONCell(h.SampleName))+"-"+cmp.Or(container.JSONCell(h.Cell), container.JSONCell(h.Pin)), "-")
+	sample := cmp.Or(container.JSONCell(h.Sample), container.JSONCell(h.SampleName))
+	d.Device = strings.Trim(sample+"-"+cmp.Or(container.JSONCell(h.Cell), container.JSONCell(h.Pin)), "-")
 	d.Label = h.Direction
 	if len(h.Measurements) == 0 {
 		return d
@@ -106,7 +107,9 @@ func (h hzbSweep) draft(s *reader.Emitter, parameters container.JSONObject) *rea
 		s.AddPoint(d, container.JSONCell(point[voltage]), container.JSONCell(point[current]), '.', '.')
 	}
 	d.Facts.Date, d.Facts.Clock = own("date"), own("time")
-	for r, key := range map[heading.Role]string{heading.Irradiance: "irradiance [mW/cm2]", heading.Temperature: "T_meas [°C]", heading.Area: "area [cm2]"} {
+	for r, key := range map[heading.Role]string{
+		heading.Irradiance: "irradiance [mW/cm2]", heading.Temperature: "T_meas [°C]", heading.Area: "area [cm2]",
+	} {
 		value := own(key)
 		if value == "" {
 			key, value = string(r), container.JSONCell(parameters[string(r)])

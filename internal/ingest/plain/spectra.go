@@ -131,7 +131,8 @@ func (t *spectraTable) read(yield func(Spectrum) error) error {
 			t.tryHeadings(&r, rows)
 		case cmp.Or(err, r.Err) != nil:
 			return fmt.Errorf("%s:%d: %w", t.sheet.Place, r.Line, cmp.Or(err, r.Err))
-		case !column.IsValues(&r) || strings.HasPrefix(r.Cell(0), "#") || column.TotalWords[cell.Squeeze(r.Cell(0))] || slices.Equal(r.Cells, t.head):
+		case !column.IsValues(&r) || strings.HasPrefix(r.Cell(0), "#") || column.TotalWords[cell.Squeeze(r.Cell(0))] ||
+			slices.Equal(r.Cells, t.head):
 		default:
 			if err := t.pass(&r, yield); err != nil {
 				return err

@@ -191,7 +191,7 @@ func ReadTable(path string, fields []Field, o mapping.Options, yield func(Row) e
 	var closest tableMiss
 	for _, sh := range b.Sheets {
 		for _, separator := range sh.Separators {
-			if found, err := readTable(sh, separator, fields, &o, &closest, yield); found || err != nil {
+			if found, err := (tableReader{sh, separator, fields, &o, &closest}).read(yield); found || err != nil {
 				return err
 			}
 		}
@@ -245,56 +245,91 @@ func matchFields(cols column.Columns, sample []container.Row, fields []Field, o 
 	return r, miss
 }
 
-func readTable(sh container.Sheet, separator byte, fields []Field, o *mapping.Options, closest *tableMiss, yield func(Row) error) (found bool, err error) {
-	source, err := sh.Open(separator, nil)
+// tableReader reads one sheet under one separator.
+type tableReader struct {
+	sheet     container.Sheet
+	separator byte
+	fields    []Field
+	options   *mapping.Options
+	// closest is the best of the rows that failed as headings, in any sheet.
+	closest *tableMiss
+}
+
+// The most rows that are tried as headings, and the most cells that one may have.
+const mostTried, mostHeadings = 100, 20_000
+
+func (t tableReader) read(yield func(Row) error) (found bool, err error) {
+	source, err := t.sheet.Open(t.separator, nil)
 	if err != nil {
-		return false, fmt.Errorf("%s: %w", sh.Place, err)
+		return false, fmt.Errorf("%s: %w", t.sheet.Place, err)
 	}
 	defer source.Close()
 	rows := container.NewLookahead(source)
 	var r container.Row
-	var out Row
-	var head []string
 	for tried := 0; ; {
 		if err := rows.Next(&r); errors.Is(err, io.EOF) {
-			return found, nil
-		} else if err = cmp.Or(err, r.Err); err != nil && (found || r.Err == nil) {
-			return found, fmt.Errorf("%s:%d: %w", sh.Place, r.Line, err)
+			return false, nil
+		} else if err != nil && r.Err == nil {
+			return false, fmt.Errorf("%s:%d: %w", t.sheet.Place, r.Line, err)
 		}
-		switch first := strings.ToLower(strings.TrimRight(r.Cell(0), ":")); {
-		case r.Filled() == 0 || strings.HasPrefix(first, "```") || slices.Equal(r.Cells, head):
-		case found && (column.TotalWords[cell.Squeeze(first)] || strings.HasPrefix(first, "#") && !column.IsData(&r)):
-		case found:
-			if len(r.Cells) > len(head) && slices.ContainsFunc(r.Cells[len(head):], cell.Numeric) {
-				return true, fmt.Errorf("%s: the row has more values than the %d headings: is a decimal comma not quoted?", out.Place(), len(head))
-			}
-			if err := yield(out); err != nil {
-				return true, err
-			}
-		case r.Line > container.MaxPreambleRows || tried > 100:
+		switch {
+		case isFiller(&r):
+		case r.Line > container.MaxPreambleRows || tried > mostTried:
 			return false, nil
 		case !column.IsData(&r):
 			tried++
-			headings, skip, sample := column.UnderHeadings(&r, rows.Peek(column.SampleRows))
-			if len(sample) == 0 || len(headings) > 20000 {
-				continue
+			if out, skip, ok := t.match(&r, rows.Peek(column.SampleRows)); ok {
+				return true, readRows(rows, out, skip, yield)
 			}
-			var miss tableMiss
-			out, miss = matchFields(column.Describe(headings, sample, column.DefaultMark(separator, sample)), sample, fields, o)
-			if miss.err != nil {
-				if miss.matched > closest.matched {
-					*closest = miss
-				}
-				continue
-			}
-			order := sync.OnceValue(func() string { return container.DateOrder(sh, separator) })
-			if o.DateOrder != "" {
-				order = func() string { return o.DateOrder }
-			}
-			out.row, out.sheet, out.clock = &r, sh.Place, o.NewClock(order, func(string) {})
-			found, head = true, slices.Clone(r.Cells)
-			for range skip {
-				_ = rows.Next(&r) // seen by UnderHeadings
+		}
+	}
+}
+
+// isFiller reports whether a row is empty, or the fence of a pasted block.
+func isFiller(r *container.Row) bool { return r.Filled() == 0 || strings.HasPrefix(r.Cell(0), "```") }
+
+// match tries a row as the headings. skip is the number of rows between it and the data.
+func (t tableReader) match(r *container.Row, below []container.Row) (out Row, skip int, ok bool) {
+	headings, skip, sample := column.UnderHeadings(r, below)
+	if len(sample) == 0 || len(headings) > mostHeadings {
+		return out, 0, false
+	}
+	o := t.options
+	out, miss := matchFields(column.Describe(headings, sample, column.DefaultMark(t.separator, sample)), sample, t.fields, o)
+	if miss.err != nil {
+		if miss.matched > t.closest.matched {
+			*t.closest = miss
+		}
+		return out, 0, false
+	}
+	order := sync.OnceValue(func() string { return container.DateOrder(t.sheet, t.separator) })
+	if o.DateOrder != "" {
+		order = func() string { return o.DateOrder }
+	}
+	out.row, out.sheet, out.clock = r, t.sheet.Place, o.NewClock(order, func(string) {})
+	return out, skip, true
+}
+
+// readRows yields the rows under the headings, which out holds at first.
+func readRows(rows *container.Lookahead, out Row, skip int, yield func(Row) error) error {
+	r, head := out.row, slices.Clone(out.row.Cells)
+	for range skip {
+		_ = rows.Next(r) // seen by UnderHeadings
+	}
+	for {
+		if err := rows.Next(r); errors.Is(err, io.EOF) {
+			return nil
+		} else if err = cmp.Or(err, r.Err); err != nil {
+			return fmt.Errorf("%s:%d: %w", out.sheet, r.Line, err)
+		}
+		switch first := r.Cell(0); {
+		case isFiller(r) || slices.Equal(r.Cells, head):
+		case column.TotalWords[cell.Squeeze(first)] || strings.HasPrefix(first, "#") && !column.IsData(r):
+		case len(r.Cells) > len(head) && slices.ContainsFunc(r.Cells[len(head):], cell.Numeric):
+			return fmt.Errorf("%s: the row has more values than the %d headings: is a decimal comma not quoted?", out.Place(), len(head))
+		default:
+			if err := yield(out); err != nil {
+				return err
 			}
 		}
 	}

@@ -96,7 +96,8 @@ func (s *Emitter) checkDensity(d *Draft) error {
 		suns = max(1, *g/1000)
 	}
 	if isc := outlineOf(d.Voltage, d.Current).values[heading.Isc]; isc > maxCurrentDensity*suns**area {
-		return fmt.Errorf("%s has no unit, and %.4g A cannot come from %g cm²: add the unit to its heading", cell.Quote(d.Pair[1].Text), isc, *area)
+		return fmt.Errorf("%s has no unit, and %.4g A cannot come from %g cm²: add the unit to its heading", cell.Quote(d.Pair[1].Text), isc,
+			*area)
 	}
 	return nil
 }
@@ -125,7 +126,8 @@ func (s *Emitter) Emit(d *Draft) {
 	if cuts != nil {
 		s.Notice("the voltage starts over with no new time or label, so the rows are read as several sweeps")
 		if len(d.Readings) > 0 {
-			s.Refuse(d.Line, errors.New("several sweeps with readings of their own follow each other with nothing to tell them apart: add a sweep or time column"))
+			s.Refuse(d.Line, errors.New("several sweeps with readings of their own follow each other with nothing to tell them apart: add a "+
+				"sweep or time column"))
 			return
 		}
 	}

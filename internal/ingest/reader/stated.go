@@ -232,4 +232,5 @@ func (s *StatedValue) errorAgainst(found, area float64) error {
 		"or that value belongs to another curve; 'ivstream import --dry-run' shows the columns", cell.Quote(s.name), s.text, found, symbol)
 }
 
-var pmaxNames = cell.WordSet("pmax pmp pmpp pm mpppower powermpp maxpower maximumpower peakpower maximalleistung potenciamaxima puissancemaximale")
+var pmaxNames = cell.WordSet("pmax pmp pmpp pm mpppower powermpp maxpower maximumpower peakpower maximalleistung potenciamaxima " +
+	"puissancemaximale")

@@ -135,7 +135,8 @@ func (s *stated) settleCells() {
 		}
 	}
 	s.cells = 0
-	s.notify("cells_in_series", "its %d cells would give %.2f V each, which no such cell does, so their number is derived from Voc", all, perCell)
+	s.notify("cells_in_series", "its %d cells would give %.2f V each, which no such cell does, so their number is derived from Voc", all,
+		perCell)
 }
 
 // SiliconBeta returns the range of β, in 1/K, of a silicon cell with this Voc in V.

@@ -91,8 +91,9 @@ func (d *Draft) writeModule(module *site.ModuleType) {
 		}
 	}
 	if d.Module.Technology == "" && (module == nil || module.Technology == "" || module.Technology == pvmodule.Crystalline) {
-		d.line("    %s: which kind of cell is it? Module files call mono_si (as PERC is), topcon, heterojunction and back_contact all mono,", Mark)
-		d.line("    # but a fast sweep misreads the last three. The others are multi_si, cdte, cigs and a_si.\n    # technology: topcon")
+		d.line("    %s: which kind of cell is it? Module files call mono_si (as PERC is), topcon, heterojunction and back_contact", Mark)
+		d.line("    # all mono, but a fast sweep misreads the last three. The others are multi_si, cdte, cigs and a_si.")
+		d.line("    # technology: topcon")
 	}
 	d.line("    %s: for verdicts, the power tolerance and the warranty.", Mark)
 	d.line("    # tolerance: 0/+3 %%\n    # warranty: {first_year: 2 %%, per_year: 0.5 %%, years: 25}")

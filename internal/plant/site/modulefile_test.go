@@ -78,7 +78,8 @@ func TestBetaIsCheckedAgainstTheFilesDiodeModel(t *testing.T) {
 	} {
 		m, notices := moduleOf(t, c.file, c.keys)
 		if math.Abs(100*m.Beta.Value-c.beta) > 0.002 || math.Abs(100*m.Beta.U-c.u) > 0.002 || !saysOnly(notices, c.notice) {
-			t.Errorf("β is %.4f ± %.4f %%/K with the notices %q, want %.4f ± %.4f and %q", 100*m.Beta.Value, 100*m.Beta.U, notices, c.beta, c.u, c.notice)
+			t.Errorf("β is %.4f ± %.4f %%/K with the notices %q, want %.4f ± %.4f and %q", 100*m.Beta.Value, 100*m.Beta.U, notices, c.beta, c.u,
+				c.notice)
 		}
 	}
 }
@@ -143,7 +144,8 @@ func TestALibrarysOddRowsAreRead(t *testing.T) {
 		file := "Name,Technology,N_s,I_sc_ref,V_oc_ref,I_mp_ref,V_mp_ref,alpha_sc,beta_oc,gamma_r\n" +
 			fmt.Sprintf("x,%s,%d,9,%g,8.4,%g,%g,%g,%g\n", c.technology, c.count, c.voc, 0.8*c.voc, c.alpha, -0.003*c.voc, c.gamma)
 		m, notices := moduleOf(t, file, "model: x")
-		if m.Cells != c.cells || math.Abs(100*m.Gamma.Value-c.gamma) > 1e-9 || math.Abs(m.Alpha.Value-5e-4) > 1e-9 || !saysOnly(notices, c.notice) {
+		if m.Cells != c.cells || math.Abs(100*m.Gamma.Value-c.gamma) > 1e-9 || math.Abs(m.Alpha.Value-5e-4) > 1e-9 ||
+			!saysOnly(notices, c.notice) {
 			t.Errorf("%+v: %d cells, α %g, γ %g; %s", c, m.Cells, m.Alpha.Value, m.Gamma.Value, notices)
 		}
 	}
