@@ -98,7 +98,7 @@ func Up(ctx context.Context, l Local, log *slog.Logger, ready Ready) error {
 			return err
 		}
 		defer engine.Close()
-		p.engine = engine
+		p.engine, p.Store.SoleWriter = engine, true
 		p.Store.URL, p.Reporting.ReadOnlyURL = engine.URL, engine.AnalystURL
 		endpoints.Analyst, endpoints.AnalystHTTP = engine.AnalystURL, engine.AnalystHTTPURL
 	}

@@ -26,7 +26,10 @@ func (s *Service) drive(ctx context.Context) error {
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
 	known := map[string]driven{}
-	for again := true; again; again = retry.Sleep(ctx, time.Second) {
+	// Each version of a registry is written to ClickHouse too, so the long pause matters only while that is frozen.
+	const busyPause, quietPause = time.Second, 15 * time.Second
+	pacer := s.DB.Pacer(busyPause, quietPause)
+	for again := true; again; again = pacer.Wait(ctx) {
 		sites, _ := s.Registry.Snapshot(ctx) // with NATS away, what runs goes on until its lease ends
 		for id, v := range sites {
 			before, text := known[id], v.Registry.GetText()

@@ -29,6 +29,8 @@ const (
 	pace = 200 * time.Millisecond
 	// pullLife is how long one request for a message stands. That bounds the delay when a cluster loses it.
 	pullLife = 5 * time.Second
+	// embeddedPullLife is the same for an embedded NATS, which loses a request only with its connection.
+	embeddedPullLife = time.Minute
 	// postponement is how long a message that keeps failing lies aside, while the others go on.
 	postponement = 5 * time.Second
 	// drainTimeout is how long a batch in hand may take once the service is told to stop.
@@ -134,7 +136,13 @@ func (b *Bus) Consume(ctx context.Context, c Consumer, handle Handler) error {
 
 // fetch waits a while for one message, then takes what else is there.
 func (b *Bus) fetch(ctx context.Context, consumer jetstream.Consumer, serial bool) (batch []*Message, full bool, err error) {
-	pull, cancel := context.WithTimeout(ctx, pullLife)
+	life := pullLife
+	var options []jetstream.FetchOpt
+	if b.config.DataDir != "" {
+		life = embeddedPullLife
+		options = append(options, jetstream.FetchHeartbeat(life/3)) // the default is one in 5 s
+	}
+	pull, cancel := context.WithTimeout(ctx, life)
 	defer cancel()
 	// A server that has restarted no longer knows of the request.
 	reconnected := b.conn.StatusChanged(nats.CONNECTED)
@@ -143,7 +151,7 @@ func (b *Bus) fetch(ctx context.Context, consumer jetstream.Consumer, serial boo
 		<-reconnected
 		cancel()
 	}()
-	delivery, err := consumer.Fetch(1, jetstream.FetchContext(pull))
+	delivery, err := consumer.Fetch(1, append(options, jetstream.FetchContext(pull))...)
 	for size := 0; err == nil; {
 		before := len(batch)
 		for msg := range delivery.Messages() {

@@ -34,7 +34,7 @@ const lifelineDescriptor = 3
 
 // engineQuery waits at the gate, opens the ports and then idles: the engine ends with its query.
 const engineQuery = "SELECT file('" + gateName + "') FORMAT Null; SYSTEM START LISTEN TCP; SYSTEM START LISTEN HTTP; " +
-	"SELECT sleepEachRow(3) FROM numbers(1000000000000) SETTINGS max_block_size=1 FORMAT Null"
+	"SELECT sleepEachRow(3) FROM numbers(1000000000000) SETTINGS max_block_size=1, interactive_delay=3000000 FORMAT Null"
 
 // ClickHouseConfig configures the embedded ClickHouse, which listens on loopback only.
 type ClickHouseConfig struct {

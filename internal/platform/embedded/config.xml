@@ -8,6 +8,11 @@
   <background_pool_size>4</background_pool_size>
   <background_merges_mutations_concurrency_ratio>8</background_merges_mutations_concurrency_ratio>
   <background_schedule_pool_size>16</background_schedule_pool_size>
+  <!-- An idle table looks for work less and less often, and an insert wakes it at once. The defaults take minutes to calm down. -->
+  <background_processing_pool_task_sleep_seconds_when_no_work_multiplier>2</background_processing_pool_task_sleep_seconds_when_no_work_multiplier>
+  <background_streaming_processing_pool_task_sleep_seconds_when_no_work_multiplier>2</background_streaming_processing_pool_task_sleep_seconds_when_no_work_multiplier>
+  <background_processing_pool_task_sleep_seconds_when_no_work_max>60</background_processing_pool_task_sleep_seconds_when_no_work_max>
+  <memory_worker_period_ms>1000</memory_worker_period_ms>
   <database_atomic_delay_before_drop_table_sec>0</database_atomic_delay_before_drop_table_sec>
   <!-- Statistics of every column would be built at each insert and merge, and no query here uses them. -->
   <merge_tree>

@@ -15,7 +15,7 @@ const patrolInterval = 500 * time.Millisecond
 // While the analyst has no query, the engine is asked only after quietInterval, or once it has grown by notableBytes.
 // Each question costs about as much as an idle second of all the services.
 const (
-	quietInterval = 5 * time.Second
+	quietInterval = 10 * time.Second
 	notableBytes  = 16 << 20
 )
 

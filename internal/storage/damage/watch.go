@@ -27,7 +27,8 @@ func (in Inspector) Tally(ctx context.Context) error { return in.survey(ctx, cha
 func (in Inspector) Watch(ctx context.Context) error {
 	var seen uint64
 	var looked time.Time
-	for rest := time.Duration(0); retry.Sleep(ctx, rest); {
+	pacer := in.DB.Pacer(lookEvery, quietLookEvery)
+	for more := true; more; more = pacer.Wait(ctx) {
 		var began time.Time
 		_ = retry.Do(ctx, in.Log, "look for damage", func() error {
 			began = time.Now()
@@ -42,9 +43,8 @@ func (in Inspector) Watch(ctx context.Context) error {
 			seen, looked = digest, began
 			return nil
 		})
-		rest = min(max(restFactor*time.Since(began), lookEvery), longestRest)
-		if time.Since(began) < briefLook {
-			rest = lookEvery
+		if took := time.Since(began); took > briefLook {
+			retry.Sleep(ctx, min(restFactor*took, longestRest)-lookEvery)
 		}
 	}
 	return nil

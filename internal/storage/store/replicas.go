@@ -109,6 +109,7 @@ func (db *DB) serverVersion(ctx context.Context) (version *driver.ServerVersion,
 
 // Exec runs a statement that returns no rows. It must be safe to repeat.
 func (db *DB) Exec(ctx context.Context, statement string, args ...any) error {
+	defer db.writes.note()
 	reads := strings.HasPrefix(strings.TrimSpace(statement), "INSERT") && strings.Contains(statement, "SELECT")
 	return db.onAnyReplica(ctx, func(r *replica) error {
 		if reads {

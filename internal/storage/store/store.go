@@ -29,6 +29,8 @@ type Config struct {
 	Cluster string
 	// TLS, if set, turns TLS on whatever the URL says.
 	TLS auth.ClientTLS
+	// SoleWriter says that all services write through this one pool.
+	SoleWriter bool
 }
 
 // AddFlags adds the --clickhouse-* flags.
@@ -54,6 +56,7 @@ type DB struct {
 	warnOfLimits sync.Once
 	// failedReads is shared with the pools that came from As.
 	failedReads chan error
+	writes      writes
 
 	config Config
 	log    *slog.Logger
@@ -185,6 +188,7 @@ func (db *DB) NowMicros(ctx context.Context) (int64, error) {
 // Insert writes, as one insert, the rows that fill appends. It calls fill again if it has to
 // turn to another replica. An error of fill is permanent: it says that the rows do not fit the table.
 func (db *DB) Insert(ctx context.Context, table string, columns []string, fill func(driver.Batch) error) error {
+	defer db.writes.note()
 	statement := fmt.Sprintf("INSERT INTO ivstream.%s (%s)", table, strings.Join(columns, ", "))
 	err := db.onAnyReplica(ctx, func(r *replica) error {
 		batch, err := r.PrepareBatch(ctx, statement)

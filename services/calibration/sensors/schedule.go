@@ -18,6 +18,8 @@ const (
 	lateAfter = time.Hour
 	// pause is how long history must have stopped coming. Half an import would look like a dead sensor.
 	pause = 5 * time.Second
+	// lookEvery is how often the turns are looked at. Each look asks NATS for the registries.
+	lookEvery = pause / 2
 	// restFactor times a check's duration passes before history can call for another.
 	restFactor = 20
 )
@@ -52,7 +54,7 @@ func (s *Server) Run(ctx context.Context) error {
 		return fmt.Errorf("take requests for sensor checks: %w", err)
 	}
 	defer requests.Unsubscribe() //nolint:errcheck // the connection is about to close
-	tick := time.NewTicker(time.Second)
+	tick := time.NewTicker(lookEvery)
 	defer tick.Stop()
 	turns, started := map[string]turn{}, time.Now()
 	for {

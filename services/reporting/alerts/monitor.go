@@ -12,7 +12,6 @@ import (
 
 	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/platform/bus"
-	"github.com/ivstream/ivstream/internal/platform/retry"
 	"github.com/ivstream/ivstream/internal/platform/service"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/services/reporting/summary"
@@ -52,12 +51,15 @@ type zoneCheck struct {
 	at      time.Time
 }
 
+// quietIntervals pass between two reviews while nothing is stored. Only the passing of time can then change an alert.
+const quietIntervals = 12
+
 // Run works until ctx ends.
 func (m *Monitor) Run(ctx context.Context) error {
 	m.reviewed = time.Now()
 	m.zoned, m.restUntil = map[string]zoneCheck{}, map[string]time.Time{}
 	return service.Together(ctx, m.Consumer(bus.EventsToReporting, m.consume), func(ctx context.Context) error {
-		for retry.Sleep(ctx, m.Interval) {
+		for pacer := m.DB.Pacer(m.Interval, quietIntervals*m.Interval); pacer.Wait(ctx); {
 			// The replicas' ticks of one interval share an id, so JetStream keeps one. A lost one is made up for by the next.
 			id := jetstream.WithMsgID(fmt.Sprint(tick, time.Now().Truncate(m.Interval).UnixMilli()))
 			if backlog, err := m.Bus.Backlog(ctx, bus.EventsToReporting); err == nil && backlog.Messages == 0 {
