@@ -183,10 +183,8 @@ func (p process) prepare(ctx context.Context, deps service.Deps, warmers []servi
 			return err
 		}
 	}
-	if p.engine != nil {
-		if err := p.engine.Observe(); err != nil {
-			return err
-		}
+	if err := p.engine.Observe(); err != nil {
+		return err
 	}
 	if err := deps.Bus.Setup(ctx); err != nil {
 		return err

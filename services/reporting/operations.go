@@ -92,10 +92,10 @@ func (s *Service) describeBusFailure(ctx context.Context, err error) string {
 func (s *Service) noteRestarts(r *pb.GetStatusResponse) {
 	// So many deaths within so short a time leave little time for work.
 	const loopDeaths, loopWithin = 3, time.Minute
-	if s.Engine == nil || len(s.Engine.Restarts()) == 0 {
+	restarts := s.Engine.Restarts()
+	if len(restarts) == 0 {
 		return
 	}
-	restarts := s.Engine.Restarts()
 	last := restarts[len(restarts)-1]
 	r.EngineRestarts = uint32(len(restarts))
 	text := fmt.Sprintf("Restarts of the embedded ClickHouse since the server's start: %d, the last at %s (%s). Nothing confirmed is lost. "+

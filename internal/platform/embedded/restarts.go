@@ -17,8 +17,11 @@ type Restart struct {
 	Cause string
 }
 
-// Restarts returns those since StartClickHouse returned, oldest first.
+// Restarts returns those since StartClickHouse returned, oldest first. A nil engine has none.
 func (c *ClickHouse) Restarts() []Restart {
+	if c == nil {
+		return nil
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return slices.Clip(c.restarts)
@@ -30,7 +33,7 @@ func (c *ClickHouse) noteRestart(cause error) {
 	c.restarts = append(c.restarts, Restart{Time: time.Now(), Cause: fmt.Sprint(cause)})
 }
 
-// Observe reports the restarts as a metric.
+// Observe reports the restarts as a metric. With a nil engine that stays 0, so every installation has the metrics that the rules name.
 func (c *ClickHouse) Observe() error {
 	_, err := telemetry.Meter().Int64ObservableCounter("ivstream.engine.restarts",
 		metric.WithDescription("Times that the embedded ClickHouse has died and been started again"),
