@@ -74,7 +74,8 @@ func TestKubernetesAdmitsTheManifests(t *testing.T) {
 	c := startCluster(t)
 	must(c.kubectl("", "apply", "--validate=strict", "-k", "../deploy/k8s"))(t)
 	must(c.kubectl("", "apply", "--validate=strict", "-f", "../deploy/k8s/secrets.example.yaml"))(t)
-	if _, err := c.kubectl("{apiVersion: v1, kind: ConfigMap, metadata: {name: x}, dta: {}}", "apply", "--validate=strict", "-f", "-"); err == nil {
+	const misspelt = "{apiVersion: v1, kind: ConfigMap, metadata: {name: x}, dta: {}}"
+	if _, err := c.kubectl(misspelt, "apply", "--validate=strict", "-f", "-"); err == nil {
 		t.Error("the server takes a misspelt field")
 	}
 

@@ -226,7 +226,8 @@ func (r *reader) settle(ctx, work context.Context, batch []*Message) {
 	}
 	if retry.IsPermanent(err) && !errors.Is(err, errPostponed) {
 		reason := err
-		r.log.Error("a message cannot be processed and goes to the dead letters", "stream", r.Stream, "sequence", batch[0].Sequence, "error", reason)
+		r.log.Error("a message cannot be processed and goes to the dead letters",
+			"stream", r.Stream, "sequence", batch[0].Sequence, "error", reason)
 		batch[0].Span.RecordError(reason)
 		err = retry.Do(ctx, r.log, "store a dead letter", func() error { return r.bury(work, r.Consumer, batch[0], reason) })
 		r.failures.note(batch, err)

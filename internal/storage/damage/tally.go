@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/klauspost/compress/s2"
+	"github.com/klauspost/compress/zstd"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/ivstream/ivstream/internal/storage/store"
@@ -48,7 +48,7 @@ func (in Inspector) tallies(ctx context.Context) (map[partition]tally, error) {
 }
 
 func decodeTally(entry jetstream.KeyValueEntry) (t tally) {
-	text, err := s2.Decode(nil, entry.Value())
+	text, err := zstd.DecodeTo(nil, entry.Value())
 	if err != nil || json.Unmarshal(text, &t) != nil {
 		t = tally{}
 	}
@@ -69,7 +69,7 @@ func (in Inspector) putTally(ctx context.Context, p partition, t tally) error {
 	if err != nil {
 		return err
 	}
-	_, err = kv.Update(ctx, p.table+"."+p.id, s2.EncodeBetter(nil, text), t.revision)
+	_, err = kv.Update(ctx, p.table+"."+p.id, zstd.EncodeTo(nil, text), t.revision)
 	if errors.Is(err, jetstream.ErrKeyExists) {
 		return errOvertaken
 	}

@@ -38,8 +38,8 @@ func (db *DB) CheckGrants(ctx context.Context) error {
 	if err := db.QueryRow(ctx, "SELECT currentUser()").Scan(&user); err != nil {
 		return err
 	}
-	return retry.Permanent(fmt.Errorf("ClickHouse refuses the user %q some of what the services need. As its administrator, run: GRANT %s TO `%[1]s`",
-		user, strings.Join(missing, ", ")))
+	return retry.Permanent(fmt.Errorf("ClickHouse refuses the user %q some of what the services need. "+
+		"As its administrator, run: GRANT %s TO `%[1]s`", user, strings.Join(missing, ", ")))
 }
 
 // Denied reports whether an error is for want of a grant.
