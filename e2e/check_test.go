@@ -75,7 +75,9 @@ func (s *server) fillEveryTable(t *testing.T) {
 	s.do("retract", "--site-id", "q", "--sensor", "poa", "--from", "2026-06-10T12:50Z", "--reason", "loose wire", "--wait")
 	s.certify("FIRST", "1.02", "--site-id", "p", "--until", "2026-07-01")
 	s.do("log", "add", "note", "looked at it", "--site-id", "p", "--attach", write(t, "photo.txt", "a photo"), "--wait")
-	s.run("calibration", "sensors", "--site-id", "p")
+	for _, site := range []string{"p", "q"} {
+		s.run("calibration", "sensors", "--site-id", site) // its exit code tells of the sensors
+	}
 	s.settle()
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"os"
+	"runtime"
 	"slices"
 	"time"
 
@@ -24,6 +25,14 @@ const (
 	blockBytes = 4096
 )
 
+// partsInterval returns how often new parts are looked at: seldom where that is only the second defence.
+func partsInterval() time.Duration {
+	if runtime.GOOS == "linux" && runtime.GOARCH == "amd64" {
+		return 10 * time.Second
+	}
+	return time.Second
+}
+
 // part is an active part of a table.
 type part struct {
 	Table string `ch:"table"`
@@ -35,7 +44,7 @@ type part struct {
 func (c *ClickHouse) watchParts(ctx context.Context) {
 	since := time.Now()
 	var sound []part
-	for retry.Sleep(ctx, partsInterval) {
+	for retry.Sleep(ctx, partsInterval()) {
 		began := time.Now()
 		var fresh []part
 		const query = "SELECT table, name, path FROM system.parts WHERE database = 'ivstream' AND active AND modification_time >= ?"

@@ -8,7 +8,6 @@ import (
 	"os"
 	"slices"
 	"syscall"
-	"time"
 	"unsafe"
 
 	"github.com/ebitengine/purego"
@@ -17,9 +16,6 @@ import (
 // Unlike ClickHouse, chDB goes on after a write that has failed, as on a full disk: see its WriteBufferFromFileDescriptor.
 // It then confirms an insert, or commits a merge, whose files lack those bytes. So the library's calls of write(2) are sent to
 // checkedWrite, which ends the engine instead. To the data that is a crash: the unfinished part is dropped, and nothing was confirmed.
-
-// partsInterval is how often new parts are looked at. Here that is only the second defence.
-const partsInterval = 10 * time.Second
 
 var (
 	// checkedWriteAddress is that of a C function in writes_linux_amd64.s. It is not Go, since signal handlers call write too.
