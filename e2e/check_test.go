@@ -33,12 +33,12 @@ func cutFile(t *testing.T, folder string) { halve(t, filepath.Join(folder, "data
 
 func deleteFolder(t *testing.T, folder string) { must(0, os.RemoveAll(folder))(t) }
 
-// largestPart returns the folder of the part of a table that has the most rows.
+// largestPart returns the folder of the part of a table that has the most rows in force.
 func (s *server) largestPart(table string) string {
 	s.t.Helper()
 	var path string
-	err := s.owner().QueryRow(s.t.Context(), `SELECT path FROM system.parts WHERE database = 'ivstream' AND table = ? AND active AND rows > 0
-		ORDER BY rows DESC, name LIMIT 1`, table).Scan(&path)
+	err := s.owner().QueryRow(s.t.Context(), `SELECT path FROM system.parts WHERE database = 'ivstream' AND table = ? AND name IN
+		(SELECT _part FROM ivstream.`+table+` FINAL GROUP BY _part ORDER BY count() DESC, _part LIMIT 1)`, table).Scan(&path)
 	if err != nil {
 		s.t.Fatalf("%s has no rows to damage, so fillEveryTable must give it some: %v", table, err)
 	}
@@ -168,6 +168,14 @@ func TestCheckFindsAndRepairsDamageInEveryTable(t *testing.T) {
 }
 
 func (d *drill) inflict(t *testing.T, harm harm, tables []damage.Table, stopped bool) {
+	// A part that is merged away meanwhile would take no harm.
+	merges := func(verb string) {
+		db := d.owner()
+		for _, table := range tables {
+			must(0, db.Exec(t.Context(), "SYSTEM "+verb+" MERGES ivstream."+table.Name))(t)
+		}
+	}
+	merges("STOP")
 	var folders []string
 	for _, table := range tables {
 		folders = append(folders, d.largestPart(table.Name))
@@ -175,6 +183,8 @@ func (d *drill) inflict(t *testing.T, harm harm, tables []damage.Table, stopped 
 	if stopped {
 		d.stop()
 		defer d.restart()
+	} else {
+		defer merges("START")
 	}
 	for _, folder := range folders {
 		harm(t, folder)

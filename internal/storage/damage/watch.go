@@ -2,6 +2,7 @@ package damage
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/ivstream/ivstream/internal/platform/retry"
@@ -53,17 +54,38 @@ func (in Inspector) Watch(ctx context.Context) error {
 // briefLook is what a look at small tables takes. That is mostly waiting, and earns no more rest.
 const briefLook = 300 * time.Millisecond
 
-// Patrol verifies all parts against their checksums, slowly and again and again, until ctx ends.
+// Patrol verifies all parts against their checksums and all rows against their tallies, slowly and again and again, until ctx ends.
 func (in Inspector) Patrol(ctx context.Context) error {
 	for pause := firstCheckAfter; retry.Sleep(ctx, pause); {
 		parts, err := in.DB.Parts(ctx)
 		if err == nil {
 			_, err = in.verify(ctx, parts, restFactor)
 		}
+		if err == nil {
+			err = in.recount(ctx)
+		}
 		pause = checkEvery
 		if err != nil && ctx.Err() == nil {
 			in.Log.Warn("the check in the background was cut short, and starts again", "error", err)
 			pause = firstCheckAfter
+		}
+	}
+	return nil
+}
+
+// recount counts one partition after another. That finds the loss of a part whose neighbours were merged before it was missed.
+func (in Inspector) recount(ctx context.Context) error {
+	holdings, err := in.holdings(ctx)
+	if err != nil {
+		return err
+	}
+	for _, h := range holdings {
+		began := time.Now()
+		if err := in.surveyPartition(ctx, *h, everything); err != nil && !errors.Is(err, errOvertaken) {
+			return err
+		}
+		if !retry.Sleep(ctx, restFactor*time.Since(began)) {
+			return ctx.Err()
 		}
 	}
 	return nil
