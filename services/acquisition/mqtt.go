@@ -204,7 +204,7 @@ func (g *gate) store(client *mqtt.Client, packet packets.Packet) (receipt, packe
 	switch {
 	case levels[0] != dataTopic || len(levels) > 5 || siteErr != nil || deviceErr != nil:
 		const advice = "the topic must be ivstream, ivstream/SITE or ivstream/SITE/DEVICE, with / and % in a name written %2F and %25"
-		return receipt{Errors: []string{advice}}, packets.ErrTopicNameInvalid, nil //nolint:nilerr // a refusal goes in the receipt
+		return receipt{Errors: []string{advice}}, packets.ErrTopicNameInvalid, nil
 	case site != "" && !grant.HasSite(site):
 		return receipt{Errors: []string{fmt.Sprintf("the token is not for the site %q", site)}}, packets.ErrNotAuthorized, nil
 	}
