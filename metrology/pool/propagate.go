@@ -48,69 +48,101 @@ func (s *scatter) shared(occasions [sides]uint64) float64 {
 	return math.Sqrt(variance)
 }
 
-// effect is what one source does to a statistic.
-type effect struct {
-	dof float64
-	// draws is for a lasting or seasonal source, and scatter for a random one.
-	draws   map[Month]float64
-	scatter scatter
+// origin is a source under one scope.
+type origin struct {
+	id    string
+	scope gum.Scope
 }
 
-func (e *effect) add(g *Group, source Source, w weight) {
+// effect is what one source does to a statistic.
+type effect struct {
+	origin
+	dof float64
+	// lasting is the one draw of a lasting source, seasons has those of a seasonal one, and scatter is for a random one.
+	lasting float64
+	seasons map[Month]float64
+	scatter *scatter
+}
+
+func (e *effect) add(g *Group, source *Source, w weight) {
 	a, b := w.level-w.slope*g.MeanT, w.slope // the weight is a + b·t
 	e.dof = fewest(e.dof, source.DoF)
 	if source.Scope.Random() {
+		if e.scatter == nil {
+			e.scatter = &scatter{}
+		}
 		m := source.Squares
 		e.scatter.add(g, a*a*m[0]+2*a*b*m[1]+b*b*m[2], source.N)
 		return
 	}
+	e.lasting += a*source.Lasting[0] + b*source.Lasting[1]
 	for month, m := range source.Draws {
-		e.draws[month] += a*m[0] + b*m[1]
+		if month == 0 {
+			e.lasting += a*m[0] + b*m[1]
+			continue
+		}
+		if e.seasons == nil {
+			e.seasons = map[Month]float64{}
+		}
+		e.seasons[month] += a*m[0] + b*m[1]
 	}
 }
 
 // contribution returns the source's part in the standard uncertainty. It has a sign if the source was drawn once.
-func (e *effect) contribution(scope gum.Scope, instants [sides]uint64) float64 {
-	switch scope {
-	case gum.Single:
+func (e *effect) contribution(instants [sides]uint64) float64 {
+	switch {
+	case e.scope == gum.Single:
 		return e.scatter.independent()
-	case gum.Instant:
+	case e.scope == gum.Instant:
 		return e.scatter.shared(instants)
+	case len(e.seasons) == 0:
+		return e.lasting
 	}
-	var u float64
-	for _, month := range slices.Sorted(maps.Keys(e.draws)) {
-		if len(e.draws) == 1 {
-			return e.draws[month]
+	u := math.Abs(e.lasting)
+	for _, month := range slices.Sorted(maps.Keys(e.seasons)) {
+		if len(e.seasons) == 1 && u == 0 {
+			return e.seasons[month]
 		}
-		u = math.Hypot(u, e.draws[month])
+		u = math.Hypot(u, e.seasons[month])
 	}
 	return u
 }
 
-// propagate returns the statistic with the given value and weights. residual gives a group's sum of squares about the statistic's model.
-func (s *Sums) propagate(value float64, weights []weight, residual func(*Group) float64) Statistic {
-	type key struct {
-		id    string
-		scope gum.Scope
-	}
-	effects := map[key]*effect{}
+// effects returns what each source does to a statistic with the given weights.
+func (s *Sums) effects(weights []weight) []effect {
+	effects := make([]effect, 0, len(s.Groups[0].Sources))
+	index := make(map[origin]int, cap(effects))
 	for k, g := range s.Groups {
-		for _, source := range g.Sources {
-			at := key{source.ID, source.Scope}
-			if effects[at] == nil {
-				effects[at] = &effect{draws: map[Month]float64{}}
+		for j := range g.Sources {
+			source := &g.Sources[j]
+			at, known := j, j < len(effects) && effects[j].origin == origin{source.ID, source.Scope} // devices mostly list their sources alike
+			if !known {
+				at, known = index[origin{source.ID, source.Scope}]
+			}
+			if !known {
+				at = len(effects)
+				effects = append(effects, effect{origin: origin{source.ID, source.Scope}})
+				index[effects[at].origin] = at
 			}
 			effects[at].add(g, source, weights[k])
 		}
 	}
-	out := Statistic{Quantity: gum.Quantity{Value: value}, Scopes: map[string]gum.Scope{}}
-	widestFirst := func(a, b key) int { return cmp.Or(cmp.Compare(a.scope, b.scope), cmp.Compare(a.id, b.id)) }
-	for _, at := range slices.SortedFunc(maps.Keys(effects), widestFirst) {
-		id := at.id
+	return effects
+}
+
+// propagate returns the statistic with the given value and weights. residual gives a group's sum of squares about the statistic's model.
+func (s *Sums) propagate(value float64, weights []weight, residual func(*Group) float64) Statistic {
+	effects := s.effects(weights)
+	out := Statistic{Quantity: gum.Quantity{Value: value}, Scopes: make(map[string]gum.Scope, len(effects)+1)}
+	out.Budget = make([]gum.Contribution, 0, len(effects)+1)
+	slices.SortStableFunc(effects, func(widest, other effect) int { return cmp.Compare(widest.scope, other.scope) })
+	for k := range effects {
+		e := &effects[k]
+		id := e.id
 		if _, taken := out.Scopes[id]; taken { // the source's scope changed within the selection
-			id += " (" + at.scope.String() + ")"
+			id += " (" + e.scope.String() + ")"
 		}
-		out.add(gum.Contribution{Source: id, Value: effects[at].contribution(at.scope, s.Instants), DoF: effects[at].dof}, at.scope)
+		out.add(gum.Contribution{Source: id, Value: e.contribution(s.Instants), DoF: e.dof}, e.scope)
 	}
 	if excess := s.excess(weights, residual); excess.Value > 0 {
 		out.add(excess, gum.Instant)

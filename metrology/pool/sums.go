@@ -70,6 +70,8 @@ type Source struct {
 	Squares [3]float64
 	// Draws holds Σc and Σc·t for each month of a seasonal source, and under the month 0 for a lasting one.
 	Draws map[Month][2]float64
+	// Lasting may hold a lasting source's Σc and Σc·t in the place of Draws, which spares a map for each device and source.
+	Lasting [2]float64
 }
 
 // Time returns the mean time of the group's results.
@@ -110,6 +112,11 @@ func (s *Source) merge(other Source) {
 	s.N += other.N
 	s.DoF = fewest(s.DoF, other.DoF)
 	floats.Add(s.Squares[:], other.Squares[:])
+	floats.Add(s.Lasting[:], other.Lasting[:])
+	if s.Draws == nil {
+		s.Draws = other.Draws
+		return
+	}
 	for month, sums := range other.Draws {
 		own := s.Draws[month]
 		s.Draws[month] = [2]float64{own[0] + sums[0], own[1] + sums[1]}

@@ -19,12 +19,14 @@ import (
 // writer turns translations into stored results.
 type writer struct {
 	service.Deps
+	summer             *daySummer
 	stored, rejections metric.Int64Counter
 }
 
-func newWriter(deps service.Deps) *writer {
+func newWriter(deps service.Deps, summer *daySummer) *writer {
 	return &writer{
 		Deps:       deps,
+		summer:     summer,
 		stored:     telemetry.Counter("ivstream.results", "Results stored, by status"),
 		rejections: telemetry.Counter("ivstream.rejections", "Rejected results stored, by reason"),
 	}
@@ -57,6 +59,9 @@ func (w *writer) consume(ctx context.Context, batch []*bus.Message) error {
 		start = ends[k]
 	}
 	w.count(ctx, rows)
+	for _, row := range rows {
+		w.summer.note(row.GetSite(), row.GetTime().AsTime(), row.GetTime().AsTime())
+	}
 	return out.Flush(ctx)
 }
 

@@ -73,8 +73,9 @@ func (s *Service) Aggregate(ctx context.Context, r *pb.AggregateRequest) (*pb.Ag
 		}
 		baseline = &where
 	}
-	sums, err := aggregate.Load(ctx, s.DB, selected, baseline,
-		aggregate.Options{Relative: r.GetRelative(), KeepDoubtful: r.GetFilter().GetKeepDoubtful()})
+	sums, err := s.load(ctx, version.Site.ID, selected, baseline, aggregate.Options{
+		Relative: r.GetRelative(), KeepDoubtful: r.GetFilter().GetKeepDoubtful(), NoTrend: r.GetStatistic() != "degradation",
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -112,7 +113,7 @@ func (s *Service) Decide(ctx context.Context, r *pb.DecideRequest) (*pb.DecideRe
 		if err != nil {
 			return nil, err
 		}
-		sums, err = aggregate.Load(ctx, s.DB, selected, nil, aggregate.Options{KeepDoubtful: r.GetFilter().GetKeepDoubtful()})
+		sums, err = s.load(ctx, version.Site.ID, selected, nil, aggregate.Options{KeepDoubtful: r.GetFilter().GetKeepDoubtful(), NoTrend: true})
 		if err != nil {
 			return nil, err
 		}

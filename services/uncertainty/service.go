@@ -28,11 +28,12 @@ type Service struct {
 	pb.UnimplementedUncertaintyServiceServer
 	service.Deps
 	config Config
+	summer *daySummer
 }
 
 // New registers the service on its host.
 func New(config Config, deps service.Deps) *Service {
-	s := &Service{Deps: deps, config: config}
+	s := &Service{Deps: deps, config: config, summer: newDaySummer(deps)}
 	pb.RegisterUncertaintyServiceServer(deps.Host.GRPC, s)
 	pb.RegisterHealthServiceServer(deps.Host.GRPC, &healthServer{Deps: deps})
 	return s
@@ -40,6 +41,6 @@ func New(config Config, deps service.Deps) *Service {
 
 // Run implements service.Service.
 func (s *Service) Run(ctx context.Context) error {
-	return service.Together(ctx, s.Consumer(bus.TranslatedToUncertainty, newWriter(s.Deps).consume), (&healthWorker{Deps: s.Deps}).run,
-		s.Expire(s.config.KeepResultsMonths, damage.OfResults))
+	return service.Together(ctx, s.Consumer(bus.TranslatedToUncertainty, newWriter(s.Deps, s.summer).consume),
+		(&healthWorker{Deps: s.Deps}).run, s.summer.run, s.Expire(s.config.KeepResultsMonths, damage.OfResults))
 }

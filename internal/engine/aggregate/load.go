@@ -1,9 +1,12 @@
 package aggregate
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"slices"
+	"strings"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
@@ -12,159 +15,160 @@ import (
 	"github.com/ivstream/ivstream/metrology/pool"
 )
 
-// sidesSQL is the accepted results that either of two conditions selects.
-const sidesSQL = `(
-    SELECT *, toBool(ifNull(%[1]s, 0)) AS selected, toBool(ifNull(%[2]s, 0)) AS baseline
-    FROM ivstream.results WHERE status = 'ok' AND (%[1]s OR %[2]s)
-)`
-
-// layoutsSQL sums in ClickHouse. Results with the same list of sources, as nearly all of a device's
-// are, add up by position, which is far cheaper than by name. A seasonal draw's key is its position and month.
-const layoutsSQL = `
-SELECT device, selected, baseline, count(), min(time), max(time), argMax(nameplate, time), avg(nameplate),
-    avg(t), avg(y), count() * varPopStable(t), count() * covarPopStable(t, y), count() * varPopStable(y),
-    CAST(any(sources), 'Array(String)'), CAST(any(budget_random), 'Array(String)'), CAST(any(budget_instant), 'Array(String)'),
-    CAST(any(budget_seasonal), 'Array(String)'), CAST(minMap(CAST(budget_dof, 'Map(String, Float64)')), 'Map(String, Float64)'),
-    sumForEach(c), sumForEach(arrayMap(x -> x * t, c)),
-    sumForEach(squares), sumForEach(arrayMap(x -> x * t, squares)), sumForEach(arrayMap(x -> x * t * t, squares)),
-    (sumMap(arrayMap(k -> toUInt64(k - 1) * %[6]d + toYYYYMM(time), seasonal),
-        arrayMap(k -> c[k], seasonal), arrayMap(k -> c[k] * t, seasonal)) AS draws).1, draws.2, draws.3,
-    sumForEach(arrayMap(code -> toUInt64(has(warnings, code)), %[5]s)),
-    [sum(sin(2 * pi() * t) AS sine), sum(cos(2 * pi() * t) AS cosine), sum(sine * sine), sum(sine * cosine),
-        sum(t * sine), sum(t * cosine), sum(y * sine), sum(y * cosine)]
-FROM (
-    SELECT device, time, selected, baseline, warnings, budget_random, budget_instant, budget_seasonal, budget_dof,
-        assumeNotNull(pmax_nameplate) AS nameplate, %[2]s AS scale, assumeNotNull(pmax_stc) * scale AS y,
-        (toUnixTimestamp64Micro(time) - %[3]d) / %[4]d AS t,
-        mapKeys(budget) AS sources, arrayMap(x -> x * scale, mapValues(budget)) AS c, arrayMap(x -> x * x, c) AS squares,
-        arrayMap(id -> indexOf(sources, id), budget_seasonal) AS seasonal
-    FROM %[1]s
-)
-GROUP BY device, selected, baseline, cityHash64(sources, budget_random, budget_instant, budget_seasonal) AS layout
-ORDER BY device, selected, baseline, layout`
-
-// monthKeys exceeds every pool.Month.
-const monthKeys = 1_000_000
-
-// occasionsSQL counts the distinct instants and dates of each side, and the dates of each device on it.
-const occasionsSQL = `
-SELECT selected, baseline, uniq(time), uniqExact(toDate(time)), uniqExactMap(map(device, toDate(time)))
-FROM %s GROUP BY selected, baseline`
-
 // Load sums the stored results that count in a selection and, unless it is nil, in a baseline.
 func Load(ctx context.Context, db *store.DB, selected store.Where, baseline *store.Where, o Options) (*Selection, error) {
-	s := newSelection(o.Relative)
-	conditions := [2]string{"0", "0"}
-	var args []any
+	var screens [2]Screen
+	narrowed := [2]store.Where{nothing, nothing}
 	for k, where := range []*store.Where{&selected, baseline} {
 		if where == nil {
 			continue
 		}
 		if !o.KeepDoubtful {
 			var err error
-			s.screens[k], err = ScreenOf(ctx, db, *where)
+			screens[k], err = ScreenOf(ctx, db, *where)
 			if err != nil {
 				return nil, err
 			}
 		}
-		narrowed := s.screens[k].Narrow(*where)
-		conditions[k] = "(" + narrowed.SQL() + ")"
-		args = append(args, narrowed.Args()...)
+		narrowed[k] = screens[k].Narrow(*where)
 	}
-	from, args := fmt.Sprintf(sidesSQL, conditions[0], conditions[1]), slices.Concat(args, args)
-	scale := "1."
-	if o.Relative {
-		scale = "100 / nameplate"
+	l := loader{db: db, sides: sides{narrowed[0], narrowed[1]}, options: o}
+	c, err := takeCensus(ctx, db, l.sides)
+	if err != nil {
+		return nil, err
 	}
-	query := fmt.Sprintf(layoutsSQL, from, scale, pool.Origin().UnixMicro(), pool.Year.Microseconds(), store.Codes(noted), monthKeys)
-	if err := db.Each(ctx, query, args, s.addLayout); err != nil {
+	proven, err := c.provenDays(ctx, db, l.sides)
+	if err != nil {
+		return nil, err
+	}
+	s, err := l.load(ctx, c, proven)
+	if err == nil && l.keptStamp != c.stampOf(proven) { // a newer summing has replaced some rows meanwhile
+		s, err = l.load(ctx, c, nil)
+	}
+	if err != nil {
 		return nil, fmt.Errorf("sum the results: %w", err)
 	}
-	if err := db.Each(ctx, fmt.Sprintf(occasionsSQL, from), args, s.addOccasions); err != nil {
-		return nil, fmt.Errorf("count the results' days: %w", err)
+	s.screens, s.Instants, s.Days = screens, c.instants, c.days
+	for _, d := range c.unproven(proven) {
+		s.Unsummed = append(s.Unsummed, d.start())
 	}
 	return s, nil
 }
 
-// storedSources is the sums of the sources in one row of layoutsSQL.
-type storedSources struct {
-	ids, random, instant, seasonal []string
-	dof                            map[string]float64
-	linear, draws                  [2][]float64
-	squares                        [3][]float64
-	drawKeys                       []uint64
+// stampOf returns the sum of all stamps on some days.
+func (c census) stampOf(days map[day]uint64) (sum uint64) {
+	for d := range days {
+		for _, stamp := range c.stamps[d] {
+			sum += stamp
+		}
+	}
+	return sum
 }
 
-func (b *storedSources) sources(n uint64) []pool.Source {
-	sources := make([]pool.Source, len(b.ids))
-	for k, id := range b.ids {
-		source := pool.Source{ID: id, DoF: b.dof[id], N: n, Squares: [3]float64{b.squares[0][k], b.squares[1][k], b.squares[2][k]}}
-		switch {
-		case slices.Contains(b.instant, id):
-			source.Scope = gum.Instant
-		case slices.Contains(b.random, id):
-			source.Scope = gum.Single
-		case slices.Contains(b.seasonal, id):
-			source.Scope = gum.Seasonal
-			source.Draws = map[pool.Month][2]float64{}
-		default:
-			source.Draws = map[pool.Month][2]float64{0: {b.linear[0][k], b.linear[1][k]}}
+// loader gathers a selection's sums.
+type loader struct {
+	db      *store.DB
+	sides   sides
+	options Options
+
+	parts []part
+	// keptStamp is the sum of the stamps of the stored sums that were read.
+	keptStamp uint64
+}
+
+// load takes the proven days from their stored sums, and the others from their results.
+func (l *loader) load(ctx context.Context, c census, proven map[day]uint64) (*Selection, error) {
+	l.parts, l.keptStamp = nil, 0
+	if len(proven) > 0 {
+		var pairs []string
+		for d, summedAt := range proven {
+			pairs = append(pairs, fmt.Sprintf("(%d, %d)", d, summedAt))
 		}
-		sources[k] = source
+		condition := onDays(slices.Collect(maps.Keys(proven))) + " AND (toUInt16(day), summed_at) IN [" + strings.Join(pairs, ", ") + "]"
+		from, args := l.sides.of(keptSQL, condition)
+		stamp, err := l.read(ctx, from, sourcesOfKept, args)
+		if err != nil {
+			return nil, err
+		}
+		l.keptStamp = stamp
 	}
-	for k, key := range b.drawKeys {
-		sources[key/monthKeys].Draws[pool.Month(key%monthKeys)] = [2]float64{b.draws[0][k], b.draws[1][k]}
+	if days := c.unproven(proven); len(days) > 0 {
+		from, args := l.sides.of(acceptedSQL, onDays(days))
+		if _, err := l.read(ctx, singlesSQL(from), sourcesOfSingles, args); err != nil {
+			return nil, err
+		}
+	}
+	return l.selection(), nil
+}
+
+// read adds the parts of some rows, and returns the sum of their stamps.
+func (l *loader) read(ctx context.Context, from, sources string, args []any) (stamp uint64, err error) {
+	_, aggregates := sumsSQL(!l.options.NoTrend)
+	query := fmt.Sprintf(`SELECT device, selected, baseline, layout, total, listed, sum_dofs, CAST(warned, 'Map(String, UInt64)'), %s FROM (
+		SELECT device, selected, baseline, layout, sum(stamp) AS total, groupUniqArray(toUInt16(day)) AS days, %s AS listed, %s,
+			sumMap(CAST(warnings, 'Array(String)'), arrayWithConstant(length(warnings), n)) AS warned
+		FROM %s GROUP BY device, selected, baseline, layout) SETTINGS max_block_size = 8192`, packedSQL, sources, aggregates, from)
+	err = l.db.Each(ctx, query, args, func(rows driver.Rows) error {
+		var (
+			selected, baseline bool
+			own                uint64
+			listed, packed     string
+			dofs               map[string]float64
+		)
+		p := part{Group: &pool.Group{}}
+		if err := rows.Scan(&p.Device, &selected, &baseline, &p.layout, &own, &listed, &dofs, &p.warned, &packed); err != nil {
+			return err
+		}
+		p.Side, p.Sources = sideOf(selected, baseline), sourcesOf(listed)
+		p.unpack(packed, dofs, l.options.Relative)
+		l.parts = append(l.parts, p)
+		stamp += own
+		return nil
+	})
+	return stamp, err
+}
+
+// sourcesOf returns the ids and scopes that the column "sources" lists.
+func sourcesOf(listed string) []pool.Source {
+	sources := make([]pool.Source, 0, strings.Count(listed, "\n")+1)
+	for line := range strings.Lines(listed) {
+		source := pool.Source{ID: strings.TrimSuffix(line[1:], "\n"), Scope: gum.Lasting}
+		switch line[0] {
+		case instantLetter:
+			source.Scope = gum.Instant
+		case singleLetter:
+			source.Scope = gum.Single
+		case seasonalLetter:
+			source.Scope = gum.Seasonal
+		}
+		sources = append(sources, source)
 	}
 	return sources
 }
 
-func (s *Selection) addLayout(rows driver.Rows) error {
-	var (
-		g                  pool.Group
-		b                  storedSources
-		selected, baseline bool
-		rated              nameplate
-		warned             []uint64
-		cycle              []float64
-	)
-	err := rows.Scan(&g.Device, &selected, &baseline, &g.N, &g.First, &g.Last, &rated.power, &rated.mean,
-		&g.MeanT, &g.MeanY, &g.Stt, &g.Sty, &g.Syy,
-		&b.ids, &b.random, &b.instant, &b.seasonal, &b.dof, &b.linear[0], &b.linear[1], &b.squares[0], &b.squares[1], &b.squares[2],
-		&b.drawKeys, &b.draws[0], &b.draws[1], &warned, &cycle)
-	if err != nil {
-		return err
-	}
-	g.Side = sideOf(selected, baseline)
-	g.Sources = b.sources(g.N)
-	copy(g.Cycle[:], cycle)
-	rated.at, rated.n = g.Last, float64(g.N)
-	s.noteNameplate(g.Device, rated)
-	for k, n := range warned {
-		s.noted[noted[k]] += n
-	}
-	if last := len(s.Groups) - 1; last >= 0 && s.Groups[last].Device == g.Device && s.Groups[last].Side == g.Side {
-		s.Groups[last].Merge(&g)
-	} else {
-		s.Groups = append(s.Groups, &g)
-	}
-	return nil
-}
-
-func (s *Selection) addOccasions(rows driver.Rows) error {
-	var (
-		selected, baseline bool
-		instants, dates    uint64
-		daysOf             map[string]uint64
-	)
-	if err := rows.Scan(&selected, &baseline, &instants, &dates, &daysOf); err != nil {
-		return err
-	}
-	side := sideOf(selected, baseline)
-	s.Instants[side], s.Days[side] = instants, dates
-	for _, g := range s.Groups {
-		if g.Side == side {
-			g.Days = daysOf[g.Device]
+// selection merges the parts of each device and side, in an order that does not depend on ClickHouse's threads.
+func (l *loader) selection() *Selection {
+	s := newSelection(l.options.Relative)
+	slices.SortStableFunc(l.parts, func(a, b part) int {
+		return cmp.Or(cmp.Compare(a.Device, b.Device), cmp.Compare(a.Side, b.Side), cmp.Compare(a.layout, b.layout))
+	})
+	var g *pool.Group
+	var days []float64
+	for _, p := range l.parts {
+		s.noteNameplate(p.Device, nameplate{power: p.nameplate, at: p.Last, mean: p.nameplate, n: float64(p.N)})
+		for code, n := range p.warned {
+			s.noted[code] += n
 		}
+		if g != nil && g.Device == p.Device && g.Side == p.Side {
+			g.Merge(p.Group)
+			days = append(days, p.days...)
+			slices.Sort(days)
+			days = slices.Compact(days)
+		} else {
+			g, days = p.Group, p.days
+			s.Groups = append(s.Groups, g)
+		}
+		g.Days = uint64(len(days))
 	}
-	return nil
+	return s
 }

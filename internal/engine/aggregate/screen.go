@@ -58,7 +58,11 @@ func screenAmong(results []*pb.Result, accepted func(*pb.Result) bool) Screen {
 // ScreenOf returns the screen of the stored results that a condition selects.
 func ScreenOf(ctx context.Context, db *store.DB, where store.Where) (Screen, error) {
 	s := Screen{map[string]tally{}}
-	query := "SELECT device, arrayFirst(code -> has(warnings, code), " + store.Codes(screened) + ") AS doubt, count() " +
+	var cases []string
+	for _, code := range screened {
+		cases = append(cases, fmt.Sprintf("has(warnings, '%[1]s'), '%[1]s'", code))
+	}
+	query := "SELECT device, multiIf(" + strings.Join(cases, ", ") + ", '') AS doubt, count() " +
 		"FROM ivstream.results WHERE status = 'ok' AND " + where.SQL() + " GROUP BY device, doubt"
 	err := db.Each(ctx, query, where.Args(), func(rows driver.Rows) error {
 		var device, code string

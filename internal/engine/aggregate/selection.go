@@ -26,6 +26,8 @@ type Selection struct {
 	CleanNameplate map[string]float64
 	// DirtTrend is how fast dirt has grown meanwhile, as a share of the power a year. It would pass for degradation.
 	DirtTrend float64
+	// Unsummed are the days, in order, that [Load] had to sum from their results.
+	Unsummed []time.Time
 	// relative says that powers are in percent of their nameplates.
 	relative bool
 	// nameplates holds each device's.
@@ -104,6 +106,8 @@ type Options struct {
 	Relative bool
 	// KeepDoubtful turns the [Screen] off.
 	KeepDoubtful bool
+	// NoTrend lets [Load] leave out the sums that only a trend needs.
+	NoTrend bool
 }
 
 // Among is [Load] for results that no server has stored. The baseline may be nil.

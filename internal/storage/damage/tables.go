@@ -90,6 +90,8 @@ var Tables = []Table{
 		Time: "time", Identity: "sweep_id", Version: "bitShiftRight(precedence, 10)",
 	},
 	{Name: "daily_rows", Holds: "daily summaries", Rebuild: Summaries, Pruned: true, Backup: BeforeCut, Time: "day"},
+	// An aggregate takes the results themselves for a day whose sums are missing.
+	{Name: "day_sum_rows", Holds: "sums of days", Rebuild: Nothing, Retention: OfResults, Backup: Never, Time: "day"},
 	{Name: "health_rows", Holds: "days of health", Rebuild: Summaries, Pruned: true, Time: "day"},
 	{Name: "fleet_rows", Holds: "days of soiling", Rebuild: Summaries, Pruned: true, Time: "day"},
 	{Name: "fault_rows", Holds: "faults", Rebuild: Summaries, Pruned: true, Time: "detected"},
