@@ -50,7 +50,7 @@ func newImportCommand() *cobra.Command {
 	c := &importCommand{}
 	c.Command = &cobra.Command{
 		Use:   "import FILE|FOLDER...",
-		Short: "Send files of sweeps, key points or sensor frames to a server",
+		Short: "Send files of sweeps, key points, sensor frames or operating records to a server",
 		Args:  cobra.MinimumNArgs(1),
 		RunE:  func(_ *cobra.Command, args []string) error { return c.run(args) },
 	}
@@ -138,8 +138,8 @@ func (c *importCommand) file(path string, out *cli.Printer) error {
 	name, _ := json.Marshal(s.File)
 	count := func(n int) json.RawMessage { return strconv.AppendInt(nil, int64(n), 10) }
 	id, _ := json.Marshal(s.Import)
-	out.Record([]string{"file", "new", "duplicate", "frames", "refused", "import"},
-		[]json.RawMessage{name, count(s.New), count(s.Duplicate), count(s.Frames), count(s.Refused), id})
+	out.Record([]string{"file", "new", "duplicate", "frames", "refused", "import", "records"},
+		[]json.RawMessage{name, count(s.New), count(s.Duplicate), count(s.Frames), count(s.Refused), id, count(s.Records)})
 	c.stored = append(c.stored, s)
 	if err != nil || !c.importer.Replaces {
 		return err

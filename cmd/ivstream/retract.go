@@ -117,8 +117,11 @@ func (r *retractCommand) describe(retraction *pb.Retraction) string {
 }
 
 func covered(r *pb.Retraction) string {
-	return fmt.Sprintf("%d sweeps and %d readings of site %s from %s to %s",
-		r.GetSweeps(), r.GetReadings(), r.GetSite(), secondOf(r.GetFirst()), secondOf(r.GetLast()))
+	what := fmt.Sprintf("%d sweeps and %d readings", r.GetSweeps(), r.GetReadings())
+	if r.GetRecords() > 0 {
+		what = fmt.Sprintf("%d records, %s", r.GetRecords(), what)
+	}
+	return fmt.Sprintf("%s of site %s from %s to %s", what, r.GetSite(), secondOf(r.GetFirst()), secondOf(r.GetLast()))
 }
 
 // secondOf returns a time for a table, or "" for none.
@@ -184,9 +187,10 @@ func newImportsCommand() *cobra.Command {
 				c.Out.Message(i)
 				continue
 			}
-			c.Out.Header("import", "site", "made", "by", "sweeps", "frames", "first", "last", "retracted", "file")
+			c.Out.Header("import", "site", "made", "by", "sweeps", "frames", "records", "first", "last", "retracted", "file")
 			c.Out.Cells(i.GetId(), i.GetSite(), secondOf(i.GetTime()), i.GetWho(), strconv.FormatUint(i.GetSweeps(), 10),
-				strconv.FormatUint(i.GetFrames(), 10), secondOf(i.GetFirst()), secondOf(i.GetLast()), strconv.FormatBool(i.GetRetracted()), i.GetFile())
+				strconv.FormatUint(i.GetFrames(), 10), strconv.FormatUint(i.GetRecords(), 10),
+				secondOf(i.GetFirst()), secondOf(i.GetLast()), strconv.FormatBool(i.GetRetracted()), i.GetFile())
 		}
 		return err
 	})

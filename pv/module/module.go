@@ -33,6 +33,8 @@ type Type struct {
 	Correction, Procedure1, Edition2009 Correction
 	// Characterised says that the coefficients were measured on this type, and not copied from its datasheet.
 	Characterised bool
+	// PowerOnly says that of the key points only Pmax is known. The others are those of a typical module, and no sweep can be judged.
+	PowerOnly bool
 	// Diode is the curve at STC through the rated key points.
 	Diode diode.Params
 	// Tolerance is how far the power may lie below the nameplate, as a fraction.
@@ -80,4 +82,12 @@ func (t *Type) softKnee() float64 {
 	const crystalline, thinFilm = 0.74, 0.64
 	fillFactor := t.Imp * t.Vmp / (t.Isc.Value * t.Voc.Value)
 	return min(max((crystalline-fillFactor)/(crystalline-thinFilm), 0), 1)
+}
+
+// AssumeCurve gives a type of which only the power is known the key points of a typical module, and marks it as PowerOnly.
+// Call it before [Type.Complete].
+func (t *Type) AssumeCurve(pmax gum.Value) {
+	const voc, fillFactor = 40, 0.77
+	t.Pmax, t.PowerOnly = pmax, true
+	t.Voc.Value, t.Isc.Value = voc, pmax.Value/(fillFactor*voc)
 }

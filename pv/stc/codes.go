@@ -43,6 +43,7 @@ const (
 	SensorShaded          = "sensor_shaded"
 	NoAnchor              = "no_anchor"
 	OffMaximum            = "off_maximum"
+	NoDatasheet           = "no_datasheet"
 )
 
 // The faults of the measurement. The first three are reasons for a rejection, and the others warnings.
@@ -120,6 +121,7 @@ var explanations = map[string]string{
 	IncompleteCurve: "The sweep misses the maximum power point, or an end of the curve that the method needs. Widen its range.",
 	WrongDevice: "Voc is about twice or Isc three times the device's rating. " +
 		"Check the units, the device id, and series and parallel.",
+	NoDatasheet:           "The module type has only a pmax. Give it its isc and voc, which a sweep is judged by.",
 	LowIrradiance:         "The irradiance is below the gate min_irradiance.",
 	HighIrradiance:        "The irradiance is above the gate max_irradiance.",
 	TemperatureRange:      "The cell temperature is outside the gates min_temperature and max_temperature.",

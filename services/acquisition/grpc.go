@@ -34,6 +34,7 @@ func (s *Service) Submit(stream grpc.BidiStreamingServer[pb.SubmitRequest, pb.Su
 func (s *Service) SubmitBatch(ctx context.Context, r *pb.SubmitBatchRequest) (*pb.SubmitBatchResponse, error) {
 	receipt, err := s.ingest.submit(ctx, &pb.SubmitRequest{
 		Site: r.GetSite(), Sweeps: r.GetSweeps(), Frames: r.GetFrames(), CountDuplicates: r.GetCountDuplicates(), PartOf: r.GetPartOf(),
+		Tables: r.GetTables(),
 	})
 	return &pb.SubmitBatchResponse{Receipt: receipt}, err
 }

@@ -1,6 +1,7 @@
 package acquisition
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -40,7 +41,7 @@ func checkImport(i *pb.Import) error {
 }
 
 // importParts sums up, for each site, what one request of an import brings. For no import it returns none.
-func importParts(ctx context.Context, i *pb.Import, frames []*pb.Frame, sweeps []*pb.Sweep) []*pb.ImportPart {
+func importParts(ctx context.Context, i *pb.Import, frames []*pb.Frame, sweeps []*pb.Sweep, tables []*pb.RecordTable) []*pb.ImportPart {
 	if i == nil {
 		return nil
 	}
@@ -70,6 +71,15 @@ func importParts(ctx context.Context, i *pb.Import, frames []*pb.Frame, sweeps [
 	for _, s := range sweeps {
 		add(s.GetSite(), s.GetTime(), s.GetId()).Sweeps++
 	}
+	tallies := map[*pb.Import]*intake.Tally{}
+	for _, t := range tables {
+		first, last := intake.SpanOf(t)
+		add(t.GetSite(), first, t.GetColumns()[0].GetSource())
+		summary := add(t.GetSite(), last, t.GetColumns()[0].GetQuantity())
+		tallies[summary] = cmp.Or(tallies[summary], &intake.Tally{})
+		tallies[summary].Add(t)
+		summary.Records = uint64(tallies[summary].Records())
+	}
 	return slices.Collect(maps.Values(bySite))
 }
 
@@ -97,7 +107,7 @@ func (in *ingest) sitesToCheck(ctx context.Context, request *pb.SubmitRequest) r
 }
 
 // notices returns what a sender should know of the data that was taken. With nil for sites it checks no names.
-func notices(sites registry.Snapshot, frames []*pb.Frame, sweeps []*pb.Sweep) []string {
+func notices(sites registry.Snapshot, frames []*pb.Frame, sweeps []*pb.Sweep, tables []*pb.RecordTable) []string {
 	d := doubts{sites: sites, now: time.Now()}
 	for _, f := range frames {
 		d.checkTime("reading", f.GetTime())
@@ -115,8 +125,29 @@ func notices(sites registry.Snapshot, frames []*pb.Frame, sweeps []*pb.Sweep) []
 				s.GetSite(), s.GetDevice())
 		}
 	}
+	for _, t := range tables {
+		d.checkTable(t)
+	}
 	slices.Sort(d.notices)
 	return d.notices
+}
+
+func (d *doubts) checkTable(t *pb.RecordTable) {
+	_, last := intake.SpanOf(t)
+	d.checkTime("record", last)
+	home := d.home(t.GetSite())
+	if home == nil {
+		return
+	}
+	for _, c := range t.GetColumns() {
+		const waits = "site %q has the unknown %s %q: its records wait until the site file lists it, by that id or as an alias"
+		switch source, ofDevice := c.GetSource(), intake.OfDevice(c.GetQuantity()); {
+		case ofDevice && home.Site.DeviceAt(source, last.AsTime()) == nil:
+			d.say(waits, t.GetSite(), "device", source)
+		case !ofDevice && source != "" && home.Site.InverterNamed(source) == nil:
+			d.say(waits, t.GetSite(), "inverter", source)
+		}
+	}
 }
 
 func (d *doubts) say(format string, args ...any) {

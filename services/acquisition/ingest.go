@@ -35,7 +35,7 @@ type ingest struct {
 func newIngest(deps service.Deps) *ingest {
 	return &ingest{
 		registry: deps.Registry, publisher: &publisher{bus: deps.Bus}, known: &known{bus: deps.Bus},
-		received: telemetry.Counter("ivstream.ingested", "Sweeps and frames received, by kind and outcome"),
+		received: telemetry.Counter("ivstream.ingested", "Sweeps, frames and records received, by kind and outcome"),
 	}
 }
 
@@ -47,7 +47,7 @@ func (in *ingest) submit(ctx context.Context, request *pb.SubmitRequest) (*pb.Su
 
 // submitAmong is submit with the sites against which names are checked, or nil for no check.
 func (in *ingest) submitAmong(ctx context.Context, request *pb.SubmitRequest, sites registry.Snapshot) (*pb.SubmitResponse, error) {
-	if n := len(request.GetSweeps()) + len(request.GetFrames()); n > maxItems {
+	if n := len(request.GetSweeps()) + len(request.GetFrames()) + len(request.GetTables()); n > maxItems {
 		return nil, status.Errorf(codes.InvalidArgument, "%d sweeps and frames are more than the limit of %d in one request", n, maxItems)
 	}
 	if err := checkImport(request.GetPartOf()); err != nil {
@@ -70,6 +70,7 @@ func (in *ingest) submitAmong(ctx context.Context, request *pb.SubmitRequest, si
 			frames = append(frames, f)
 		}
 	}
+	tables := admitTables(request, homes, response)
 	verdicts := make([]error, len(request.GetSweeps()))
 	for k, s := range request.GetSweeps() {
 		verdicts[k] = admitSweep(s, homes)
@@ -87,8 +88,8 @@ func (in *ingest) submitAmong(ctx context.Context, request *pb.SubmitRequest, si
 	}
 	telemetry.NoteSweeps(span, sweeps, (*pb.Sweep).GetId)
 
-	parts := importParts(ctx, request.GetPartOf(), frames, sweeps)
-	if err := in.publisher.publish(ctx, parts, frames, sweeps); errors.Is(err, bus.ErrFull) {
+	parts := importParts(ctx, request.GetPartOf(), frames, sweeps, tables)
+	if err := in.publisher.publish(ctx, parts, frames, sweeps, tables); errors.Is(err, bus.ErrFull) {
 		return nil, status.Error(codes.ResourceExhausted, "the backlog is full, so this was not confirmed: send it again later; 'ivstream status' says what is slow")
 	} else if errors.Is(err, bus.ErrDiskFull) {
 		return nil, status.Error(codes.ResourceExhausted,
@@ -100,7 +101,9 @@ func (in *ingest) submitAmong(ctx context.Context, request *pb.SubmitRequest, si
 		in.known.remember(sweeps)
 	}
 	response.NewSweeps, response.Frames = uint32(len(sweeps))-response.GetDuplicateSweeps(), uint32(len(frames))
-	response.Notices = notices(sites, frames, sweeps)
+	response.Records = uint32(intake.CountRecords(tables...))
+	response.Notices = notices(sites, frames, sweeps, tables)
+	in.count(ctx, "record", int(response.GetRecords()), len(response.GetRefusedTables()))
 	in.count(ctx, "sweep", len(sweeps), len(response.GetRefusedSweeps()))
 	in.count(ctx, "frame", len(frames), len(response.GetRefusedFrames()))
 	return response, nil
@@ -122,6 +125,10 @@ func (in *ingest) homes(ctx context.Context, request *pb.SubmitRequest) (registr
 	for _, f := range request.GetFrames() {
 		f.Site = cmp.Or(f.GetSite(), request.GetSite())
 		named[f.GetSite()] = true
+	}
+	for _, t := range request.GetTables() {
+		t.Site = cmp.Or(t.GetSite(), request.GetSite())
+		named[t.GetSite()] = true
 	}
 	for site := range named {
 		if err := auth.CheckSite(ctx, site); err != nil && site != "" {
@@ -166,6 +173,34 @@ func admitFrame(f *pb.Frame, homes registry.Snapshot) error {
 	home, err := homes.Home(slices.Collect(maps.Keys(f.GetReadings()))...)
 	if err == nil {
 		f.Site = home.Registry.GetSite()
+	}
+	return err
+}
+
+// admitTables returns the tables of a request that are taken, and adds the others to the response.
+func admitTables(request *pb.SubmitRequest, homes registry.Snapshot, response *pb.SubmitResponse) (taken []*pb.RecordTable) {
+	for k, t := range request.GetTables() {
+		if err := admitTable(t, homes); err != nil {
+			response.RefusedTables = append(response.RefusedTables, &pb.Refusal{Index: uint32(k), Reason: err.Error()})
+			continue
+		}
+		t.ImportId = request.GetPartOf().GetId()
+		taken = append(taken, t)
+	}
+	return taken
+}
+
+func admitTable(t *pb.RecordTable, homes registry.Snapshot) error {
+	if err := intake.CheckTable(t); err != nil || t.GetSite() != "" {
+		return err
+	}
+	var sources []string
+	for _, c := range t.GetColumns() {
+		sources = append(sources, c.GetSource())
+	}
+	home, err := homes.Home(sources...)
+	if err == nil {
+		t.Site = home.Registry.GetSite()
 	}
 	return err
 }

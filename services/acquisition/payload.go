@@ -24,6 +24,7 @@ type receipt struct {
 	Sweeps  int  `json:"sweeps"`
 	Frames  int  `json:"frames"`
 	Refused int  `json:"refused"`
+	Records int  `json:"records,omitempty"`
 	// Errors says why something is refused, and Notices what was assumed or left out; each has the first 20.
 	Errors  []string `json:"errors,omitempty"`
 	Notices []string `json:"notices,omitempty"`
@@ -72,6 +73,7 @@ func (s *Service) takeWith(ctx context.Context, im importer.Importer, name strin
 		r.Errors = append(r.Errors, err.Error())
 	}
 	r.Sweeps, r.Frames, r.Refused, r.Stored = summary.New+summary.Duplicate, summary.Frames, summary.Refused, len(r.Errors) == 0
+	r.Records = summary.Records
 	return r, nil
 }
 

@@ -21,6 +21,7 @@ const (
 	sweepsField protowire.Number = 1
 	framesField protowire.Number = 2
 	partsField  protowire.Number = 3
+	tablesField protowire.Number = 4
 )
 
 // patience is how long a sender is held while JetStream is full or away, before it is told to try again.
@@ -44,9 +45,11 @@ type group struct {
 	err    error
 }
 
-// publish stores the parts of an import, if any, and its frames and sweeps, in that order, in as many messages as they need.
-func (p *publisher) publish(ctx context.Context, parts []*pb.ImportPart, frames []*pb.Frame, sweeps []*pb.Sweep) error {
-	batch := &pb.RawBatch{Frames: frames}
+// publish stores the parts of an import, if any, and its frames, sweeps and tables, in that order, in as many messages as they need.
+func (p *publisher) publish(
+	ctx context.Context, parts []*pb.ImportPart, frames []*pb.Frame, sweeps []*pb.Sweep, tables []*pb.RecordTable,
+) error {
+	batch := &pb.RawBatch{Frames: frames, Tables: tables}
 	for _, s := range sweeps {
 		packed := packing.Pack(s)
 		if len(parts) > 0 {
@@ -76,6 +79,11 @@ func (p *publisher) publish(ctx context.Context, parts []*pb.ImportPart, frames 
 	}
 	for _, s := range batch.GetSweeps() {
 		if err := add(sweepsField, s); err != nil {
+			return err
+		}
+	}
+	for _, t := range tables {
+		if err := add(tablesField, t); err != nil {
 			return err
 		}
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/ivstream/ivstream/internal/platform/retry"
 	"github.com/ivstream/ivstream/internal/platform/telemetry"
 	"github.com/ivstream/ivstream/internal/storage/damage"
+	"github.com/ivstream/ivstream/internal/storage/records"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -34,7 +35,8 @@ const (
 func (s *Service) rebuilders() damage.Rebuilders {
 	return damage.Rebuilders{
 		damage.Summaries: func(ctx context.Context, _ damage.Finding) error {
-			if err := errors.Join(summary.RefreshAll(ctx, s.DB, s.Registry), s.DB.ForgetHealth(ctx)); err != nil {
+			err := errors.Join(summary.RefreshAll(ctx, s.DB, s.Registry), s.DB.ForgetHealth(ctx), records.Relabel(ctx, s.DB, s.Bus))
+			if err != nil {
 				return err
 			}
 			return s.settleDerived(ctx)

@@ -78,6 +78,7 @@ func New(config Config, deps service.Deps) (*Service, error) {
 	pb.RegisterReportingServiceServer(deps.Host.GRPC, s)
 	pb.RegisterOperationsServiceServer(deps.Host.GRPC, s)
 	pb.RegisterDashboardServiceServer(deps.Host.GRPC, s)
+	pb.RegisterEnergyServiceServer(deps.Host.GRPC, energyServer{Deps: deps})
 	return s, web.Register(deps.Host)
 }
 

@@ -16,6 +16,9 @@ func (s *Service) settleDerived(ctx context.Context) error {
 	ctx, done := context.WithCancel(ctx)
 	defer done()
 	go s.Bus.Hurry(ctx)
+	if err := s.Bus.AwaitChains(ctx, bus.RecordsToTranslator, bus.LabelRestSubject); err != nil {
+		return err
+	}
 	// Each step makes work only for those after it.
 	for _, step := range []struct {
 		consumer bus.Consumer

@@ -111,6 +111,9 @@ func (s *reviser) redoArrivals(ctx context.Context, m *bus.Message, joining int)
 	// stream instead, where a sweep's frames can be read ahead, and the sweep is analysed only once.
 	lags := isLive(&first) && time.Since(m.Stored) > longestLag
 	for site, a := range news {
+		if err := s.relabelUnder(ctx, site, slices.Clone(a.spans)); err != nil {
+			return err
+		}
 		where, due, err := s.dependents(ctx, site, a)
 		job := revision{under: sites.Of(site), where: where, staleBelow: math.MaxUint64, turn: &s.catchingUp, holdsIntake: lags}
 		job.cause = fmt.Sprintf("sensor or reference data came late (registry version %d)", job.under.Number())

@@ -28,6 +28,7 @@ func (s *Service) consume(ctx context.Context, batch []*bus.Message) error {
 	var sweeps []*pb.PackedSweep
 	var frames []*pb.Frame
 	var parts []*pb.ImportPart
+	var tables []*pb.RecordTable
 	for k, m := range batch {
 		if err := decodeRaw(m, &raw[k]); err != nil {
 			return err
@@ -36,7 +37,7 @@ func (s *Service) consume(ctx context.Context, batch []*bus.Message) error {
 		if !s.ahead.covers(m) {
 			frames = append(frames, raw[k].GetFrames()...)
 		}
-		parts = append(parts, raw[k].GetImportParts()...)
+		parts, tables = append(parts, raw[k].GetImportParts()...), append(tables, raw[k].GetTables()...)
 	}
 	if err := s.archiveImports(ctx, parts, sweeps); err != nil {
 		return err
@@ -60,6 +61,9 @@ func (s *Service) consume(ctx context.Context, batch []*bus.Message) error {
 	}
 	var archiving errgroup.Group
 	archiving.Go(func() error { return bus.Contain(func() error { return archive.InsertSweeps(ctx, s.DB, others) }) })
+	archiving.Go(func() error {
+		return bus.Contain(func() error { return s.archiveRecords(ctx, append(tables, operatingPoints(sites, sweeps)...)) })
+	})
 	var translated map[*pb.PackedSweep]*pb.Translated
 	err = s.archiveInputs(ctx, frames, companions)
 	if err == nil {
@@ -102,6 +106,11 @@ func decodeRaw(m *bus.Message, raw *pb.RawBatch) error {
 	for k, frame := range raw.GetFrames() {
 		if err := intake.CheckFrame(frame); err != nil {
 			return retry.Permanent(fmt.Errorf("frame %d of message %d: %w", k+1, m.Sequence, err))
+		}
+	}
+	for k, table := range raw.GetTables() {
+		if err := intake.CheckTable(table); err != nil {
+			return retry.Permanent(fmt.Errorf("table %d of message %d: %w", k+1, m.Sequence, err))
 		}
 	}
 	return nil

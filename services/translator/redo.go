@@ -228,6 +228,9 @@ func (s *reviser) replay(ctx context.Context, step *pb.ReplayStep, sequence uint
 		return err
 	}
 	if step.GetAfter() == nil {
+		if err := s.Bus.Publish(ctx, bus.LabelSubject, &pb.LabelJob{}); err != nil {
+			return err
+		}
 		if err := s.DB.QueryRow(ctx, "SELECT count() FROM ivstream.results WHERE "+where.SQL(), where.Args()...).Scan(&step.Total); err != nil {
 			return fmt.Errorf("count the results to replay: %w", err)
 		}

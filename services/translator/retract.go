@@ -14,6 +14,7 @@ import (
 	"github.com/ivstream/ivstream/internal/storage/archive"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/internal/storage/retraction"
+	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -27,6 +28,10 @@ func (s *reviser) retract(ctx context.Context, m *bus.Message) error {
 	r := step.GetRetraction()
 	if r.GetId() != "" && step.GetAfter() == nil {
 		if err := retraction.Record(ctx, s.DB, r); err != nil {
+			return err
+		}
+		covered := store.Span{From: r.GetFirst().AsTime().UnixMicro(), Until: r.GetLast().AsTime().UnixMicro()}
+		if err := s.relabelUnder(ctx, r.GetSite(), []store.Span{covered}); err != nil {
 			return err
 		}
 	}

@@ -1,10 +1,11 @@
 // Package translator archives raw data, joins sweeps with their sensors' frames
-// and translates them, again whenever late data or the registry calls for it.
+// and translates them, again whenever late data or the registry calls for it. It also labels operating records.
 package translator
 
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -25,7 +26,7 @@ type Config struct {
 
 // AddFlags adds the service's flags.
 func (c *Config) AddFlags(flags *pflag.FlagSet) {
-	flags.UintVar(&c.KeepRawMonths, "keep-raw-months", 0, "delete raw sweeps and readings older than this many whole months, after which their results cannot be recomputed; 0 keeps all")
+	flags.UintVar(&c.KeepRawMonths, "keep-raw-months", 0, "delete raw sweeps, readings and records older than this many whole months, after which their results cannot be recomputed; 0 keeps all")
 }
 
 // Service is the translator service.
@@ -41,6 +42,8 @@ type Service struct {
 	// replaying and catchingUp are each held for one page of results. That bounds the memory, whatever
 	// the number of lanes at work, and late frames never wait while a page of a replay is computed.
 	replaying, catchingUp sync.Mutex
+	// importing counts the batches of old records that are being archived, and lastImported is when one last was, in µs since 1970.
+	importing, lastImported atomic.Int64
 }
 
 // New registers the service on its host.
@@ -55,7 +58,7 @@ func New(config Config, deps service.Deps) *Service {
 // Run implements service.Service.
 func (s *Service) Run(ctx context.Context) error {
 	work := []func(context.Context) error{
-		s.Consumer(bus.RawToTranslator, s.consume), s.answerKnown, s.closePeriods,
+		s.Consumer(bus.RawToTranslator, s.consume), s.answerKnown, s.closePeriods, (&labeller{Service: s}).run,
 		s.Expire(s.config.KeepRawMonths, damage.OfRawData),
 	}
 	for _, lane := range bus.Lanes() {

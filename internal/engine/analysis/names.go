@@ -72,6 +72,8 @@ func (e *Engine) sensorID(name string) string {
 // exclusion returns the reason why a device's sweep counts for nothing, whatever it shows, or "".
 func (e *Engine) exclusion(d *site.Device, at time.Time) string {
 	switch {
+	case d != nil && d.Module.PowerOnly:
+		return stc.NoDatasheet
 	case d == nil || at.IsZero():
 		return ""
 	case d.RetiredAt(at):

@@ -1,8 +1,8 @@
-// Package formats reads sweeps and sensor frames from the files that tracers,
+// Package formats reads sweeps, sensor frames and operating records from the files that tracers,
 // loggers and spreadsheets write, and says so whenever it has to assume something.
 //
 // Package container makes rows of a file. The first format of package named whose signature it bears reads them,
-// or else package guess does.
+// or else package records if it has a site's columns, or else package guess.
 package formats
 
 import (
@@ -20,10 +20,11 @@ import (
 	"github.com/ivstream/ivstream/internal/ingest/mapping"
 	"github.com/ivstream/ivstream/internal/ingest/named"
 	"github.com/ivstream/ivstream/internal/ingest/reader"
+	"github.com/ivstream/ivstream/internal/ingest/records"
 )
 
 // All returns the formats in the order in which they are tried. The guesser is last, and takes any file.
-func All() []reader.Format { return append(named.All(nil), guess.Format{}) }
+func All() []reader.Format { return append(named.All(nil), &records.Format{}, guess.Format{}) }
 
 // formatNamed returns the format that --input-format means.
 func formatNamed(all []reader.Format, name string) (reader.Format, error) {
@@ -39,7 +40,7 @@ func formatNamed(all []reader.Format, name string) (reader.Format, error) {
 
 // choose returns the format that the options force, or else the first whose signature the file bears.
 func choose(f *reader.File) (reader.Format, error) {
-	all := append(named.All(f.Options.Profiles), guess.Format{})
+	all := append(named.All(f.Options.Profiles), &records.Format{}, guess.Format{})
 	if f.Options.InputFormat != "" {
 		return formatNamed(all, f.Options.InputFormat)
 	}
@@ -119,7 +120,7 @@ func read(in container.Input, o Options, yield func(Record) error) (Layout, erro
 	if out.Omitted > reader.MaxOmissions {
 		out.Notice(in.Name, fmt.Sprintf("%d more values or rows were left out", out.Omitted-reader.MaxOmissions))
 	}
-	if l := out.Layout; out.Err == nil && l.Sweeps+l.Frames+l.Refused == 0 {
+	if l := out.Layout; out.Err == nil && l.Sweeps+l.Frames+l.Tables+l.Refused == 0 {
 		return l, fmt.Errorf("%s: the file has headings but no data", in.Name)
 	}
 	if o.Progress != nil {

@@ -7,12 +7,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
 	"google.golang.org/grpc"
 
 	"github.com/ivstream/ivstream/internal/ingest/formats"
+	"github.com/ivstream/ivstream/internal/ingest/intake"
 	"github.com/ivstream/ivstream/internal/plant/registry"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
@@ -30,6 +32,7 @@ type Summary struct {
 	Duplicate int    `json:"duplicate"`
 	Frames    int    `json:"frames"`
 	Refused   int    `json:"refused"`
+	Records   int    `json:"records"`
 	// Import is the import's id, or "" if nothing was stored under one.
 	Import string `json:"import,omitempty"`
 }
@@ -113,9 +116,11 @@ type run struct {
 	// noticed holds the server's notices so far, which each request repeats.
 	noticed map[string]bool
 
-	request                  pb.SubmitRequest
-	sweepPlaces, framePlaces []string
-	numbers                  int
+	request                               pb.SubmitRequest
+	sweepPlaces, framePlaces, tablePlaces []string
+	// tally counts the records that are confirmed.
+	tally   intake.Tally
+	numbers int
 }
 
 func (r *run) take(record formats.Record) error {
@@ -137,6 +142,9 @@ func (r *run) take(record formats.Record) error {
 	case record.Frame != nil:
 		r.request.Frames, r.framePlaces = append(r.request.Frames, record.Frame), append(r.framePlaces, record.Place)
 		r.numbers += 4 * len(record.Frame.GetReadings())
+	case record.Table != nil:
+		r.request.Tables, r.tablePlaces = append(r.request.Tables, record.Table), append(r.tablePlaces, record.Place)
+		r.numbers += (len(record.Table.GetTimes()) + 3) * (len(record.Table.GetColumns()) + 1)
 	}
 	return nil
 }
@@ -147,7 +155,7 @@ func (r *run) refuse(place, reason string) {
 }
 
 func (r *run) flush() error {
-	if len(r.sweepPlaces)+len(r.framePlaces) == 0 {
+	if len(r.sweepPlaces)+len(r.framePlaces)+len(r.tablePlaces) == 0 {
 		return nil
 	}
 	r.request.Site, r.request.CountDuplicates, r.request.PartOf = r.Site, true, r.record
@@ -158,7 +166,13 @@ func (r *run) flush() error {
 	r.summary.New += int(response.GetNewSweeps())
 	r.summary.Duplicate += int(response.GetDuplicateSweeps())
 	r.summary.Frames += int(response.GetFrames())
-	if r.summary.New+r.summary.Duplicate+r.summary.Frames > 0 {
+	for k, table := range r.request.GetTables() {
+		if !slices.ContainsFunc(response.GetRefusedTables(), func(refusal *pb.Refusal) bool { return int(refusal.GetIndex()) == k }) {
+			r.tally.Add(table)
+		}
+	}
+	r.summary.Records = r.tally.Records()
+	if r.summary.New+r.summary.Duplicate+r.summary.Frames > 0 || len(r.tablePlaces) > len(response.GetRefusedTables()) {
 		r.summary.Import = r.record.GetId()
 	}
 	for _, notice := range response.GetNotices() {
@@ -173,7 +187,10 @@ func (r *run) flush() error {
 	for _, refusal := range response.GetRefusedFrames() {
 		r.refuse(r.framePlaces[refusal.GetIndex()], refusal.GetReason())
 	}
+	for _, refusal := range response.GetRefusedTables() {
+		r.refuse(r.tablePlaces[refusal.GetIndex()], refusal.GetReason())
+	}
 	r.request.Reset()
-	r.sweepPlaces, r.framePlaces, r.numbers = r.sweepPlaces[:0], r.framePlaces[:0], 0
+	r.sweepPlaces, r.framePlaces, r.tablePlaces, r.numbers = r.sweepPlaces[:0], r.framePlaces[:0], r.tablePlaces[:0], 0
 	return nil
 }

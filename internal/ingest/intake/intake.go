@@ -49,7 +49,7 @@ func CheckSweep(s *pb.Sweep) error {
 		return err
 	}
 	if s.GetTime() != nil {
-		if err := checkTime(s.GetTime()); err != nil {
+		if err := CheckTime(s.GetTime()); err != nil {
 			return err
 		}
 	}
@@ -104,7 +104,7 @@ func CheckFrame(f *pb.Frame) error {
 	if f.GetTime() == nil {
 		return errors.New("the frame has no time")
 	}
-	if err := checkTime(f.GetTime()); err != nil {
+	if err := CheckTime(f.GetTime()); err != nil {
 		return err
 	}
 	if len(f.GetReadings()) == 0 {
@@ -148,7 +148,8 @@ func CheckName(kind, name string) error {
 	return nil
 }
 
-func checkTime(t *timestamppb.Timestamp) error {
+// CheckTime returns why no data can have the time t, or nil.
+func CheckTime(t *timestamppb.Timestamp) error {
 	if at := t.AsTime(); !t.IsValid() || at.Before(earliest) || !at.Before(latest) {
 		return fmt.Errorf("the time %s is outside the years 1971 to 2099: check the clock", at.Format(time.RFC3339))
 	}

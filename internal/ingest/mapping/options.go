@@ -43,6 +43,8 @@ type Options struct {
 	Sensors map[string]string
 	// SensorUnits holds, by id, what the site file says of the units of known sensors.
 	SensorUnits map[string]SensorUnits
+	// Channels are the columns of operating records that site files name.
+	Channels []*Channels
 	// Units gives, by role or by sensor id, the unit of a column. It holds against any that the file or the site file states.
 	Units map[string]string
 	// VoltageScale and CurrentScale, if not zero, turn the file's numbers into V

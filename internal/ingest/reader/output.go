@@ -6,13 +6,15 @@ import (
 	"strings"
 
 	"github.com/ivstream/ivstream/internal/ingest/cell"
+	"github.com/ivstream/ivstream/internal/ingest/intake"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
-// Record is one thing found in a file. Exactly one of Sweep, Frame, Err and Notice is set.
+// Record is one thing found in a file. Exactly one of Sweep, Frame, Table, Err and Notice is set.
 type Record struct {
 	Sweep *pb.Sweep
 	Frame *pb.Frame
+	Table *pb.RecordTable
 	// Location is the path within the plant that the file gives the sweep's device, or "".
 	Location string
 	// Series and Parallel are the modules in series and the strings in parallel that the file states for that device, or 0.
@@ -30,16 +32,17 @@ type Kind string
 
 // The layouts that are recognised.
 const (
-	Points          Kind = "a row a point"
-	Lists           Kind = "a row a sweep, with lists in cells"
-	Packed          Kind = "a row a sweep, with pairs packed in one cell"
-	VoltageColumns  Kind = "a row a sweep, with voltages as headings"
-	NumberedColumns Kind = "a row a sweep, with a column for each voltage and current"
-	QuantityRows    Kind = "a row a quantity"
-	PointObjects    Kind = "an object a point"
-	Flashes         Kind = "a flash a point"
-	KeyPoints       Kind = "key points"
-	Frames          Kind = "sensor frames"
+	Points           Kind = "a row a point"
+	Lists            Kind = "a row a sweep, with lists in cells"
+	Packed           Kind = "a row a sweep, with pairs packed in one cell"
+	VoltageColumns   Kind = "a row a sweep, with voltages as headings"
+	NumberedColumns  Kind = "a row a sweep, with a column for each voltage and current"
+	QuantityRows     Kind = "a row a quantity"
+	PointObjects     Kind = "an object a point"
+	Flashes          Kind = "a flash a point"
+	KeyPoints        Kind = "key points"
+	Frames           Kind = "sensor frames"
+	OperatingRecords Kind = "operating records"
 )
 
 // Layout says how a file was understood.
@@ -55,6 +58,9 @@ type Layout struct {
 	Sweeps  int               `json:"sweeps"`
 	Frames  int               `json:"frames"`
 	Refused int               `json:"refused"`
+	Records int               `json:"records,omitempty"`
+	// Tables counts the tables that hold them.
+	Tables int `json:"-"`
 }
 
 // String describes the layout in a few lines.
@@ -64,8 +70,12 @@ func (l Layout) String() string {
 		lines = append(lines, fmt.Sprintf("\n  %-18s from %s", role, heading))
 	}
 	slices.Sort(lines)
-	return fmt.Sprintf("%s: format %s; %s; %s; %d sweeps, %d frames, %d refused%s",
-		l.File, l.InputFormat, l.Format, l.Kind, l.Sweeps, l.Frames, l.Refused, strings.Join(lines, ""))
+	found := fmt.Sprintf("%d sweeps", l.Sweeps)
+	if l.Kind == OperatingRecords {
+		found = fmt.Sprintf("%d records", l.Records)
+	}
+	return fmt.Sprintf("%s: format %s; %s; %s; %s, %d frames, %d refused%s",
+		l.File, l.InputFormat, l.Format, l.Kind, found, l.Frames, l.Refused, strings.Join(lines, ""))
 }
 
 // MaxOmissions is how many left-out values are reported one by one.
@@ -78,6 +88,7 @@ type output struct {
 	Err     error
 	said    map[string]bool
 	Omitted int
+	tally   intake.Tally
 }
 
 func (o *output) Send(r Record) {
@@ -94,6 +105,10 @@ func (o *output) Send(r Record) {
 		}
 	case r.Frame != nil:
 		o.Layout.Frames++
+	case r.Table != nil:
+		o.Layout.Tables++
+		o.tally.Add(r.Table)
+		o.Layout.Records = o.tally.Records()
 	}
 	o.Err = o.yield(r)
 }

@@ -1,6 +1,7 @@
 package site
 
 import (
+	"slices"
 	"strings"
 	"time"
 
@@ -11,7 +12,7 @@ import (
 	"github.com/ivstream/ivstream/pv/translate"
 )
 
-// Device is a module, string or array that is swept, as it is in one period between its changes.
+// Device is a module, string or array, as it is in one period between its changes.
 type Device struct {
 	stc.Setup
 	// Commissioned is the start of the warranty; zero if unknown.
@@ -29,7 +30,10 @@ type Device struct {
 	Aliases []string
 	// Decommissioned is when it went out of service; zero if it has not.
 	Decommissioned time.Time
+	// Inverter is nil if the file names none.
+	Inverter *Inverter
 
+	columns []recordColumn
 	// periods are all of the device's, in order; nil if it has only this one.
 	periods                 []*Device
 	digest, referenceDigest uint64
@@ -38,10 +42,10 @@ type Device struct {
 var deviceKeys = []string{"id", "name", "module_type", "series", "parallel", "instrument", "irradiance", "temperature", "reference",
 	"method", "diode", "diffuse", "wind", "angle_of_incidence", "tilt", "azimuth", "cable", "calibration", "window", "commissioned",
 	"gates", "diagnosis", "uncertainty", "mount", "rear_irradiance", "signals", "location", "position", "tags", "serial", "aliases",
-	"changes", "decommissioned", "peers"}
+	"changes", "decommissioned", "peers", "inverter", "dc_current", "dc_voltage", "dc_power"}
 
 // inertKeys can change no result of the period that has them.
-var inertKeys = append([]string{"peers", "commissioned", "changes", "decommissioned", "from", "where"}, structureKeys...)
+var inertKeys = slices.Concat([]string{"peers", "commissioned", "changes", "decommissioned", "from", "where"}, structureKeys, recordKeys)
 
 func (s *Site) readDevices(file Map) {
 	base := Device{Setup: *stc.NewSetup("", &ModuleType{})}
@@ -165,6 +169,7 @@ func (s *Site) readDevice(m Map, d Device) *Device {
 	s.readIrradiance(m, &d)
 	s.readTemperature(m, &d)
 	s.readSignals(m, &d)
+	s.readRecordKeys(m, &d)
 	if d.Anchored(stc.Options{}) && s.Location != nil {
 		d.digest = mix(d.digest, m.hash(&yaml.Node{Value: s.Location.String()}, 0))
 	}

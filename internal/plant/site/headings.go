@@ -66,11 +66,11 @@ var headingKeys = func() map[string]string {
 			keys[heading] = key
 		}
 	}
-	for _, level := range locationLevels {
-		keys[level], keys[level+"id"], keys[level+"no"] = locationPart, locationPart, locationPart
-	}
 	for _, key := range deviceKeys {
 		keys[strings.ReplaceAll(key, "_", "")] = key
+	}
+	for _, level := range locationLevels {
+		keys[level], keys[level+"id"], keys[level+"no"] = locationPart, locationPart, locationPart
 	}
 	return keys
 }()
@@ -130,6 +130,10 @@ func tableColumns(headings []string) (columns []tableColumn, ignored []string, e
 		c.keyNode = scalarNode(c.key, 0)
 		columns = append(columns, c)
 	}
+	// The inverter is both a part of the location and a key of its own.
+	if k := slices.IndexFunc(columns, func(c tableColumn) bool { return c.level == slices.Index(locationLevels, "inverter") }); k >= 0 {
+		columns = append(columns, tableColumn{index: columns[k].index, key: "inverter", level: -1, keyNode: scalarNode("inverter", 0)})
+	}
 	for _, heading := range ignored {
 		if key := misspeltKey(unknown[heading]); key != "" && seen[key] == "" {
 			return nil, nil, fmt.Errorf("the heading %q is unknown: if it means %s, write that; if not, give it a name less like it", heading, key)
@@ -140,7 +144,7 @@ func tableColumns(headings []string) (columns []tableColumn, ignored []string, e
 		return columns, ignored, nil
 	}
 	for _, c := range columns {
-		if c.key == locationPart {
+		if c.key == locationPart && locationLevels[c.level] != "inverter" {
 			ignored = append(ignored, headings[c.index])
 		}
 	}
@@ -152,7 +156,7 @@ func misspeltKey(name string) string {
 	// Short words are too easily alike.
 	const shortest = 5
 	for _, key := range deviceKeys {
-		if len(key) >= shortest && oneSlipApart(name, strings.ReplaceAll(key, "_", "")) {
+		if len(key) >= shortest && !slices.Contains(recordKeys, key) && oneSlipApart(name, strings.ReplaceAll(key, "_", "")) {
 			return key
 		}
 	}

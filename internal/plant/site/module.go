@@ -1,6 +1,8 @@
 package site
 
 import (
+	"slices"
+
 	"go.yaml.in/yaml/v3"
 
 	"github.com/ivstream/ivstream/metrology/gum"
@@ -46,6 +48,10 @@ func (s *Site) readModuleType(file Map, node *yaml.Node) (string, *ModuleType) {
 func (m Map) readKeyPoints(t *ModuleType) {
 	m.Require("stc")
 	points := m.Sub("stc", "isc", "voc", "imp", "vmp", "pmax")
+	if points.Has("pmax") && !slices.ContainsFunc([]string{"isc", "voc", "imp", "vmp"}, points.Has) && m.Has("gamma") {
+		t.AssumeCurve(points.value("pmax", Watts, 1e-12, 1e10, ""))
+		return
+	}
 	points.Require("isc", "voc")
 	if !points.Has("pmax") || points.Has("imp") || points.Has("vmp") {
 		points.Require("imp", "vmp")
@@ -58,7 +64,7 @@ func (m Map) readKeyPoints(t *ModuleType) {
 // readBuild reads how the module is made.
 func (m Map) readBuild(t *ModuleType) {
 	t.Cells = m.Int("cells_in_series", module.CellsOf(t.Voc.Value), 1, 10_000)
-	if perCell := t.Voc.Value / float64(t.Cells); m.Has("cells_in_series") && (perCell < 0.4 || perCell > 3.5) {
+	if perCell := t.Voc.Value / float64(t.Cells); m.Has("cells_in_series") && !t.PowerOnly && (perCell < 0.4 || perCell > 3.5) {
 		m.Fail("cells_in_series", "that gives %.2f V a cell: count the cells in series only, which is half of all in a half-cut module", perCell)
 	}
 	t.BypassDiodes = m.Int("bypass_diodes", module.BypassDiodesOf(t.Cells), 0, t.Cells)

@@ -124,9 +124,9 @@ func (s *Site) DeviceAt(name string, t time.Time) *Device {
 	return own.At(t)
 }
 
-// Knows reports whether a name is, at any time, that of a device or a sensor.
+// Knows reports whether a name is, at any time, that of a device, a sensor or an inverter.
 func (s *Site) Knows(name string) bool {
-	return s.devices[name] != nil || len(s.deviceAliases[name]) > 0 || s.SensorNamed(name) != nil
+	return s.devices[name] != nil || len(s.deviceAliases[name]) > 0 || s.SensorNamed(name) != nil || s.inverters[name] != nil
 }
 
 // SensorNamed returns the sensor with that id or alias, or nil.
@@ -161,6 +161,13 @@ func (s *Site) DeviceAliases(id string) (aliases []string) {
 	}
 	slices.Sort(aliases)
 	return slices.Compact(aliases)
+}
+
+// LastingAliases returns those of a device's other names that never stand for another.
+func (s *Site) LastingAliases(id string) []string {
+	return slices.DeleteFunc(s.DeviceAliases(id), func(alias string) bool {
+		return s.devices[alias] != nil || slices.ContainsFunc(s.deviceAliases[alias], func(d *Device) bool { return d.ID != id })
+	})
 }
 
 // HasAliases reports whether any device or sensor has another name.

@@ -2,6 +2,7 @@ package site
 
 import (
 	"maps"
+	"slices"
 
 	"github.com/ivstream/ivstream/internal/ingest/cell"
 	"github.com/ivstream/ivstream/internal/ingest/mapping"
@@ -49,8 +50,16 @@ func storedUnit(s *Sensor) cell.Unit {
 	}[s.Quantity])
 }
 
-// WithSensors returns options for reading files that also know the site's sensors, with their columns, units and aliases.
+// WithSensors returns options for reading files that also know the site's sensors, with their columns, units and aliases,
+// and the columns of its operating records.
 func (s *Site) WithSensors(o mapping.Options) mapping.Options {
+	if channels := s.Channels(); channels != nil {
+		o.Channels = append(slices.Clip(o.Channels), channels)
+	}
+	return s.withOwnSensors(o)
+}
+
+func (s *Site) withOwnSensors(o mapping.Options) mapping.Options {
 	columns, units := map[string]string{}, map[string]mapping.SensorUnits{}
 	maps.Copy(columns, o.Sensors)
 	maps.Copy(units, o.SensorUnits)

@@ -9,14 +9,17 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"sync"
 	"time"
 	_ "time/tzdata" // A site's time zone must resolve on hosts without a zone database.
 	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/ivstream/ivstream/internal/ingest/mapping"
 	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 	"github.com/ivstream/ivstream/pv/module"
+	"github.com/ivstream/ivstream/pv/operation"
 	"github.com/ivstream/ivstream/pv/stc"
 )
 
@@ -50,6 +53,9 @@ type Site struct {
 	Notices []string
 	// Weather has the site's own sensors, by quantity.
 	Weather map[stc.Quantity][]*Sensor
+	// Averaging is that of its operating records.
+	Averaging operation.Averaging
+	Inverters []*Inverter
 
 	file        string
 	sections    map[string]*yaml.Node
@@ -62,6 +68,11 @@ type Site struct {
 	deviceAliases    map[string][]*Device
 	sensorAliases    map[string]*Sensor
 	otherSensorNames map[string][]string
+	// inverters has them by id and by alias.
+	inverters     map[string]*Inverter
+	recordColumns []recordColumn
+	recordsDigest uint64
+	channels      func() *mapping.Channels
 	// anyDevice is nil unless [Site.StandForAll] has set it.
 	anyDevice *Device
 	// open and opened serve the reading, and files is what is kept of it.
@@ -172,7 +183,7 @@ func parse(name string, text []byte, open Opener, stored bool) (*Site, error) {
 		return nil, err
 	}
 	s.readDevices(m)
-	s.open, s.opened = nil, nil
+	s.open, s.opened, s.channels = nil, nil, sync.OnceValue(s.listChannels)
 	if m.err != nil {
 		return nil, m.err
 	}
@@ -198,7 +209,8 @@ func parseAllButDevices(name string, text []byte, open Opener, stored bool) (*Si
 		open: open, opened: Files{}, files: Files{}, stored: stored,
 	}
 	m := s.Map(root, "site file", "site", "gates", "diagnosis", "method", "diode", "module_types", "sensors", "instruments",
-		"mounts", "weather", "devices", "devices_file", "device_defaults", "changes", "acquisition", "alerts", "watch", "soiling")
+		"mounts", "weather", "devices", "devices_file", "device_defaults", "changes", "acquisition", "alerts", "watch", "soiling",
+		"records", "inverters", "inverter_defaults")
 	m.Require("site")
 	s.readHeader(m.Of(m.Node("site"), "site", "id", "name", "timezone", "latitude", "longitude", "altitude", "energy_price"))
 	for _, key := range [...]string{"acquisition", "alerts", "watch", "soiling"} {
@@ -209,6 +221,7 @@ func parseAllButDevices(name string, text []byte, open Opener, stored bool) (*Si
 	s.Instruments = readAll(m, "instruments", s.instruments, s.readInstrument)
 	readAll(m, "mounts", s.mounts, s.readMount)
 	s.readWeather(m)
+	s.readRecords(m)
 	return s, m, m.err
 }
 

@@ -86,6 +86,27 @@ func (b *Bus) AwaitStored(ctx context.Context, c Consumer) error {
 	return b.await(ctx, c, stream.CachedInfo().State.LastSeq)
 }
 
+// AwaitChains is [Bus.AwaitStored] for a consumer whose jobs queue what they leave to do on a subject. It waits for that too.
+func (b *Bus) AwaitChains(ctx context.Context, c Consumer, rest string) error {
+	stream, err := b.js.Stream(ctx, string(c.Stream))
+	if err != nil {
+		return fmt.Errorf("look up %s: %w", c.Stream, err)
+	}
+	for awaited := stream.CachedInfo().State.LastSeq; ; {
+		if err := b.await(ctx, c, awaited); err != nil {
+			return err
+		}
+		// A link is removed only once the next is queued.
+		link, err := stream.GetLastMsgForSubject(ctx, rest)
+		if errors.Is(err, jetstream.ErrMsgNotFound) || err == nil && link.Sequence <= awaited {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		awaited = link.Sequence
+	}
+}
+
 // Settle returns when all that was confirmed before the call has a result that can be queried.
 func (b *Bus) Settle(ctx context.Context) error {
 	// Each step can make work only for those after it.

@@ -27,6 +27,8 @@ type Period struct {
 	Until  time.Time `json:"until"`
 	Sweeps int       `json:"sweeps,omitempty"`
 	Frames int       `json:"frames,omitempty"`
+	// Tables counts tables of operating records.
+	Tables int `json:"tables,omitempty"`
 }
 
 // Periods has one Period for each site.
@@ -46,6 +48,7 @@ func (all Periods) With(p Period) Periods {
 	}
 	all[k].Sweeps += p.Sweeps
 	all[k].Frames += p.Frames
+	all[k].Tables += p.Tables
 	return all
 }
 
@@ -67,6 +70,17 @@ func periodsOf(rawBatch []byte) (periods Periods) {
 	for _, frame := range frames {
 		at := frame.GetTime().AsTime()
 		periods = periods.With(Period{Site: frame.GetSite(), From: at, Until: at, Frames: 1})
+	}
+	var table pb.RecordTable
+	err = EachField(rawBatch, rawTablesField, func(element []byte) error {
+		err := proto.Unmarshal(element, &table)
+		for k, at := range table.GetTimes() {
+			periods = periods.With(Period{Site: table.GetSite(), From: at.AsTime(), Until: at.AsTime(), Tables: max(1-k, 0)})
+		}
+		return err
+	})
+	if err != nil {
+		return nil
 	}
 	return periods
 }

@@ -11,7 +11,7 @@ import (
 )
 
 // The numbers of some fields of RawBatch and PackedSweep.
-const rawSweepsField, rawFramesField, packedSweepField = 1, 2, 1
+const rawSweepsField, rawFramesField, rawTablesField, packedSweepField = 1, 2, 4, 1
 
 // FramesIn decodes the frames of a RawBatch, and skips its sweeps.
 func FramesIn(rawBatch []byte) (frames []*pb.Frame, err error) {

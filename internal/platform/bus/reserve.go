@@ -63,6 +63,7 @@ func (b *Bus) reservations() []reservation {
 		stream(Registry, RegistryPrefix+"*.*", fixedCap(-1)),
 		stream(Events, EventsSubject, fixedCap(smallStreamBytes)),
 		stream(Health, HealthSubject, fixedCap(smallStreamBytes)),
+		stream(Records, LabelSubjects, fixedCap(smallStreamBytes)),
 		stream(Dead, deadSubject, shareOfBacklog(2, leastBytes)),
 		large,
 	}

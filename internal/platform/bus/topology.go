@@ -25,6 +25,7 @@ const (
 	Registry   Stream = "IVSTREAM_REGISTRY"
 	Events     Stream = "IVSTREAM_EVENTS"
 	Health     Stream = "IVSTREAM_HEALTH"
+	Records    Stream = "IVSTREAM_RECORDS"
 	Dead       Stream = "IVSTREAM_DEAD"
 )
 
@@ -36,8 +37,11 @@ const (
 	RegistryPrefix    = "ivstream.registry."  // + Token(site) + "." + version: a compressed Registry
 	EventsSubject     = "ivstream.events"     // Event
 	HealthSubject     = "ivstream.health"     // HealthJob
-	KnownSubject      = "ivstream.known"      // request and reply, in no stream: KnownSweeps
-	SensorsSubject    = "ivstream.sensors"    // request and reply, in no stream: the id of a site whose sensors are to be checked
+	LabelSubject      = "ivstream.label.new"  // LabelJob
+	LabelRestSubject  = "ivstream.label.rest" // LabelJob: what another has left to do
+	LabelSubjects     = "ivstream.label.*"
+	KnownSubject      = "ivstream.known"   // request and reply, in no stream: KnownSweeps
+	SensorsSubject    = "ivstream.sensors" // request and reply, in no stream: the id of a site whose sensors are to be checked
 	deadSubject       = "ivstream.dead"
 )
 
@@ -68,12 +72,13 @@ var (
 	ResultsToReporting      = Consumer{Stream: Results, Service: "reporting"}
 	ResultsToUncertainty    = Consumer{Stream: Results, Service: "uncertainty"}
 	HealthToUncertainty     = Consumer{Stream: Health, Service: "uncertainty", serial: true}
+	RecordsToTranslator     = Consumer{Stream: Records, Service: "translator", serial: true}
 	RegistryToCalibration   = Consumer{Stream: Registry, Service: "calibration", serial: true}
 	EventsToReporting       = Consumer{Stream: Events, Service: "reporting", serial: true}
 
 	// Consumers lists them all, in the order of the flow.
 	Consumers = slices.Concat([]Consumer{RegistryToCalibration, RawToTranslator}, laneConsumers(), []Consumer{
-		TranslatedToUncertainty, ResultsToUncertainty, HealthToUncertainty, ResultsToReporting, EventsToReporting,
+		TranslatedToUncertainty, RecordsToTranslator, ResultsToUncertainty, HealthToUncertainty, ResultsToReporting, EventsToReporting,
 	})
 )
 

@@ -32,6 +32,7 @@ var Owners = map[protoreflect.Name]string{
 	"LedgerService":      "calibration",
 	"PlantService":       "calibration",
 	"SensorService":      "calibration",
+	"EnergyService":      "reporting",
 	"DashboardService":   "reporting",
 	"ReportingService":   "reporting",
 	"OperationsService":  "reporting",

@@ -13,8 +13,7 @@ import (
 func (d Deps) Expire(months uint, retention damage.Retention) func(context.Context) error {
 	return func(ctx context.Context) error {
 		for more := months > 0; more; more = retry.Sleep(ctx, time.Hour) {
-			now := time.Now().UTC()
-			keepFrom := time.Date(now.Year(), now.Month()-time.Month(months), 1, 0, 0, 0, 0, time.UTC)
+			keepFrom := KeptFrom(months)
 			for _, table := range damage.Tables {
 				if table.Retention != retention {
 					continue
@@ -26,4 +25,13 @@ func (d Deps) Expire(months uint, retention damage.Retention) func(context.Conte
 		}
 		return nil
 	}
+}
+
+// KeptFrom returns the start of the last given number of whole months, or the zero time for 0 months.
+func KeptFrom(months uint) time.Time {
+	if months == 0 {
+		return time.Time{}
+	}
+	now := time.Now().UTC()
+	return time.Date(now.Year(), now.Month()-time.Month(months), 1, 0, 0, 0, 0, time.UTC)
 }

@@ -49,6 +49,10 @@ func curveHash(p *pb.PackedSweep) uint64 {
 	}
 	if k := p.GetSweep().GetKeyPoints(); k != nil {
 		fmt.Fprint(h, k.GetIsc(), k.GetVoc(), k.GetImp(), k.GetVmp())
+		// Two rounded numbers are often alike by chance, so an operating point is the same only for its own device and time.
+		if k.GetIsc() == 0 && k.GetVoc() == 0 {
+			fmt.Fprint(h, p.GetSweep().GetId())
+		}
 	}
 	return h.Sum64()
 }
@@ -58,12 +62,12 @@ func InsertImportParts(ctx context.Context, db *store.DB, parts []*pb.ImportPart
 	if len(parts) == 0 {
 		return nil
 	}
-	columns := []string{"site", "id", "part", "file", "checksum", "replaces", "who", "received", "sweeps", "frames", "first", "last"}
+	columns := []string{"site", "id", "part", "file", "checksum", "replaces", "who", "received", "sweeps", "frames", "first", "last", "records"}
 	return db.Insert(ctx, "import_rows", columns, func(batch driver.Batch) error {
 		for _, part := range parts {
 			i := part.GetSummary()
 			err := batch.Append(i.GetSite(), i.GetId(), part.GetPart(), i.GetFile(), i.GetChecksum(), i.GetReplaces(), i.GetWho(),
-				i.GetTime().AsTime(), i.GetSweeps(), i.GetFrames(), i.GetFirst().AsTime(), i.GetLast().AsTime())
+				i.GetTime().AsTime(), i.GetSweeps(), i.GetFrames(), i.GetFirst().AsTime(), i.GetLast().AsTime(), i.GetRecords())
 			if err != nil {
 				return err
 			}

@@ -43,7 +43,7 @@ func settle(ctx context.Context, b *bus.Bus) error {
 		if err != nil {
 			return err
 		}
-		derived := c.Stream == bus.Results || c.Stream == bus.Health || c.Stream == bus.Events
+		derived := c.Stream == bus.Results || c.Stream == bus.Health || c.Stream == bus.Events || c.Stream == bus.Records
 		if !backlog.Attended && backlog.Messages > 0 && backlog.Oldest > 10*time.Second && !derived {
 			return fmt.Errorf("the %s service is not running, so confirmed data has not reached ClickHouse yet: start it first", c.Service)
 		}

@@ -15,6 +15,7 @@ import (
 	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/storage/damage"
+	"github.com/ivstream/ivstream/internal/storage/records"
 	"github.com/ivstream/ivstream/internal/storage/retraction"
 	"github.com/ivstream/ivstream/internal/storage/store"
 )
@@ -65,6 +66,10 @@ func Restore(ctx context.Context, db *store.DB, b *bus.Bus, dir string) (*Manife
 	// No backup takes so long that an older retraction could have been under way during it.
 	const longestBackup = 7 * 24 * time.Hour
 	if err := retraction.Resume(ctx, db, b, m.Time.Add(-longestBackup)); err != nil {
+		return nil, err
+	}
+	// Labels may have been under way, and cost little.
+	if err := records.Relabel(ctx, db, b); err != nil {
 		return nil, err
 	}
 	return m, m.resume(ctx, b)

@@ -89,7 +89,7 @@ func (in Inspector) recordLoss(ctx context.Context, loss bus.Loss) error {
 		return in.recordLostVersions(ctx, loss)
 	case bus.Translated, bus.Redo:
 		f.Repair = Results
-	case bus.Results, bus.Health:
+	case bus.Results, bus.Health, bus.Records:
 		f.Repair = Summaries
 	case bus.Events:
 		f.Advice = "Alerts on sensors and certificates may be missing: see 'ivstream sensors check'."
@@ -117,6 +117,9 @@ func describe(p bus.Period) string {
 	what := fmt.Sprintf("%d sweeps", p.Sweeps)
 	if p.Frames > 0 {
 		what += fmt.Sprintf(" and %d frames", p.Frames)
+	}
+	if p.Tables > 0 {
+		what += ", and operating records"
 	}
 	from, until := p.From.UTC().Format(time.RFC3339Nano), p.Until.UTC().Format(time.RFC3339Nano)
 	return fmt.Sprintf("site %q from %s to %s (%s)", p.Site, from, until, what)

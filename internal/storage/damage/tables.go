@@ -71,12 +71,17 @@ var Tables = []Table{
 		Name: "reading_rows", Holds: "sensor readings", Sent: true, Feeds: fromResultsOn, Retention: OfRawData,
 		Time: "time", Identity: "sensor, time, value", Version: "1",
 	},
+	{
+		Name: "record_rows", Holds: "values of operating records", Sent: true, Feeds: []Repair{Summaries}, Retention: OfRawData,
+		Time: "time", Identity: "source, quantity, time, value, text", Version: "1",
+	},
 	// These small rows outlast their sweeps, so that an import's results can still be retracted.
 	{Name: "delivery_rows", Holds: "records of which import brought a sweep", Feeds: fromResultsOn, Time: "time"},
 	{Name: "import_rows", Holds: "records of imports", Time: "first"},
 	{Name: "retraction_rows", Holds: "retractions", Feeds: fromResultsOn, Backup: BehindCut, Time: "time", Version: "precedence"},
 	{Name: "retracted_sweep_rows", Holds: "entries in the lists of retracted sweeps", Feeds: fromResultsOn, Time: "time"},
 	{Name: "retracted_reading_rows", Holds: "entries in the lists of retracted readings", Feeds: fromResultsOn, Time: "time"},
+	{Name: "retracted_record_rows", Holds: "entries in the lists of retracted records", Feeds: []Repair{Summaries}, Time: "time"},
 	{Name: "superseded_rows", Holds: "earlier revisions of results", Retention: OfResults, Backup: AtCut, Time: "time"},
 	{Name: "attachment_rows", Holds: "attachments of the plant's log"},
 	{Name: "sensor_check_rows", Holds: "sensor checks", Time: "toDate(time)", Version: "toUnixTimestamp64Milli(checked)"},
@@ -92,6 +97,11 @@ var Tables = []Table{
 	{Name: "daily_rows", Holds: "daily summaries", Rebuild: Summaries, Pruned: true, Backup: BeforeCut, Time: "day"},
 	// An aggregate takes the results themselves for a day whose sums are missing.
 	{Name: "day_sum_rows", Holds: "sums of days", Rebuild: Nothing, Retention: OfResults, Backup: Never, Time: "day"},
+	{Name: "labelled_rows", Holds: "days of labelled records", Rebuild: Summaries, Retention: OfRawData, Time: "day", Version: "version"},
+	// The energy outlasts its raw records, and then only a backup has it.
+	{Name: "energy_rows", Holds: "days of energy", Rebuild: Summaries, Feeds: []Repair{Summaries}, Time: "day", Version: "version"},
+	{Name: "label_memory_rows", Holds: "gains of the last days", Rebuild: Summaries, Time: "day", Version: "version"},
+	{Name: "label_orders", Holds: "orders to label records", Rebuild: Summaries, Backup: Never, Version: "version"},
 	{Name: "health_rows", Holds: "days of health", Rebuild: Summaries, Pruned: true, Time: "day"},
 	{Name: "fleet_rows", Holds: "days of soiling", Rebuild: Summaries, Pruned: true, Time: "day"},
 	{Name: "fault_rows", Holds: "faults", Rebuild: Summaries, Pruned: true, Time: "detected"},

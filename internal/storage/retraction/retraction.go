@@ -18,7 +18,7 @@ import (
 const mostListed = 10_000
 
 var columns = []string{"site", "id", "time", "who", "reason", "devices", "location", "tags", "sensors", "import_id", "replaced_by",
-	"sweeps", "readings", "first", "last", "undone", "undone_by", "undone_reason", "finished", "message"}
+	"sweeps", "readings", "first", "last", "undone", "undone_by", "undone_reason", "finished", "message", "records"}
 
 // Record stores a retraction, from which moment its list is in force. Of several states the furthest wins, so it is safe to repeat.
 func Record(ctx context.Context, db *store.DB, r *pb.Retraction) error {
@@ -35,7 +35,7 @@ func Record(ctx context.Context, db *store.DB, r *pb.Retraction) error {
 		return batch.Append(r.GetSite(), r.GetId(), r.GetTime().AsTime(), r.GetWho(), r.GetReason(),
 			s.GetDevices(), s.GetLocation(), s.GetTags(), s.GetSensors(), s.GetImportId(), s.GetReplacedBy(),
 			r.GetSweeps(), r.GetReadings(), r.GetFirst().AsTime(), r.GetLast().AsTime(),
-			undone, r.GetUndoneBy(), r.GetUndoneReason(), r.GetFinished(), message)
+			undone, r.GetUndoneBy(), r.GetUndoneReason(), r.GetFinished(), message, r.GetRecords())
 	})
 }
 

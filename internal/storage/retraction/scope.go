@@ -9,8 +9,10 @@ import (
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/ivstream/ivstream/internal/ingest/intake"
 	"github.com/ivstream/ivstream/internal/plant/selection"
 	"github.com/ivstream/ivstream/internal/storage/archive"
+	"github.com/ivstream/ivstream/internal/storage/records"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -22,6 +24,8 @@ type Scope struct {
 	Selection *pb.DataSelection
 	// SensorAliases are the other names of the selected sensors.
 	SensorAliases []string
+	// DeviceAliases are the other names of the selected devices.
+	DeviceAliases []string
 	// Span bounds the search, in µs. The zero value is no bound.
 	Span store.Span
 	// Superseded are, for a replacement, the earlier imports of the same file.
@@ -121,14 +125,32 @@ func (s Scope) readings() query {
 	return query{"SELECT site, sensor, time, value, import_id FROM ivstream.reading_rows WHERE " + where.SQL(), where.Args()}
 }
 
+// records selects the columns of retracted_record_rows but the last. An inverter is selected by its id, as a device is.
+func (s Scope) records() query {
+	where := s.ofImports(records.Unretracted(s.period()), "record_rows", "source")
+	if s.hasOnlySensors() {
+		where = store.Where{}.And("0")
+	}
+	const columns = "site, source, quantity, time, value, text, import_id"
+	selected := results.Selected(store.Where{}, selection.Of(s.Selection))
+	if len(s.DeviceAliases) > 0 {
+		aliases := store.Where{}.In("device", s.DeviceAliases)
+		selected = store.Where{}.And(selected.SQL()+" OR "+aliases.SQL(), slices.Concat(selected.Args(), aliases.Args())...)
+	}
+	text := fmt.Sprintf("SELECT %[1]s FROM (SELECT %[1]s, source AS device FROM ivstream.record_rows WHERE %s) WHERE %s",
+		columns, where.SQL(), selected.SQL())
+	return query{text, slices.Concat(where.Args(), selected.Args())}
+}
+
 // Count sets in r how much the scope covers.
 func (s Scope) Count(ctx context.Context, db *store.DB, r *pb.Retraction) error {
-	return count(ctx, db, r, s.sweeps(), s.readings())
+	return count(ctx, db, r, s.sweeps(), s.readings(), s.records())
 }
 
 // WriteLists stores what the scope covers as the lists of r, and sets in r how much that is. They count from [Record] on.
 func (s Scope) WriteLists(ctx context.Context, db *store.DB, r *pb.Retraction) error {
-	for table, q := range map[string]query{"retracted_sweep_rows": s.sweeps(), "retracted_reading_rows": s.readings()} {
+	lists := map[string]query{"retracted_sweep_rows": s.sweeps(), "retracted_reading_rows": s.readings(), "retracted_record_rows": s.records()}
+	for table, q := range lists {
 		err := db.Exec(ctx, "INSERT INTO ivstream."+table+" SELECT *, ? FROM ("+q.text+")", append([]any{r.GetId()}, q.args...)...)
 		if err != nil {
 			return fmt.Errorf("list what is to be retracted: %w", err)
@@ -137,15 +159,20 @@ func (s Scope) WriteLists(ctx context.Context, db *store.DB, r *pb.Retraction) e
 	listed := func(table string) query {
 		return query{"SELECT * FROM ivstream." + table + " WHERE site = ? AND retraction = ?", []any{s.Site, r.GetId()}}
 	}
-	return count(ctx, db, r, listed("retracted_sweep_rows"), listed("retracted_reading_rows"))
+	return count(ctx, db, r, listed("retracted_sweep_rows"), listed("retracted_reading_rows"), listed("retracted_record_rows"))
 }
 
-func count(ctx context.Context, db *store.DB, r *pb.Retraction, sweeps, readings query) error {
+func count(ctx context.Context, db *store.DB, r *pb.Retraction, sweeps, readings, records query) error {
 	var first, last time.Time
-	text := fmt.Sprintf(`SELECT uniqExactIf(item, is_sweep), uniqExactIf(item, NOT is_sweep), min(time), max(time) FROM (
-		SELECT true AS is_sweep, cityHash64(sweep_id) AS item, time FROM (%s)
-		UNION ALL SELECT false, cityHash64(sensor, time, value), time FROM (%s))`, sweeps.text, readings.text)
-	if err := db.QueryRow(ctx, text, slices.Concat(sweeps.args, readings.args)...).Scan(&r.Sweeps, &r.Readings, &first, &last); err != nil {
+	// Records are counted as on their way in: those of devices or, if there are none, the others.
+	text := fmt.Sprintf(`SELECT uniqExactIf(item, kind = 'sweep'), uniqExactIf(item, kind = 'reading'),
+			ifNull(nullIf(uniqExactIf(item, kind = 'record'), 0), uniqExactIf(item, kind = 'other')), min(time), max(time) FROM (
+		SELECT 'sweep' AS kind, cityHash64(sweep_id) AS item, time FROM (%s)
+		UNION ALL SELECT 'reading', cityHash64(sensor, time, value), time FROM (%s)
+		UNION ALL SELECT if(quantity IN ('%s', '%s'), 'record', 'other'), cityHash64(source, time), time FROM (%s))`,
+		sweeps.text, readings.text, intake.DCCurrent, intake.DCPower, records.text)
+	row := db.QueryRow(ctx, text, slices.Concat(sweeps.args, readings.args, records.args)...)
+	if err := row.Scan(&r.Sweeps, &r.Readings, &r.Records, &first, &last); err != nil {
 		return fmt.Errorf("count what is to be retracted: %w", err)
 	}
 	r.First, r.Last = timestamppb.New(first), timestamppb.New(last)

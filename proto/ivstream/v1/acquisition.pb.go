@@ -23,14 +23,15 @@ const (
 
 type SubmitRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The site of the sweeps and frames that name none.
+	// The site of the sweeps, frames and tables that name none.
 	Site   string   `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
 	Sweeps []*Sweep `protobuf:"bytes,2,rep,name=sweeps,proto3" json:"sweeps,omitempty"`
 	Frames []*Frame `protobuf:"bytes,3,rep,name=frames,proto3" json:"frames,omitempty"`
 	// Look the sweeps up in the archive, to count duplicates. It costs a query.
 	CountDuplicates bool `protobuf:"varint,4,opt,name=count_duplicates,json=countDuplicates,proto3" json:"count_duplicates,omitempty"`
 	// The import that the request is part of, if any.
-	PartOf        *Import `protobuf:"bytes,5,opt,name=part_of,json=partOf,proto3" json:"part_of,omitempty"`
+	PartOf        *Import        `protobuf:"bytes,5,opt,name=part_of,json=partOf,proto3" json:"part_of,omitempty"`
+	Tables        []*RecordTable `protobuf:"bytes,6,rep,name=tables,proto3" json:"tables,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -100,6 +101,13 @@ func (x *SubmitRequest) GetPartOf() *Import {
 	return nil
 }
 
+func (x *SubmitRequest) GetTables() []*RecordTable {
+	if x != nil {
+		return x.Tables
+	}
+	return nil
+}
+
 type SubmitResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The id of each sweep of the request; empty for a refused one.
@@ -111,7 +119,10 @@ type SubmitResponse struct {
 	RefusedSweeps   []*Refusal `protobuf:"bytes,5,rep,name=refused_sweeps,json=refusedSweeps,proto3" json:"refused_sweeps,omitempty"`
 	RefusedFrames   []*Refusal `protobuf:"bytes,6,rep,name=refused_frames,json=refusedFrames,proto3" json:"refused_frames,omitempty"`
 	// Doubts about data that was taken: it lies in the future or, for an import or with count_duplicates, its site, device or sensor is unknown.
-	Notices       []string `protobuf:"bytes,7,rep,name=notices,proto3" json:"notices,omitempty"`
+	Notices []string `protobuf:"bytes,7,rep,name=notices,proto3" json:"notices,omitempty"`
+	// Operating records stored: one for each device and time. These include any sent before.
+	Records       uint32     `protobuf:"varint,8,opt,name=records,proto3" json:"records,omitempty"`
+	RefusedTables []*Refusal `protobuf:"bytes,9,rep,name=refused_tables,json=refusedTables,proto3" json:"refused_tables,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -195,7 +206,21 @@ func (x *SubmitResponse) GetNotices() []string {
 	return nil
 }
 
-// Refusal says why one sweep or frame was not taken.
+func (x *SubmitResponse) GetRecords() uint32 {
+	if x != nil {
+		return x.Records
+	}
+	return 0
+}
+
+func (x *SubmitResponse) GetRefusedTables() []*Refusal {
+	if x != nil {
+		return x.RefusedTables
+	}
+	return nil
+}
+
+// Refusal says why one sweep, frame or table was not taken.
 type Refusal struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Position in the request, from 0.
@@ -251,14 +276,15 @@ func (x *Refusal) GetReason() string {
 
 type SubmitBatchRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The site of the sweeps and frames that name none.
+	// The site of the sweeps, frames and tables that name none.
 	Site   string   `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
 	Sweeps []*Sweep `protobuf:"bytes,2,rep,name=sweeps,proto3" json:"sweeps,omitempty"`
 	Frames []*Frame `protobuf:"bytes,3,rep,name=frames,proto3" json:"frames,omitempty"`
 	// Look the sweeps up in the archive, to count duplicates. It costs a query.
 	CountDuplicates bool `protobuf:"varint,4,opt,name=count_duplicates,json=countDuplicates,proto3" json:"count_duplicates,omitempty"`
 	// The import that the request is part of, if any.
-	PartOf        *Import `protobuf:"bytes,5,opt,name=part_of,json=partOf,proto3" json:"part_of,omitempty"`
+	PartOf        *Import        `protobuf:"bytes,5,opt,name=part_of,json=partOf,proto3" json:"part_of,omitempty"`
+	Tables        []*RecordTable `protobuf:"bytes,6,rep,name=tables,proto3" json:"tables,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -324,6 +350,13 @@ func (x *SubmitBatchRequest) GetCountDuplicates() bool {
 func (x *SubmitBatchRequest) GetPartOf() *Import {
 	if x != nil {
 		return x.PartOf
+	}
+	return nil
+}
+
+func (x *SubmitBatchRequest) GetTables() []*RecordTable {
+	if x != nil {
+		return x.Tables
 	}
 	return nil
 }
@@ -528,13 +561,14 @@ var File_ivstream_v1_acquisition_proto protoreflect.FileDescriptor
 
 const file_ivstream_v1_acquisition_proto_rawDesc = "" +
 	"\n" +
-	"\x1divstream/v1/acquisition.proto\x12\vivstream.v1\x1a\x18ivstream/v1/access.proto\x1a\x17ivstream/v1/sweep.proto\"\xd4\x01\n" +
+	"\x1divstream/v1/acquisition.proto\x12\vivstream.v1\x1a\x18ivstream/v1/access.proto\x1a\x19ivstream/v1/records.proto\x1a\x17ivstream/v1/sweep.proto\"\x86\x02\n" +
 	"\rSubmitRequest\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12*\n" +
 	"\x06sweeps\x18\x02 \x03(\v2\x12.ivstream.v1.SweepR\x06sweeps\x12*\n" +
 	"\x06frames\x18\x03 \x03(\v2\x12.ivstream.v1.FrameR\x06frames\x12)\n" +
 	"\x10count_duplicates\x18\x04 \x01(\bR\x0fcountDuplicates\x12,\n" +
-	"\apart_of\x18\x05 \x01(\v2\x13.ivstream.v1.ImportR\x06partOf\"\xa3\x02\n" +
+	"\apart_of\x18\x05 \x01(\v2\x13.ivstream.v1.ImportR\x06partOf\x120\n" +
+	"\x06tables\x18\x06 \x03(\v2\x18.ivstream.v1.RecordTableR\x06tables\"\xfa\x02\n" +
 	"\x0eSubmitResponse\x12\x1b\n" +
 	"\tsweep_ids\x18\x01 \x03(\tR\bsweepIds\x12\x1d\n" +
 	"\n" +
@@ -543,16 +577,19 @@ const file_ivstream_v1_acquisition_proto_rawDesc = "" +
 	"\x06frames\x18\x04 \x01(\rR\x06frames\x12;\n" +
 	"\x0erefused_sweeps\x18\x05 \x03(\v2\x14.ivstream.v1.RefusalR\rrefusedSweeps\x12;\n" +
 	"\x0erefused_frames\x18\x06 \x03(\v2\x14.ivstream.v1.RefusalR\rrefusedFrames\x12\x18\n" +
-	"\anotices\x18\a \x03(\tR\anotices\"7\n" +
+	"\anotices\x18\a \x03(\tR\anotices\x12\x18\n" +
+	"\arecords\x18\b \x01(\rR\arecords\x12;\n" +
+	"\x0erefused_tables\x18\t \x03(\v2\x14.ivstream.v1.RefusalR\rrefusedTables\"7\n" +
 	"\aRefusal\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\rR\x05index\x12\x16\n" +
-	"\x06reason\x18\x02 \x01(\tR\x06reason\"\xd9\x01\n" +
+	"\x06reason\x18\x02 \x01(\tR\x06reason\"\x8b\x02\n" +
 	"\x12SubmitBatchRequest\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12*\n" +
 	"\x06sweeps\x18\x02 \x03(\v2\x12.ivstream.v1.SweepR\x06sweeps\x12*\n" +
 	"\x06frames\x18\x03 \x03(\v2\x12.ivstream.v1.FrameR\x06frames\x12)\n" +
 	"\x10count_duplicates\x18\x04 \x01(\bR\x0fcountDuplicates\x12,\n" +
-	"\apart_of\x18\x05 \x01(\v2\x13.ivstream.v1.ImportR\x06partOf\"L\n" +
+	"\apart_of\x18\x05 \x01(\v2\x13.ivstream.v1.ImportR\x06partOf\x120\n" +
+	"\x06tables\x18\x06 \x03(\v2\x18.ivstream.v1.RecordTableR\x06tables\"L\n" +
 	"\x13SubmitBatchResponse\x125\n" +
 	"\areceipt\x18\x01 \x01(\v2\x1b.ivstream.v1.SubmitResponseR\areceipt\"\"\n" +
 	"\fRouteRequest\x12\x12\n" +
@@ -598,30 +635,34 @@ var file_ivstream_v1_acquisition_proto_goTypes = []any{
 	(*Sweep)(nil),               // 9: ivstream.v1.Sweep
 	(*Frame)(nil),               // 10: ivstream.v1.Frame
 	(*Import)(nil),              // 11: ivstream.v1.Import
+	(*RecordTable)(nil),         // 12: ivstream.v1.RecordTable
 }
 var file_ivstream_v1_acquisition_proto_depIdxs = []int32{
 	9,  // 0: ivstream.v1.SubmitRequest.sweeps:type_name -> ivstream.v1.Sweep
 	10, // 1: ivstream.v1.SubmitRequest.frames:type_name -> ivstream.v1.Frame
 	11, // 2: ivstream.v1.SubmitRequest.part_of:type_name -> ivstream.v1.Import
-	2,  // 3: ivstream.v1.SubmitResponse.refused_sweeps:type_name -> ivstream.v1.Refusal
-	2,  // 4: ivstream.v1.SubmitResponse.refused_frames:type_name -> ivstream.v1.Refusal
-	9,  // 5: ivstream.v1.SubmitBatchRequest.sweeps:type_name -> ivstream.v1.Sweep
-	10, // 6: ivstream.v1.SubmitBatchRequest.frames:type_name -> ivstream.v1.Frame
-	11, // 7: ivstream.v1.SubmitBatchRequest.part_of:type_name -> ivstream.v1.Import
-	1,  // 8: ivstream.v1.SubmitBatchResponse.receipt:type_name -> ivstream.v1.SubmitResponse
-	7,  // 9: ivstream.v1.RouteResponse.sites:type_name -> ivstream.v1.SiteRoute
-	8,  // 10: ivstream.v1.SiteRoute.files:type_name -> ivstream.v1.SiteRoute.FilesEntry
-	0,  // 11: ivstream.v1.AcquisitionService.Submit:input_type -> ivstream.v1.SubmitRequest
-	3,  // 12: ivstream.v1.AcquisitionService.SubmitBatch:input_type -> ivstream.v1.SubmitBatchRequest
-	5,  // 13: ivstream.v1.AcquisitionService.Route:input_type -> ivstream.v1.RouteRequest
-	1,  // 14: ivstream.v1.AcquisitionService.Submit:output_type -> ivstream.v1.SubmitResponse
-	4,  // 15: ivstream.v1.AcquisitionService.SubmitBatch:output_type -> ivstream.v1.SubmitBatchResponse
-	6,  // 16: ivstream.v1.AcquisitionService.Route:output_type -> ivstream.v1.RouteResponse
-	14, // [14:17] is the sub-list for method output_type
-	11, // [11:14] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	12, // 3: ivstream.v1.SubmitRequest.tables:type_name -> ivstream.v1.RecordTable
+	2,  // 4: ivstream.v1.SubmitResponse.refused_sweeps:type_name -> ivstream.v1.Refusal
+	2,  // 5: ivstream.v1.SubmitResponse.refused_frames:type_name -> ivstream.v1.Refusal
+	2,  // 6: ivstream.v1.SubmitResponse.refused_tables:type_name -> ivstream.v1.Refusal
+	9,  // 7: ivstream.v1.SubmitBatchRequest.sweeps:type_name -> ivstream.v1.Sweep
+	10, // 8: ivstream.v1.SubmitBatchRequest.frames:type_name -> ivstream.v1.Frame
+	11, // 9: ivstream.v1.SubmitBatchRequest.part_of:type_name -> ivstream.v1.Import
+	12, // 10: ivstream.v1.SubmitBatchRequest.tables:type_name -> ivstream.v1.RecordTable
+	1,  // 11: ivstream.v1.SubmitBatchResponse.receipt:type_name -> ivstream.v1.SubmitResponse
+	7,  // 12: ivstream.v1.RouteResponse.sites:type_name -> ivstream.v1.SiteRoute
+	8,  // 13: ivstream.v1.SiteRoute.files:type_name -> ivstream.v1.SiteRoute.FilesEntry
+	0,  // 14: ivstream.v1.AcquisitionService.Submit:input_type -> ivstream.v1.SubmitRequest
+	3,  // 15: ivstream.v1.AcquisitionService.SubmitBatch:input_type -> ivstream.v1.SubmitBatchRequest
+	5,  // 16: ivstream.v1.AcquisitionService.Route:input_type -> ivstream.v1.RouteRequest
+	1,  // 17: ivstream.v1.AcquisitionService.Submit:output_type -> ivstream.v1.SubmitResponse
+	4,  // 18: ivstream.v1.AcquisitionService.SubmitBatch:output_type -> ivstream.v1.SubmitBatchResponse
+	6,  // 19: ivstream.v1.AcquisitionService.Route:output_type -> ivstream.v1.RouteResponse
+	17, // [17:20] is the sub-list for method output_type
+	14, // [14:17] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_ivstream_v1_acquisition_proto_init() }
@@ -630,6 +671,7 @@ func file_ivstream_v1_acquisition_proto_init() {
 		return
 	}
 	file_ivstream_v1_access_proto_init()
+	file_ivstream_v1_records_proto_init()
 	file_ivstream_v1_sweep_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -28,7 +28,7 @@ const (
 //
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
-// AcquisitionService takes in sweeps and sensor frames. A response means that
+// AcquisitionService takes in sweeps, sensor frames and operating records. A response means that
 // all it does not refuse is on disk. After an error, send the same data again:
 // nothing is counted twice.
 type AcquisitionServiceClient interface {
@@ -85,7 +85,7 @@ func (c *acquisitionServiceClient) Route(ctx context.Context, in *RouteRequest, 
 // All implementations must embed UnimplementedAcquisitionServiceServer
 // for forward compatibility.
 //
-// AcquisitionService takes in sweeps and sensor frames. A response means that
+// AcquisitionService takes in sweeps, sensor frames and operating records. A response means that
 // all it does not refuse is on disk. After an error, send the same data again:
 // nothing is counted twice.
 type AcquisitionServiceServer interface {

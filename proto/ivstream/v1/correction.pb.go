@@ -22,7 +22,7 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// DataSelection selects stored sweeps and readings. It needs devices, a location, tags, sensors or an import.
+// DataSelection selects stored sweeps, readings and operating records. It needs devices, a location, tags, sensors or an import.
 type DataSelection struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Ids or patterns, as in ResultFilter.
@@ -150,7 +150,9 @@ type Retraction struct {
 	UndoneBy     string                 `protobuf:"bytes,12,opt,name=undone_by,json=undoneBy,proto3" json:"undone_by,omitempty"`
 	UndoneReason string                 `protobuf:"bytes,13,opt,name=undone_reason,json=undoneReason,proto3" json:"undone_reason,omitempty"`
 	// Whether all results have followed it, or its undoing.
-	Finished      bool `protobuf:"varint,14,opt,name=finished,proto3" json:"finished,omitempty"`
+	Finished bool `protobuf:"varint,14,opt,name=finished,proto3" json:"finished,omitempty"`
+	// The operating records that it covers.
+	Records       uint64 `protobuf:"varint,15,opt,name=records,proto3" json:"records,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -281,6 +283,13 @@ func (x *Retraction) GetFinished() bool {
 		return x.Finished
 	}
 	return false
+}
+
+func (x *Retraction) GetRecords() uint64 {
+	if x != nil {
+		return x.Records
+	}
+	return 0
 }
 
 type RetractRequest struct {
@@ -825,7 +834,7 @@ const file_ivstream_v1_correction_proto_rawDesc = "" +
 	"\vreplaced_by\x18\x06 \x01(\tR\n" +
 	"replacedBy\x12.\n" +
 	"\x04from\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\x04from\x120\n" +
-	"\x05until\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\x05until\"\xec\x03\n" +
+	"\x05until\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\x05until\"\x86\x04\n" +
 	"\n" +
 	"Retraction\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12\x0e\n" +
@@ -842,7 +851,8 @@ const file_ivstream_v1_correction_proto_rawDesc = "" +
 	"\x06undone\x18\v \x01(\v2\x1a.google.protobuf.TimestampR\x06undone\x12\x1b\n" +
 	"\tundone_by\x18\f \x01(\tR\bundoneBy\x12#\n" +
 	"\rundone_reason\x18\r \x01(\tR\fundoneReason\x12\x1a\n" +
-	"\bfinished\x18\x0e \x01(\bR\bfinished\"\x8f\x01\n" +
+	"\bfinished\x18\x0e \x01(\bR\bfinished\x12\x18\n" +
+	"\arecords\x18\x0f \x01(\x04R\arecords\"\x8f\x01\n" +
 	"\x0eRetractRequest\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x128\n" +
 	"\tselection\x18\x02 \x01(\v2\x1a.ivstream.v1.DataSelectionR\tselection\x12\x16\n" +

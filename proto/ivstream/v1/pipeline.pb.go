@@ -28,6 +28,7 @@ type RawBatch struct {
 	Sweeps        []*PackedSweep         `protobuf:"bytes,1,rep,name=sweeps,proto3" json:"sweeps,omitempty"`
 	Frames        []*Frame               `protobuf:"bytes,2,rep,name=frames,proto3" json:"frames,omitempty"`
 	ImportParts   []*ImportPart          `protobuf:"bytes,3,rep,name=import_parts,json=importParts,proto3" json:"import_parts,omitempty"`
+	Tables        []*RecordTable         `protobuf:"bytes,4,rep,name=tables,proto3" json:"tables,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -79,6 +80,13 @@ func (x *RawBatch) GetFrames() []*Frame {
 func (x *RawBatch) GetImportParts() []*ImportPart {
 	if x != nil {
 		return x.ImportParts
+	}
+	return nil
+}
+
+func (x *RawBatch) GetTables() []*RecordTable {
+	if x != nil {
+		return x.Tables
 	}
 	return nil
 }
@@ -1057,15 +1065,78 @@ func (x *Event) GetMessage() string {
 	return ""
 }
 
+// LabelJob is a message of the RECORDS stream: a site's operating records, or what their labels rest on, have changed.
+type LabelJob struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Site  string                 `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
+	// The first and the last time that has changed, in µs since 1970. Both are 0 if only the registry may have.
+	From          int64 `protobuf:"varint,2,opt,name=from,proto3" json:"from,omitempty"`
+	Until         int64 `protobuf:"varint,3,opt,name=until,proto3" json:"until,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LabelJob) Reset() {
+	*x = LabelJob{}
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LabelJob) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LabelJob) ProtoMessage() {}
+
+func (x *LabelJob) ProtoReflect() protoreflect.Message {
+	mi := &file_ivstream_v1_pipeline_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LabelJob.ProtoReflect.Descriptor instead.
+func (*LabelJob) Descriptor() ([]byte, []int) {
+	return file_ivstream_v1_pipeline_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *LabelJob) GetSite() string {
+	if x != nil {
+		return x.Site
+	}
+	return ""
+}
+
+func (x *LabelJob) GetFrom() int64 {
+	if x != nil {
+		return x.From
+	}
+	return 0
+}
+
+func (x *LabelJob) GetUntil() int64 {
+	if x != nil {
+		return x.Until
+	}
+	return 0
+}
+
 var File_ivstream_v1_pipeline_proto protoreflect.FileDescriptor
 
 const file_ivstream_v1_pipeline_proto_rawDesc = "" +
 	"\n" +
-	"\x1aivstream/v1/pipeline.proto\x12\vivstream.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1civstream/v1/correction.proto\x1a\x18ivstream/v1/result.proto\x1a\x17ivstream/v1/sweep.proto\"\xa4\x01\n" +
+	"\x1aivstream/v1/pipeline.proto\x12\vivstream.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1civstream/v1/correction.proto\x1a\x19ivstream/v1/records.proto\x1a\x18ivstream/v1/result.proto\x1a\x17ivstream/v1/sweep.proto\"\xd6\x01\n" +
 	"\bRawBatch\x120\n" +
 	"\x06sweeps\x18\x01 \x03(\v2\x18.ivstream.v1.PackedSweepR\x06sweeps\x12*\n" +
 	"\x06frames\x18\x02 \x03(\v2\x12.ivstream.v1.FrameR\x06frames\x12:\n" +
-	"\fimport_parts\x18\x03 \x03(\v2\x17.ivstream.v1.ImportPartR\vimportParts\"O\n" +
+	"\fimport_parts\x18\x03 \x03(\v2\x17.ivstream.v1.ImportPartR\vimportParts\x120\n" +
+	"\x06tables\x18\x04 \x03(\v2\x18.ivstream.v1.RecordTableR\x06tables\"O\n" +
 	"\n" +
 	"ImportPart\x12-\n" +
 	"\asummary\x18\x01 \x01(\v2\x13.ivstream.v1.ImportR\asummary\x12\x12\n" +
@@ -1143,7 +1214,11 @@ const file_ivstream_v1_pipeline_proto_rawDesc = "" +
 	"\asubject\x18\x03 \x01(\tR\asubject\x12\x16\n" +
 	"\x06active\x18\x04 \x01(\bR\x06active\x12.\n" +
 	"\x04time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x18\n" +
-	"\amessage\x18\x06 \x01(\tR\amessageB;Z9github.com/ivstream/ivstream/proto/ivstream/v1;ivstreamv1b\x06proto3"
+	"\amessage\x18\x06 \x01(\tR\amessage\"H\n" +
+	"\bLabelJob\x12\x12\n" +
+	"\x04site\x18\x01 \x01(\tR\x04site\x12\x12\n" +
+	"\x04from\x18\x02 \x01(\x03R\x04from\x12\x14\n" +
+	"\x05until\x18\x03 \x01(\x03R\x05untilB;Z9github.com/ivstream/ivstream/proto/ivstream/v1;ivstreamv1b\x06proto3"
 
 var (
 	file_ivstream_v1_pipeline_proto_rawDescOnce sync.Once
@@ -1157,7 +1232,7 @@ func file_ivstream_v1_pipeline_proto_rawDescGZIP() []byte {
 	return file_ivstream_v1_pipeline_proto_rawDescData
 }
 
-var file_ivstream_v1_pipeline_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_ivstream_v1_pipeline_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_ivstream_v1_pipeline_proto_goTypes = []any{
 	(*RawBatch)(nil),              // 0: ivstream.v1.RawBatch
 	(*ImportPart)(nil),            // 1: ivstream.v1.ImportPart
@@ -1174,37 +1249,40 @@ var file_ivstream_v1_pipeline_proto_goTypes = []any{
 	(*Position)(nil),              // 12: ivstream.v1.Position
 	(*KnownSweeps)(nil),           // 13: ivstream.v1.KnownSweeps
 	(*Event)(nil),                 // 14: ivstream.v1.Event
-	(*Frame)(nil),                 // 15: ivstream.v1.Frame
-	(*Import)(nil),                // 16: ivstream.v1.Import
-	(*Sweep)(nil),                 // 17: ivstream.v1.Sweep
-	(*Translation)(nil),           // 18: ivstream.v1.Translation
-	(*Result)(nil),                // 19: ivstream.v1.Result
-	(*Retraction)(nil),            // 20: ivstream.v1.Retraction
-	(*timestamppb.Timestamp)(nil), // 21: google.protobuf.Timestamp
+	(*LabelJob)(nil),              // 15: ivstream.v1.LabelJob
+	(*Frame)(nil),                 // 16: ivstream.v1.Frame
+	(*RecordTable)(nil),           // 17: ivstream.v1.RecordTable
+	(*Import)(nil),                // 18: ivstream.v1.Import
+	(*Sweep)(nil),                 // 19: ivstream.v1.Sweep
+	(*Translation)(nil),           // 20: ivstream.v1.Translation
+	(*Result)(nil),                // 21: ivstream.v1.Result
+	(*Retraction)(nil),            // 22: ivstream.v1.Retraction
+	(*timestamppb.Timestamp)(nil), // 23: google.protobuf.Timestamp
 }
 var file_ivstream_v1_pipeline_proto_depIdxs = []int32{
 	2,  // 0: ivstream.v1.RawBatch.sweeps:type_name -> ivstream.v1.PackedSweep
-	15, // 1: ivstream.v1.RawBatch.frames:type_name -> ivstream.v1.Frame
+	16, // 1: ivstream.v1.RawBatch.frames:type_name -> ivstream.v1.Frame
 	1,  // 2: ivstream.v1.RawBatch.import_parts:type_name -> ivstream.v1.ImportPart
-	16, // 3: ivstream.v1.ImportPart.summary:type_name -> ivstream.v1.Import
-	17, // 4: ivstream.v1.PackedSweep.sweep:type_name -> ivstream.v1.Sweep
-	3,  // 5: ivstream.v1.PackedSweep.voltage:type_name -> ivstream.v1.PackedValues
-	3,  // 6: ivstream.v1.PackedSweep.current:type_name -> ivstream.v1.PackedValues
-	5,  // 7: ivstream.v1.TranslatedBatch.items:type_name -> ivstream.v1.Translated
-	18, // 8: ivstream.v1.Translated.translation:type_name -> ivstream.v1.Translation
-	6,  // 9: ivstream.v1.Translated.lineage:type_name -> ivstream.v1.Lineage
-	19, // 10: ivstream.v1.StoredBatch.results:type_name -> ivstream.v1.Result
-	12, // 11: ivstream.v1.ReplayStep.after:type_name -> ivstream.v1.Position
-	10, // 12: ivstream.v1.ReplayStep.recheck:type_name -> ivstream.v1.Recheck
-	20, // 13: ivstream.v1.RetractionStep.retraction:type_name -> ivstream.v1.Retraction
-	12, // 14: ivstream.v1.RetractionStep.after:type_name -> ivstream.v1.Position
-	17, // 15: ivstream.v1.KnownSweeps.sweeps:type_name -> ivstream.v1.Sweep
-	21, // 16: ivstream.v1.Event.time:type_name -> google.protobuf.Timestamp
-	17, // [17:17] is the sub-list for method output_type
-	17, // [17:17] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	17, // 3: ivstream.v1.RawBatch.tables:type_name -> ivstream.v1.RecordTable
+	18, // 4: ivstream.v1.ImportPart.summary:type_name -> ivstream.v1.Import
+	19, // 5: ivstream.v1.PackedSweep.sweep:type_name -> ivstream.v1.Sweep
+	3,  // 6: ivstream.v1.PackedSweep.voltage:type_name -> ivstream.v1.PackedValues
+	3,  // 7: ivstream.v1.PackedSweep.current:type_name -> ivstream.v1.PackedValues
+	5,  // 8: ivstream.v1.TranslatedBatch.items:type_name -> ivstream.v1.Translated
+	20, // 9: ivstream.v1.Translated.translation:type_name -> ivstream.v1.Translation
+	6,  // 10: ivstream.v1.Translated.lineage:type_name -> ivstream.v1.Lineage
+	21, // 11: ivstream.v1.StoredBatch.results:type_name -> ivstream.v1.Result
+	12, // 12: ivstream.v1.ReplayStep.after:type_name -> ivstream.v1.Position
+	10, // 13: ivstream.v1.ReplayStep.recheck:type_name -> ivstream.v1.Recheck
+	22, // 14: ivstream.v1.RetractionStep.retraction:type_name -> ivstream.v1.Retraction
+	12, // 15: ivstream.v1.RetractionStep.after:type_name -> ivstream.v1.Position
+	19, // 16: ivstream.v1.KnownSweeps.sweeps:type_name -> ivstream.v1.Sweep
+	23, // 17: ivstream.v1.Event.time:type_name -> google.protobuf.Timestamp
+	18, // [18:18] is the sub-list for method output_type
+	18, // [18:18] is the sub-list for method input_type
+	18, // [18:18] is the sub-list for extension type_name
+	18, // [18:18] is the sub-list for extension extendee
+	0,  // [0:18] is the sub-list for field type_name
 }
 
 func init() { file_ivstream_v1_pipeline_proto_init() }
@@ -1213,6 +1291,7 @@ func file_ivstream_v1_pipeline_proto_init() {
 		return
 	}
 	file_ivstream_v1_correction_proto_init()
+	file_ivstream_v1_records_proto_init()
 	file_ivstream_v1_result_proto_init()
 	file_ivstream_v1_sweep_proto_init()
 	type x struct{}
@@ -1221,7 +1300,7 @@ func file_ivstream_v1_pipeline_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ivstream_v1_pipeline_proto_rawDesc), len(file_ivstream_v1_pipeline_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   15,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

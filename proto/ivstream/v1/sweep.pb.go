@@ -351,11 +351,12 @@ type Import struct {
 	Time   *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=time,proto3" json:"time,omitempty"`
 	Sweeps uint64                 `protobuf:"varint,8,opt,name=sweeps,proto3" json:"sweeps,omitempty"`
 	Frames uint64                 `protobuf:"varint,9,opt,name=frames,proto3" json:"frames,omitempty"`
-	// The times of its first and last sweep or frame.
+	// The times of its first and last sweep, frame or record.
 	First *timestamppb.Timestamp `protobuf:"bytes,10,opt,name=first,proto3" json:"first,omitempty"`
 	Last  *timestamppb.Timestamp `protobuf:"bytes,11,opt,name=last,proto3" json:"last,omitempty"`
 	// Whether a standing retraction names it.
-	Retracted     bool `protobuf:"varint,12,opt,name=retracted,proto3" json:"retracted,omitempty"`
+	Retracted     bool   `protobuf:"varint,12,opt,name=retracted,proto3" json:"retracted,omitempty"`
+	Records       uint64 `protobuf:"varint,13,opt,name=records,proto3" json:"records,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -474,6 +475,13 @@ func (x *Import) GetRetracted() bool {
 	return false
 }
 
+func (x *Import) GetRecords() uint64 {
+	if x != nil {
+		return x.Records
+	}
+	return 0
+}
+
 var File_ivstream_v1_sweep_proto protoreflect.FileDescriptor
 
 const file_ivstream_v1_sweep_proto_rawDesc = "" +
@@ -519,7 +527,7 @@ const file_ivstream_v1_sweep_proto_rawDesc = "" +
 	"\timport_id\x18\x04 \x01(\tR\bimportId\x1a;\n" +
 	"\rReadingsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xea\x02\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\x84\x03\n" +
 	"\x06Import\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04file\x18\x02 \x01(\tR\x04file\x12\x1a\n" +
@@ -533,7 +541,8 @@ const file_ivstream_v1_sweep_proto_rawDesc = "" +
 	"\x05first\x18\n" +
 	" \x01(\v2\x1a.google.protobuf.TimestampR\x05first\x12.\n" +
 	"\x04last\x18\v \x01(\v2\x1a.google.protobuf.TimestampR\x04last\x12\x1c\n" +
-	"\tretracted\x18\f \x01(\bR\tretractedB;Z9github.com/ivstream/ivstream/proto/ivstream/v1;ivstreamv1b\x06proto3"
+	"\tretracted\x18\f \x01(\bR\tretracted\x12\x18\n" +
+	"\arecords\x18\r \x01(\x04R\arecordsB;Z9github.com/ivstream/ivstream/proto/ivstream/v1;ivstreamv1b\x06proto3"
 
 var (
 	file_ivstream_v1_sweep_proto_rawDescOnce sync.Once

@@ -31,6 +31,7 @@ func Register(h *host.Host) error {
 		pb.RegisterAcquisitionServiceHandler, pb.RegisterCampaignServiceHandler,
 		pb.RegisterTranslatorServiceHandler, pb.RegisterFittingServiceHandler, pb.RegisterUncertaintyServiceHandler,
 		pb.RegisterHealthServiceHandler,
+		pb.RegisterEnergyServiceHandler,
 		pb.RegisterCalibrationServiceHandler, pb.RegisterLedgerServiceHandler, pb.RegisterSensorServiceHandler,
 		pb.RegisterCorrectionServiceHandler, pb.RegisterPlantServiceHandler,
 		pb.RegisterReportingServiceHandler, pb.RegisterDashboardServiceHandler, pb.RegisterOperationsServiceHandler,

@@ -84,7 +84,7 @@ func (s server) Retract(ctx context.Context, request *pb.RetractRequest) (*pb.Re
 		if err != nil {
 			return nil, err
 		}
-		if r.GetSweeps()+r.GetReadings() > 0 {
+		if r.GetSweeps()+r.GetReadings()+r.GetRecords() > 0 {
 			response.Retractions = append(response.Retractions, r)
 		}
 	}
@@ -93,7 +93,7 @@ func (s server) Retract(ctx context.Context, request *pb.RetractRequest) (*pb.Re
 
 func (s server) make(ctx context.Context, scope retraction.Scope, r *pb.Retraction) error {
 	r.Id = "r-" + strings.ToLower(rand.Text()[:10])
-	if err := scope.WriteLists(ctx, s.DB, r); err != nil || r.GetSweeps()+r.GetReadings() == 0 {
+	if err := scope.WriteLists(ctx, s.DB, r); err != nil || r.GetSweeps()+r.GetReadings()+r.GetRecords() == 0 {
 		return err
 	}
 	return s.order(ctx, r)
@@ -137,6 +137,11 @@ func (s server) scopes(ctx context.Context, site string, wanted *pb.DataSelectio
 	}
 	for k := range scopes {
 		scopes[k].Selection = wanted
+		if home, devices := sites.Of(scopes[k].Site).Site, selection.Of(wanted); home.HasAliases() && !devices.IsEmpty() {
+			for _, id := range home.Select(devices, time.Time{}) {
+				scopes[k].DeviceAliases = append(scopes[k].DeviceAliases, home.LastingAliases(id)...)
+			}
+		}
 		if len(wanted.GetSensors()) > 0 {
 			scopes[k].SensorAliases = sites.Of(scopes[k].Site).Site.AliasesOfSensors(wanted.GetSensors())
 		}

@@ -25,12 +25,13 @@ const (
 )
 
 func (s server) imports(ctx context.Context, where store.Where, limit uint32) (found []*pb.Import, err error) {
-	query := fmt.Sprintf(`SELECT site, id, time, who, file, checksum, replaces, sweeps, frames, first, last, retracted
+	query := fmt.Sprintf(`SELECT site, id, time, who, file, checksum, replaces, sweeps, frames, first, last, retracted, records
 		FROM ivstream.imports WHERE %s ORDER BY time DESC, id, site LIMIT %d`, where.SQL(), limit)
 	err = s.DB.Each(ctx, query, where.Args(), func(rows driver.Rows) error {
 		var at, first, last time.Time
 		i := &pb.Import{}
-		err := rows.Scan(&i.Site, &i.Id, &at, &i.Who, &i.File, &i.Checksum, &i.Replaces, &i.Sweeps, &i.Frames, &first, &last, &i.Retracted)
+		err := rows.Scan(&i.Site, &i.Id, &at, &i.Who, &i.File, &i.Checksum, &i.Replaces, &i.Sweeps, &i.Frames, &first, &last,
+			&i.Retracted, &i.Records)
 		i.Time, i.First, i.Last = timestamppb.New(at), timestamppb.New(first), timestamppb.New(last)
 		found = append(found, i)
 		return err

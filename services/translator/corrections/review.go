@@ -8,6 +8,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/storage/archive"
+	"github.com/ivstream/ivstream/internal/storage/records"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
@@ -36,6 +37,9 @@ func (s server) ReviewImport(ctx context.Context, request *pb.ReviewImportReques
 		}
 		if i.GetFrames() > 0 {
 			checks = append(checks, conflictingReadings(i))
+		}
+		if i.GetRecords() > 0 {
+			checks = append(checks, conflictingRecords(i))
 		}
 		for _, c := range checks {
 			if response.Notices, err = c.run(ctx, s.DB, response.Notices); err != nil {
@@ -97,6 +101,21 @@ func conflictingReadings(i *pb.Import) check {
 		args:    slices.Concat([]any{i.GetId()}, where.Args(), []any{i.GetId()}),
 		finding: "readings conflict with another value of the same sensor and time",
 		remedy:  "results that use them get the warning conflicting_readings; " + eitherOr(i),
+	}
+}
+
+// conflictingRecords looks only at the days on which the site has records of another import or sender.
+func conflictingRecords(i *pb.Import) check {
+	others := within(i, 0).And("import_id != ?", i.GetId())
+	where := records.Unretracted(within(i, 0)).
+		And("toDate(time) IN (SELECT DISTINCT toDate(time) FROM ivstream.record_rows WHERE "+others.SQL()+")", others.Args()...)
+	return check{
+		query: `SELECT source, time, maxIf(import_id, import_id != ?) AS other FROM ivstream.record_rows WHERE ` + where.SQL() + `
+			GROUP BY site, toDate(time), source, quantity, time HAVING min(value) != max(value) AND countIf(import_id = ?) > 0
+			SETTINGS optimize_aggregation_in_order = 1`,
+		args:    slices.Concat([]any{i.GetId()}, where.Args(), []any{i.GetId()}),
+		finding: "values of records conflict with another value of the same source and time",
+		remedy:  "their mean counts; " + eitherOr(i),
 	}
 }
 

@@ -1,0 +1,196 @@
+package energy
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/ivstream/ivstream/internal/plant/selection"
+	"github.com/ivstream/ivstream/internal/plant/site"
+	"github.com/ivstream/ivstream/internal/storage/records"
+	"github.com/ivstream/ivstream/internal/storage/results"
+	"github.com/ivstream/ivstream/internal/storage/store"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+	"github.com/ivstream/ivstream/pv/operation"
+)
+
+// Check returns what is wrong with a request.
+func Check(r *pb.GetEnergyRequest) error {
+	f := r.GetFilter()
+	switch {
+	case !slices.Contains([]string{"", "day", "month", "device", "location"}, r.GetBy()):
+		return fmt.Errorf("the energy cannot be given by %.50q: use day, month, device or location", r.GetBy())
+	case f.GetStatus()+f.GetCode()+f.GetCampaign() != "" || len(f.GetExcludeCodes()) > 0 || f.GetMinIrradiance() != 0:
+		return errors.New("the energy is selected by devices, location, tags and time alone")
+	case f.GetFrom() != nil && f.GetUntil() != nil && !f.GetFrom().AsTime().Before(f.GetUntil().AsTime()):
+		return errors.New("the period is empty: --until must be later than --from, and is not itself included")
+	case !(math.Abs(r.GetReferenceTemperature()) < 100):
+		return errors.New("the reference temperature must lie between -100 and 100 °C")
+	}
+	return selection.Of(f).Check()
+}
+
+// period is the days from first to last, as dates.
+type period struct{ first, last time.Time }
+
+func (p period) days() float64 { return max(p.last.Sub(p.first).Hours()/24+1, 0) }
+
+func (p period) within(other period) period {
+	if other.first.After(p.first) {
+		p.first = other.first
+	}
+	if other.last.Before(p.last) {
+		p.last = other.last
+	}
+	return p
+}
+
+// periodOf returns the days that a filter asks for. An open end is that of the site's records, and no day is after today.
+func periodOf(f *pb.ResultFilter, labelled period) period {
+	p := labelled
+	if from := f.GetFrom(); from != nil {
+		p.first = from.AsTime().Add(oneDay/2 - time.Microsecond).Truncate(oneDay)
+	}
+	if until := f.GetUntil(); until != nil {
+		p.last = until.AsTime().Add(-oneDay/2 - time.Microsecond).Truncate(oneDay)
+	}
+	latest := time.Now().UTC().Truncate(oneDay)
+	if labelled.last.After(latest) {
+		latest = labelled.last
+	}
+	return p.within(period{time.Unix(0, 0).UTC(), latest})
+}
+
+// inquiry is a request at work.
+type inquiry struct {
+	*pb.GetEnergyRequest
+	home   *site.Site
+	period period
+	depth  int
+	// due has, by group, how many of the selected devices should have records. The key is "" unless the groups are of devices.
+	due map[string]int
+}
+
+// Accounts answers a request that has passed [Check].
+func Accounts(ctx context.Context, db *store.DB, home *site.Site, r *pb.GetEnergyRequest) (*pb.GetEnergyResponse, error) {
+	var labelled period
+	var err error
+	if labelled.first, labelled.last, err = records.LabelledDays(ctx, db, home.ID); err != nil {
+		return nil, err
+	}
+	wanted := selection.Of(r.GetFilter())
+	q := inquiry{GetEnergyRequest: r, home: home, period: periodOf(r.GetFilter(), labelled)}
+	q.depth = cmp.Or(int(r.GetDepth()), 1+len(strings.FieldsFunc(wanted.Location, func(r rune) bool { return r == '/' })))
+	where := results.Selected(store.Where{}.And("site = ?", home.ID), wanted).
+		And("day BETWEEN ? AND ?", q.period.first.Format(time.DateOnly), q.period.last.Format(time.DateOnly))
+	all, err := records.Sum(ctx, db, where, records.InAll)
+	if err != nil || len(all) == 0 {
+		return &pb.GetEnergyResponse{Notes: []string{"No selected device has operating records in this period, so nothing is known of its energy."}}, err
+	}
+	q.countDevices(wanted, int(all[0].Devices))
+	groups := all
+	if r.GetBy() != "" {
+		by := map[string]records.Grouping{
+			"day": records.ByDay, "month": records.ByMonth, "device": records.ByDevice, "location": records.ByLocation(q.depth),
+		}
+		if groups, err = records.Sum(ctx, db, where, by[r.GetBy()]); err != nil {
+			return nil, err
+		}
+	}
+	response := &pb.GetEnergyResponse{Notes: q.notes(all[0])}
+	for _, sums := range groups {
+		response.Accounts = append(response.Accounts, q.account(sums))
+	}
+	return response, nil
+}
+
+func (q *inquiry) countDevices(wanted selection.Selection, withRecords int) {
+	q.due = map[string]int{}
+	matcher, total := wanted.Matcher(), 0
+	for _, listed := range q.home.Devices {
+		d := listed.At(q.period.last)
+		if !d.HasRecords() || d.RetiredAt(q.period.first) || !d.SelectedBy(matcher) {
+			continue
+		}
+		total++
+		if parts := strings.Split(d.Location, "/"); q.GetBy() == "location" && d.Location != "" {
+			q.due[strings.Join(parts[:min(q.depth, len(parts))], "/")]++
+		}
+	}
+	q.due[inAll] = max(total, withRecords)
+}
+
+// inAll is a key that no group has.
+const inAll = "\n"
+
+func optional(x float64) *float64 {
+	if math.IsNaN(x) {
+		return nil
+	}
+	return &x
+}
+
+func (q *inquiry) account(s records.Sums) *pb.EnergyAccount {
+	plain := operation.Account{
+		DC: s.DC, Clipping: s.Clipping, Curtailment: s.Curtailment, Outage: s.Outage, Delivered: s.Delivered, Reference: s.Reference,
+		DaylightHours: s.DaylightHours, StoppedHours: s.StoppedHours,
+	}
+	corrected := operation.Account{Delivered: s.CorrectedDelivered, Reference: s.CorrectedReference, Corrected: s.Corrected}
+	temperature := 25.0
+	if q.ReferenceTemperature != nil {
+		temperature = q.GetReferenceTemperature()
+	}
+	a := &pb.EnergyAccount{
+		Site: q.home.ID, FirstDay: s.First.Format(time.DateOnly), LastDay: s.Last.Format(time.DateOnly), Devices: uint32(s.Devices),
+		DcKwh: &s.DC, AcKwh: s.AC, ExpectedKwh: &s.Expected, OutageKwh: &s.Outage, CurtailmentKwh: &s.Curtailment, ClippingKwh: &s.Clipping,
+		FaultKwh: &s.Fault, SoilingKwh: &s.Soiling, UnexplainedKwh: &s.Unexplained, EstimatedKwh: &s.Estimated,
+		PerformanceRatio:          optional(plain.PerformanceRatio()),
+		PerformanceRatioCorrected: optional(corrected.CorrectedPerformanceRatio(s.Gamma, temperature)),
+		Availability:              optional(plain.Availability()), EnergyAvailability: optional(plain.EnergyAvailability()),
+	}
+	if s.Reference == 0 && s.Outage == 0 && s.StoppedHours > 0 {
+		a.EnergyAvailability = nil // nothing tells what those hours have cost
+	}
+	devices, days := q.due[inAll], q.period
+	switch q.GetBy() {
+	case "day":
+		a.Day, days = s.Group, period{s.First, s.First}
+	case "month":
+		start := s.First.AddDate(0, 0, 1-s.First.Day())
+		a.Month, days = s.Group, days.within(period{start, start.AddDate(0, 1, -1)})
+	case "device":
+		a.Device, devices = s.Group, 1
+	case "location":
+		a.Location, devices = s.Group, max(q.due[s.Group], int(s.Devices))
+	}
+	a.Coverage = new(min(s.CoveredDays/(float64(devices)*days.days()), 1))
+	return a
+}
+
+// notes says where the sums of the whole selection are less than they seem.
+func (q *inquiry) notes(s records.Sums) (notes []string) {
+	// worthNoting is the share from which a shortcoming is told.
+	const worthNoting = 0.05
+	say := func(holds bool, format string, percent float64) {
+		if holds {
+			notes = append(notes, strings.Replace(format, "{}", fmt.Sprintf("%.0f %%", 100*percent), 1))
+		}
+	}
+	covered := s.CoveredDays / (float64(q.due[inAll]) * q.period.days())
+	say(covered < 1-worthNoting, "Records cover {} of the daylight in this period. Nothing is known of the rest, and no figure includes it.", covered)
+	say(int(s.Devices) < q.due[inAll], "{} of the selected devices have no record at all in this period.", 1-float64(s.Devices)/float64(q.due[inAll]))
+	say(s.Reference == 0, "No irradiance sensor works here, so there is no performance ratio, and the expected energy is that of the typical device.", 0)
+	unmeasured := 1 - s.Delivered/cmp.Or(*cmp.Or(s.AC, new(0.0))+s.DeliveredAsDC, s.DC)
+	say(s.Reference > 0 && unmeasured > worthNoting, "The performance ratio leaves out {} of the energy, for which no irradiance sensor worked.", unmeasured)
+	say(s.DeliveredAsDC > 0, "{} of the energy in the performance ratio is DC, since no AC power is logged for it.", s.DeliveredAsDC/s.Delivered)
+	say(s.Estimated > worthNoting*s.DC, "{} of the DC energy is estimated, since its records are frozen.", s.Estimated/s.DC)
+	const implausible = 0.25
+	say(math.Abs(s.Unexplained) > implausible*s.Expected,
+		"{} of the expected energy is unexplained. Check the nameplates, series and parallel, the units, and the irradiance sensor.", s.Unexplained/s.Expected)
+	return notes
+}

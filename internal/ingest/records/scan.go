@@ -1,0 +1,295 @@
+package records
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/ivstream/ivstream/internal/ingest/cell"
+	"github.com/ivstream/ivstream/internal/ingest/column"
+	"github.com/ivstream/ivstream/internal/ingest/container"
+	"github.com/ivstream/ivstream/internal/ingest/intake"
+	"github.com/ivstream/ivstream/internal/ingest/reader"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+// heldValues is how many values are gathered before they are passed on.
+const heldValues = 1 << 20
+
+// scanner reads the rows of a table.
+type scanner struct {
+	*table
+	file  *reader.File
+	times *cell.Clock
+	// shared takes what any row has, and groups what the rows of each name have. order lists them all.
+	shared *group
+	groups map[string]*group
+	order  []*group
+	held   int
+	line   int
+	// strangers are the names that the site file lacks, and timeless counts the rows with values and no time.
+	strangers []string
+	timeless  int
+	// frame is the last that was sent. The rows of a long table repeat it.
+	frame *pb.Frame
+}
+
+func newScanner(f *reader.File, t *table) *scanner {
+	s := &scanner{table: t, file: f, groups: map[string]*group{}, shared: newGroup(t.common, t.sensors)}
+	s.order = []*group{s.shared}
+	order := sync.OnceValue(func() string {
+		return cmp.Or(t.options.DateOrder, t.dateOrder, container.DateOrder(t.Sheet, t.Separator))
+	})
+	s.times = t.options.NewClock(order, func(text string) { f.Out.Notice(t.Place, text) })
+	if zoneOf := s.times.Zone; t.site != nil && t.options.Timezone == nil {
+		s.times.Zone = func(string) *time.Location { return t.site.Zone }
+	} else {
+		s.times.Zone = remembered(zoneOf)
+	}
+	return s
+}
+
+func remembered(zoneOf func(string) *time.Location) func(string) *time.Location {
+	zones := map[string]*time.Location{}
+	return func(owner string) *time.Location {
+		if _, known := zones[owner]; !known {
+			zones[strings.Clone(owner)] = zoneOf(owner)
+		}
+		return zones[owner]
+	}
+}
+
+func (s *scanner) place() string { return fmt.Sprintf("%s:%d", s.Place, s.line) }
+
+func (s *scanner) scan() error {
+	source, err := s.Open(s.Separator, s.options.Progress)
+	if err != nil {
+		return err
+	}
+	defer source.Close()
+	s.describeColumns()
+	var r container.Row
+	for err = skip(source, s.rows); err == nil && s.file.Out.Err == nil; {
+		if err = source.Next(&r); err == nil {
+			s.line = r.Line
+			err = s.row(&r)
+		}
+		if s.held >= heldValues {
+			s.flush()
+		}
+	}
+	s.flush()
+	s.nameLeftOut()
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
+}
+
+// row reads one row. Only an error that holds for the whole file is returned.
+func (s *scanner) row(r *container.Row) error {
+	if err := cmp.Or(r.Err, s.columns.CheckWidth(r)); err != nil {
+		s.file.Out.Send(reader.Record{Place: s.place(), Err: err})
+		return nil
+	}
+	if s.spread != nil {
+		s.spread.Join(r)
+	}
+	name, stamp := s.name.In(r), s.stamp(r)
+	if !strings.ContainsAny(stamp, "0123456789") {
+		// Headings come again where files were joined, and a total has no time either.
+		if cell.IsBlank(stamp) && !column.IsTotal(r) && column.IsData(r) {
+			s.timeless++
+		}
+		return nil
+	}
+	own, err := s.groupOf(name)
+	if err != nil {
+		return err
+	}
+	at, err := s.timeOf(stamp, cmp.Or(name, s.options.Device), own)
+	if _, isAmbiguous := errors.AsType[cell.AmbiguousDateError](err); isAmbiguous {
+		return err
+	} else if err != nil {
+		s.file.Out.Send(reader.Record{Place: s.place(), Err: err})
+		return nil
+	}
+	s.take(own, at, r)
+	if own != s.shared {
+		s.take(s.shared, at, r)
+	}
+	return nil
+}
+
+// timeOf reads a stamp. An hourly logger writes the same stamp twice when summer time ends, and no clock is seen to step back.
+func (s *scanner) timeOf(stamp, owner string, g *group) (time.Time, error) {
+	at, err := s.times.Parse(stamp, s.date.Zone, owner)
+	if err != nil {
+		return at, err
+	}
+	if zone := s.times.Zone(owner); zone != nil && at.Equal(g.last) && at.Add(time.Hour).In(zone).Hour() == at.In(zone).Hour() {
+		at = at.Add(time.Hour)
+	}
+	g.last = at
+	return at, intake.CheckTime(timestamppb.New(at))
+}
+
+func (s *scanner) groupOf(name string) (*group, error) {
+	if s.name == nil {
+		return s.shared, nil
+	}
+	if g := s.groups[name]; g != nil {
+		return g, nil
+	}
+	name = strings.Clone(name)
+	var bindings []binding
+	if name != "" && intake.CheckName("device", name) == nil {
+		bindings = s.bindingsOf(name)
+	}
+	sensors := map[*column.Column]string{}
+	if s.values != nil && len(bindings) == 0 {
+		c, id, err := s.taggedSensor(name)
+		if err != nil {
+			return nil, err
+		} else if id != "" {
+			sensors[c] = id
+		}
+	}
+	if len(bindings)+len(sensors) == 0 {
+		s.strangers = append(s.strangers, name)
+	}
+	g := newGroup(bindings, sensors)
+	s.groups[name], s.order = g, append(s.order, g)
+	return g, nil
+}
+
+// number returns a cell's number, or NaN.
+func (s *scanner) number(c *column.Column, r *container.Row) float64 {
+	x, state := cell.ParseNumber(c.In(r), c.Mark)
+	if state == cell.IsNumber && math.Abs(x) < mostValue {
+		return x
+	}
+	if state == cell.IsText && s.file.Out.Omitted < reader.MaxOmissions {
+		s.file.Out.Notice(s.place(), fmt.Sprintf("%s under %s is no number, and is left out", cell.Quote(c.In(r)), cell.Quote(c.Text)))
+	}
+	if state == cell.IsText {
+		s.file.Out.Omitted++
+	}
+	return math.NaN()
+}
+
+// mostValue is above any reading, in any unit. Loggers write the largest number of their type for a missing one.
+const mostValue = intake.MaxMagnitude
+
+func (s *scanner) take(g *group, at time.Time, r *container.Row) {
+	s.held += g.add(at, r, s.number)
+	if len(g.sensors) == 0 {
+		return
+	}
+	frame := &pb.Frame{Time: timestamppb.New(at), Readings: make(map[string]float64, len(g.sensors))}
+	for _, sensor := range g.sensors {
+		if x := s.number(sensor.column, r); !math.IsNaN(x) {
+			frame.Readings[sensor.id] = sensor.column.Convert(x)
+		}
+	}
+	if len(frame.Readings) == 0 || s.frame.GetTime().AsTime().Equal(at) && maps.Equal(frame.Readings, s.frame.GetReadings()) {
+		return
+	}
+	if s.site != nil {
+		frame.Site = s.site.Site
+	}
+	s.frame = frame
+	s.file.Out.Send(reader.Record{Frame: frame, Place: s.place()})
+}
+
+func (s *scanner) flush() {
+	for _, g := range s.order {
+		for _, t := range g.tables() {
+			if s.site != nil {
+				t.Site = s.site.Site
+			}
+			s.file.Out.Send(reader.Record{Table: t, Place: s.place()})
+		}
+	}
+	s.held = 0
+}
+
+// mostNamed is how many columns or names a notice or a layout lists.
+const mostNamed = 12
+
+func listed(names []string) string {
+	var quoted []string
+	for _, name := range names[:min(len(names), mostNamed)] {
+		quoted = append(quoted, cell.Quote(name))
+	}
+	if len(names) > mostNamed {
+		quoted = append(quoted, fmt.Sprintf("and %d more", len(names)-mostNamed))
+	}
+	return strings.Join(quoted, ", ")
+}
+
+// describeColumns adds to the layout what each column is read as.
+func (s *scanner) describeColumns() {
+	layout := s.file.Out.Layout.Columns
+	layout["time"] = cell.Quote(s.date.Text)
+	if s.name != nil {
+		layout["device"] = cell.Quote(s.name.Text)
+	}
+	for c, id := range s.sensors {
+		layout[id] = cell.Quote(c.Text)
+	}
+	headings, seen := map[string][]string{}, map[*column.Column]bool{}
+	all := slices.Concat(append(slices.Collect(maps.Values(s.named)), s.common, s.standard)...)
+	slices.SortFunc(all, func(a, b binding) int { return a.column.Index - b.column.Index })
+	for _, b := range all {
+		if !seen[b.column] {
+			seen[b.column], headings[b.quantity] = true, append(headings[b.quantity], b.column.Text)
+		}
+	}
+	for quantity, texts := range headings {
+		layout[quantity] = listed(texts)
+	}
+}
+
+// nameLeftOut says what the table has and was not read, and what the site file names and the table lacks.
+func (s *scanner) nameLeftOut() {
+	say := func(format string, names []string) {
+		if len(names) > 0 {
+			s.file.Out.Notice(s.Place, fmt.Sprintf(format, listed(names)))
+		}
+	}
+	if s.timeless > 0 {
+		s.file.Out.Notice(s.Place, fmt.Sprintf("%d rows have no time, and are left out", s.timeless))
+	}
+	say("the rows of %s are left out, since the site file names none of these columns for such a device or inverter", s.strangers)
+	claimed := s.claimedColumns()
+	var unread, absent []string
+	for _, c := range s.columns {
+		if c.Numbers > 0 && !claimed[c] && s.sensors[c] == "" && !slices.Contains(column.Columns{s.date, s.clock, s.name, s.values}, c) {
+			unread = append(unread, c.Text)
+		}
+	}
+	say("these columns are left out, since the site file does not name them: %s", unread)
+	if s.site == nil || s.values != nil {
+		return
+	}
+	present := map[string]bool{}
+	for _, b := range slices.Concat(append(slices.Collect(maps.Values(s.named)), s.common)...) {
+		present[b.Heading] = true
+	}
+	for _, channel := range s.site.All {
+		if !present[channel.Heading] {
+			present[channel.Heading], absent = true, append(absent, channel.Heading)
+		}
+	}
+	say("the site file names these columns, which the table lacks: %s", absent)
+}

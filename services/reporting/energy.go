@@ -1,0 +1,37 @@
+package reporting
+
+import (
+	"context"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/ivstream/ivstream/internal/engine/energy"
+	"github.com/ivstream/ivstream/internal/platform/bus"
+	"github.com/ivstream/ivstream/internal/platform/service"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+)
+
+type energyServer struct {
+	pb.UnimplementedEnergyServiceServer
+	service.Deps
+}
+
+// GetEnergy implements pb.EnergyServiceServer.
+func (s energyServer) GetEnergy(ctx context.Context, r *pb.GetEnergyRequest) (*pb.GetEnergyResponse, error) {
+	if err := energy.Check(r); err != nil {
+		return nil, status.Error(codes.InvalidArgument, err.Error())
+	}
+	version, err := s.Registry.Current(ctx, r.GetSite())
+	if err != nil {
+		return nil, err
+	}
+	response, err := energy.Accounts(ctx, s.DB, version.Site, r)
+	if err != nil {
+		return nil, err
+	}
+	if backlog, err := s.Bus.Backlog(ctx, bus.RecordsToTranslator); err == nil && backlog.Messages > 0 {
+		response.Notes = append(response.Notes, "Some records still wait to be labelled, so these figures may yet change.")
+	}
+	return response, nil
+}
