@@ -9,8 +9,10 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/ivstream/ivstream/internal/sim/simulate"
 	"github.com/ivstream/ivstream/internal/storage/damage"
@@ -73,12 +75,22 @@ func (s *server) fillEveryTable(t *testing.T) {
 	s.imported("q", "--device", "a", usualSweeps.file(t), benchFrames(t, usualSweeps.day, "poa", 0))
 	s.do("retract", "--site-id", "q", "--device", "a", "--from", "2026-06-10T12:50Z", "--reason", "loose clamp", "--wait")
 	s.do("retract", "--site-id", "q", "--sensor", "poa", "--from", "2026-06-10T12:50Z", "--reason", "loose wire", "--wait")
+	s.send(&pb.SubmitRequest{Site: "q", Tables: []*pb.RecordTable{{
+		Times:   []*timestamppb.Timestamp{timestamppb.New(noon), timestamppb.New(noon.Add(5 * time.Minute))},
+		Columns: []*pb.RecordColumn{{Source: "a", Quantity: "dc_power", Values: []float64{180, 190}}},
+	}}})
+	s.do("retract", "--site-id", "q", "--device", "a", "--from", noon.Add(5*time.Minute).Format(time.RFC3339),
+		"--until", noon.Add(6*time.Minute).Format(time.RFC3339), "--reason", "a slip", "--wait")
 	s.certify("FIRST", "1.02", "--site-id", "p", "--until", "2026-07-01")
 	s.do("log", "add", "note", "looked at it", "--site-id", "p", "--attach", write(t, "photo.txt", "a photo"), "--wait")
 	for _, site := range []string{"p", "q"} {
 		s.run("calibration", "sensors", "--site-id", site) // its exit code tells of the sensors
 	}
 	s.settle()
+	eventually(t, "the sums of the days", func() bool {
+		var n uint64
+		return s.owner().QueryRow(t.Context(), "SELECT count() FROM ivstream.day_sum_rows").Scan(&n) == nil && n > 0
+	})
 }
 
 // views returns the rows of the sites "p" and "q" in each view. With history it also has the columns that tell how a row came about.

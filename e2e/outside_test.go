@@ -68,7 +68,7 @@ func TestASilentNATSIsToldFromAStoppedOne(t *testing.T) {
 	address := freeAddress(t)
 	nats := startNATS(t, fmt.Sprintf("listen: %q\njetstream { store_dir: %q, max_file_store: 10GB }\n", address, t.TempDir()), nil)
 	s := up(t, "--nats-url", "nats://"+address)
-	contains(t, s.do("status"), "They need 13440 MiB")
+	contains(t, s.do("status"), "They need 13504 MiB")
 	nats.signal(syscall.SIGSTOP)
 	if text := s.run("status").stdout; !strings.Contains(text, "It is busy") || strings.Contains(text, "Start NATS") {
 		t.Errorf("with a silent NATS the status is:\n%s", text)

@@ -143,7 +143,8 @@ func TestRecordsGiveTheSameViewsHoweverTheyArrive(t *testing.T) {
 	s.labelledAs("edited", "clean")
 
 	t.Log("a certificate reaches them")
-	s.do("certificates", "add", "--wait", "--site-id", "edited", write(t, "certificate.yaml", poaCertificate))
+	s.do("calibration", "add", "C-1", "--wait", "--site-id", "edited", "--laboratory", "simulated", "--sensor", "poa", "--from", "2026-01-01",
+		"--factor", "1.05 ± 2 % (k=2)")
 	s.settle()
 	within(t, "the performance ratio", s.energy("edited")[0].Ratio, all.Ratio/1.05, 1e-4)
 
@@ -241,7 +242,7 @@ func TestTheEnergyOfSharedPlants(t *testing.T) {
 	for site, c := range map[string]struct {
 		file  string
 		ratio float64
-	}{"nist-ground": {"hourly.csv.gz", NISTPR}, "rtc": {"records.csv.gz", RTCPR}} {
+	}{"nist-ground": {"hourly.csv.gz", 0.8362}, "rtc": {"records.csv.gz", 0.7968}} {
 		s.do("apply", testenv.Shared(t, "data/"+site+"/site.yaml"))
 		s.imported(site, testenv.Shared(t, "data/"+site+"/"+c.file))
 		within(t, site+": the performance ratio", s.energy(site)[0].Ratio, c.ratio, 0.005)

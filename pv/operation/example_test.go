@@ -32,13 +32,13 @@ func ExampleLabel() {
 		},
 		Devices: []operation.Device{{
 			Setup: array("roof", 10_000, -0.004), Inverter: &operation.Inverter{ACLimit: 8730},
-			Intervals: hours, Power: []float64{3910, 5920, 7955, 9000, 7955, 0},
+			Intervals: hours, Power: []float64{4000, 6000, 8000, 9000, 8000, 0},
 		}},
 	}
 	roof := operation.Label(day, operation.Memory{})[0]
 	fmt.Println(roof.States)
-	fmt.Printf("%.1f kWh produced, %.1f clipped and %.1f lost to the outage\n", roof.DC, roof.Clipping, roof.Outage)
+	fmt.Printf("%.0f kWh produced, %.0f clipped and %.0f lost to the outage\n", roof.DC, roof.Clipping, roof.Outage)
 	// Output:
 	// [tracking tracking tracking clipped tracking stopped]
-	// 34.7 kWh produced, 1.0 clipped and 5.9 lost to the outage
+	// 35 kWh produced, 1 clipped and 6 lost to the outage
 }

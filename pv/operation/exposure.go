@@ -131,17 +131,15 @@ func cellTemperature(irradiance, air, wind float64) float64 {
 	return air + irradiance*math.Exp(-3.56-0.075*wind) + 3*irradiance/1000
 }
 
-// lowLightLoss is the share of its efficiency that a typical module loses as the light falls by a factor e.
-const lowLightLoss = 0.025
-
-// yield returns a sound module's power over that at STC: G/1000·(1 + γ·(T − 25))·(1 + 0.025·ln(G/1000)).
+// yield returns a sound module's power over that at STC. Its current is in proportion to the light.
 func yield(m *module.Type, irradiance, cell float64) float64 {
-	suns := irradiance / 1000
-	return suns * (1 + m.Gamma.Value*(cell-25)) * (1 + lowLightLoss*math.Log(max(suns, 1e-3)))
+	return irradiance / 1000 * relativeVoltage(m, irradiance, cell)
 }
 
 // relativeVoltage returns a sound module's Vmp over that at STC. It follows γ, since the current hardly changes with the temperature.
-// In less light it falls as Voc does, and loses less in the series resistance.
+// In less light it falls as Voc does, and loses less in the series resistance:
+//
+//	1 + γ·(T − 25) + (a·ln(G/1000) + Rs·Imp·(1 − G/1000))/Vmp
 func relativeVoltage(m *module.Type, irradiance, cell float64) float64 {
 	suns := max(irradiance, daylight) / 1000
 	thermal := m.Diode.A * (cell + conditions.ZeroCelsius) / (25 + conditions.ZeroCelsius)

@@ -98,6 +98,8 @@ type outcome struct {
 	operation.Account
 	truth  simulate.Energies
 	states map[operation.State]int
+	// sensed is the account of the days before day 6 and after day 8.
+	sensed operation.Account
 }
 
 // label labels ten days, with only some of the quantities.
@@ -114,6 +116,9 @@ func label(t *testing.T, l *simulate.Logged, quantities ...string) outcome {
 		for _, d := range operation.Label(day, memory) {
 			o.DC, o.Clipping, o.Curtailment, o.Outage = o.DC+d.DC, o.Clipping+d.Clipping, o.Curtailment+d.Curtailment, o.Outage+d.Outage
 			o.Delivered, o.Reference = o.Delivered+d.Delivered, o.Reference+d.Reference
+			if number < 6 || number > 8 {
+				o.sensed.Delivered, o.sensed.Reference = o.sensed.Delivered+d.Delivered, o.sensed.Reference+d.Reference
+			}
 			for _, state := range d.States {
 				o.states[state]++
 			}
@@ -200,8 +205,7 @@ func TestADeadSensorSpoilsNeitherTheRatioNorTheOutage(t *testing.T) {
 		o := label(t, plantWith(troubles[2], simulate.Event{Kind: simulate.SensorError, From: 6, Until: 9, Size: reads}))
 		near(t, "the stopped energy", o.Outage/o.truth.Stopped, 1, 0.1)
 		near(t, "the produced", o.DC/o.truth.Produced, 1, 0.01)
-		// It leaves out the days without a sensor, two of which had the outage.
-		near(t, "the performance ratio", o.PerformanceRatio(), sound.PerformanceRatio()+0.025, 0.03)
+		near(t, "the performance ratio", o.PerformanceRatio(), sound.sensed.PerformanceRatio(), 0.001)
 	}
 }
 

@@ -102,8 +102,11 @@ func (u *unit) sumPower() {
 		}
 	}
 	repeats(u.intervals, func(k int) bool { return u.ac[k] == u.ac[k-1] }, func(first, end int) {
-		if u.ac[first] > least && varies(u.power[first:end]) {
-			copy(ac[first+1:end], unknowns(end-first))
+		dcVaries := varies(u.power[first:end])
+		for k := first + 1; k < end && u.ac[first] > least; k++ {
+			if dcVaries || !known(u.power[k]) {
+				ac[k] = math.NaN()
+			}
 		}
 	})
 	if efficiency := median(efficiencies); efficiency > leastEfficiency && efficiency < mostEfficiency {

@@ -80,7 +80,7 @@ func TestANewStreamGetsRoomFromTheOthers(t *testing.T) {
 
 func TestAServerThatIsTooSmallIsToldWhatIsNeeded(t *testing.T) {
 	_, err := setUp(t, limitedNATS(t, 100<<20), 0)
-	if err == nil || !strings.Contains(err.Error(), "at least 840 MiB") || !strings.Contains(err.Error(), "13440 MiB") {
+	if err == nil || !strings.Contains(err.Error(), "at least 904 MiB") || !strings.Contains(err.Error(), "13504 MiB") {
 		t.Errorf("got %v", err)
 	}
 }
