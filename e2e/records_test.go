@@ -1,7 +1,7 @@
 package e2e
 
 import (
-	"fmt"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"os"
@@ -54,18 +54,23 @@ func within(t testing.TB, what string, got, want, share float64) {
 	}
 }
 
-// labels returns a hash of a site's records and energy.
-func (s *server) labels(site string) string {
+// labels returns a site's rows in the views of records and energy.
+func (s *server) labels(site string) map[string]string {
 	s.t.Helper()
-	const hash = "(SELECT concat(toString(count()), ' ', toString(sum(cityHash64(formatRow('CSV', *))))) FROM (SELECT %s FROM ivstream.%s WHERE site = '%s'))"
-	return s.do("query", "--format", "csv", "SELECT "+fmt.Sprintf(hash, "* EXCEPT site", "records", site)+" AS records, "+
-		fmt.Sprintf(hash, "* EXCEPT (site, fault_kwh, soiling_kwh, unexplained_kwh)", "energy", site)+" AS energy")
+	all := map[string]string{}
+	for _, view := range []string{"records", "energy"} {
+		all[view] = s.do("query", "--format", "csv", "SELECT * EXCEPT (site, fault_kwh, soiling_kwh, unexplained_kwh) FROM ivstream."+view+
+			" WHERE site = '"+site+"' ORDER BY time, device")
+	}
+	return all
 }
 
-func (s *server) labelledAs(site, clean string) {
-	s.t.Helper()
-	if got, want := s.labels(site), s.labels(clean); got != want || strings.Contains(want, "\n0 ") {
-		s.t.Errorf("the site %s has\n%sand a clean run\n%s", site, got, want)
+func (s *server) labelledAs(t *testing.T, site string, clean map[string]string) {
+	t.Helper()
+	got := s.labels(site)
+	sameViews(t, got, clean)
+	if strings.Count(clean["energy"], "\n") < 2 || !maps.Equal(got, clean) {
+		t.Errorf("the site %s has %d bytes of energy, and a clean run %d", site, len(got["energy"]), len(clean["energy"]))
 	}
 }
 
@@ -86,7 +91,7 @@ func TestRecordsGiveTheSameViewsHoweverTheyArrive(t *testing.T) {
 		_, energies := clean.Day(day)
 		truth.Add(energies)
 	}
-	all := s.energy("clean")[0]
+	all, want := s.energy("clean")[0], s.labels("clean")
 	within(t, "the stopped energy", all.Outage, truth.Stopped, 0.1)
 	within(t, "the curtailed", all.Curtailment, truth.Curtailed, 0.05)
 	within(t, "the account", all.DC+all.Outage+all.Curtailment+all.Clipping+all.Fault+all.Soiling+all.Unexplained, all.Expected, 1e-9)
@@ -112,7 +117,7 @@ func TestRecordsGiveTheSameViewsHoweverTheyArrive(t *testing.T) {
 		}
 	}
 	s.settle()
-	s.labelledAs("shuffled", "clean")
+	s.labelledAs(t, "shuffled", want)
 
 	t.Log("a wrong nameplate is put right")
 	edited := loggedPlant("edited", usualEvents...)
@@ -121,7 +126,7 @@ func TestRecordsGiveTheSameViewsHoweverTheyArrive(t *testing.T) {
 	contains(t, s.run("energy", "--site-id", "edited").stderr, "is unexplained. Check the nameplates")
 	s.applyLogged(edited)
 	s.settle()
-	s.labelledAs("edited", "clean")
+	s.labelledAs(t, "edited", want)
 
 	t.Log("a wrong file is retracted, or replaced")
 	other := loggedPlant("edited")
@@ -129,18 +134,18 @@ func TestRecordsGiveTheSameViewsHoweverTheyArrive(t *testing.T) {
 	wrong, messages := s.imported("edited", write(t, "wrong.csv", other.CSV(2, days+2)))
 	contains(t, messages, "values of records conflict")
 	contains(t, s.do("retract", "--import", wrong, "--reason", "another plant's", "--wait"), "records")
-	s.labelledAs("edited", "clean")
+	s.labelledAs(t, "edited", want)
 	s.imported("edited", write(t, "wrong.csv", other.CSV(2, 5)))
 	s.imported("edited", "--replace", table)
-	s.labelledAs("edited", "clean")
+	s.labelledAs(t, "edited", want)
 
 	t.Log("a device's records are retracted, and count again")
 	s.do("retract", "--site-id", "edited", "--device", "INV01-1", "--reason", "bad meter", "--wait")
-	if n := s.number("SELECT count() FROM ivstream.records WHERE site = 'edited' AND device = 'INV01-1'"); n != 0 {
+	if n := s.number("count() FROM ivstream.records WHERE site = 'edited' AND device = 'INV01-1'"); n != 0 {
 		t.Errorf("%g of its records remain", n)
 	}
 	s.do("retract", "--undo", "--site-id", "edited", "--device", "INV01-1", "--wait")
-	s.labelledAs("edited", "clean")
+	s.labelledAs(t, "edited", want)
 
 	t.Log("a certificate reaches them")
 	s.do("calibration", "add", "C-1", "--wait", "--site-id", "edited", "--laboratory", "simulated", "--sensor", "poa", "--from", "2026-01-01",
@@ -154,9 +159,7 @@ func TestRecordsGiveTheSameViewsHoweverTheyArrive(t *testing.T) {
 	restored := up(t)
 	restored.do("restore", backup)
 	restored.settle()
-	if got, want := restored.labels("clean"), s.labels("clean"); got != want {
-		t.Errorf("the restored site has\n%sand the first\n%s", got, want)
-	}
+	restored.labelledAs(t, "clean", want)
 }
 
 func TestRecordsSurviveKillsDuringAnImport(t *testing.T) {
@@ -179,7 +182,7 @@ func TestRecordsSurviveKillsDuringAnImport(t *testing.T) {
 		s.restart()
 	}
 	s.imported("killed", table)
-	s.labelledAs("killed", "clean")
+	s.labelledAs(t, "killed", s.labels("clean"))
 }
 
 func TestEnergyOutlastsItsRawRecords(t *testing.T) {
@@ -191,7 +194,7 @@ func TestEnergyOutlastsItsRawRecords(t *testing.T) {
 	s.stop()
 	s.args = append(s.args, "--keep-raw-months", "1")
 	s.restart()
-	eventually(t, "the records to expire", func() bool { return s.number("SELECT count() FROM ivstream.records") == 0 })
+	eventually(t, "the records to expire", func() bool { return s.number("count() FROM ivstream.records") == 0 })
 	s.do("apply", "--wait", write(t, "site.yaml", strings.Replace(l.SiteYAML(), "series: 20", "series: 19", 1)))
 	s.settle()
 	if after := s.energy("p")[0]; after != before {
@@ -234,7 +237,7 @@ func TestTheEnergyOfSharedPlants(t *testing.T) {
 	const tables = "('record_rows', 'labelled_rows', 'energy_rows', 'label_memory_rows')"
 	var bytes uint64
 	must(0, s.owner().QueryRow(t.Context(), "SELECT sum(bytes_on_disk) FROM system.parts WHERE active AND table IN "+tables).Scan(&bytes))(t)
-	if each := float64(bytes) / s.number("SELECT count() FROM ivstream.records"); each > 12 {
+	if each := float64(bytes) / s.number("count() FROM ivstream.records"); each > 12 {
 		t.Errorf("a record takes %.1f bytes", each)
 	}
 
