@@ -191,7 +191,7 @@ func (l *Logged) inverterDay(day, inverter int, acLimit float64, instants []inst
 			// Power is shed towards Voc, about as a parabola falls.
 			share := produced / max(available, 1e-9)
 			voltage := at.Vmp + (at.Voc-at.Vmp)*math.Sqrt(1-min(share, 1))
-			row[0] = math.Round(produced * loggedEfficiency)
+			row[0] = rounded(produced*loggedEfficiency, 0.1)
 			for k := range own {
 				current := share * at.Pmax * currents[k] / max(voltage, 1) * (1 - l.size(CurrentMisread, first+k, at.days, 0))
 				if noise.Float64() < l.Outliers {
