@@ -78,7 +78,7 @@ func (l *labeller) round(ctx context.Context, m *bus.Message) error {
 	if err != nil || last == m.Sequence {
 		return err
 	}
-	return l.Bus.Discard(ctx, bus.Records, bus.LabelSubjects, last)
+	return l.Bus.Discard(ctx, bus.Records, "", last)
 }
 
 // awaitPause lets an import finish, whose later tables would outdate the labels of its earlier ones.

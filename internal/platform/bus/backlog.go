@@ -230,7 +230,7 @@ func (b *Bus) Peek(ctx context.Context, name Stream, subject string, after uint6
 	return nil
 }
 
-// Discard removes the messages on a subject up to and including a sequence.
+// Discard removes the messages on a subject, or with "" on any, up to and including a sequence.
 func (b *Bus) Discard(ctx context.Context, name Stream, subject string, through uint64) error {
 	stream, err := b.js.Stream(ctx, string(name))
 	if err != nil {
