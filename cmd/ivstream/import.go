@@ -5,8 +5,11 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"os"
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -25,8 +28,12 @@ import (
 
 func init() { register(newImportCommand) }
 
-// repeatsShown is how often the same message is printed for one file.
-const repeatsShown = 5
+const (
+	// repeatsShown is how often the same message is printed for one file, and mostMessages how many different ones are counted.
+	repeatsShown  = 5
+	mostMessages  = 1000
+	refusedPrefix = "refused: "
+)
 
 type importCommand struct {
 	*cobra.Command
@@ -43,11 +50,13 @@ type importCommand struct {
 
 	bar     progress.Bar
 	repeats map[string]int
+	// earlier has the notices of the files before this one, each with the number of further files that gave it.
+	earlier map[string]int
 	failed  bool
 }
 
 func newImportCommand() *cobra.Command {
-	c := &importCommand{}
+	c := &importCommand{earlier: map[string]int{}}
 	c.Command = &cobra.Command{
 		Use:   "import FILE|FOLDER...",
 		Short: "Send files of sweeps, key points, sensor frames or operating records to a server",
@@ -101,6 +110,7 @@ func (c *importCommand) run(args []string) error {
 			}
 		}
 	}
+	c.countRepeats()
 	if c.wait && !c.dryRun {
 		c.bar = progress.New(c.ErrOrStderr(), -1, "waiting for the results")
 		err = errors.Join(settle(c.Context(), conn), awaitRetractions(c.Context(), conn, c.retractions))
@@ -122,11 +132,7 @@ func (c *importCommand) file(path string, out *cli.Printer) error {
 	c.importer.Options.Progress = c.bar.Set
 	defer func() {
 		c.bar.Close()
-		for message, n := range c.repeats {
-			if n > repeatsShown {
-				c.PrintErrf("%s: %d more times: %s\n", path, n-repeatsShown, message)
-			}
-		}
+		c.endMessages(path)
 	}()
 	if c.dryRun {
 		return c.describe(path, out)
@@ -187,15 +193,40 @@ func (c *importCommand) describe(path string, out *cli.Printer) error {
 	return err
 }
 
+// endMessages counts the messages of a file that were not printed, and remembers its notices.
+func (c *importCommand) endMessages(path string) {
+	for message, n := range c.repeats {
+		if _, said := c.earlier[message]; said {
+			c.earlier[message]++
+			continue
+		}
+		if n > repeatsShown {
+			c.PrintErrf("%s: %d more times: %s\n", path, n-repeatsShown, message)
+		}
+		if !strings.HasPrefix(message, refusedPrefix) && len(c.earlier) < mostMessages {
+			c.earlier[message] = 0
+		}
+	}
+}
+
+// countRepeats says how many further files gave each notice.
+func (c *importCommand) countRepeats() {
+	for _, message := range slices.Sorted(maps.Keys(c.earlier)) {
+		if n := c.earlier[message]; n > 0 {
+			c.PrintErrf("also in %d more of the files: %.70s…\n", n, message)
+		}
+	}
+}
+
 func (c *importCommand) report(place, message string, refused bool) {
 	if refused {
-		c.failed, message = true, "refused: "+message
+		c.failed, message = true, refusedPrefix+message
 	}
 	// The counts are bounded: once there are many different messages, new ones are just printed.
-	if c.repeats[message] > 0 || len(c.repeats) < 1000 {
+	if c.repeats[message] > 0 || len(c.repeats) < mostMessages {
 		c.repeats[message]++
 	}
-	if c.repeats[message] <= repeatsShown {
+	if _, said := c.earlier[message]; !said && c.repeats[message] <= repeatsShown {
 		c.bar.Clear()
 		c.PrintErrf("%s: %s\n", place, message)
 	}

@@ -27,8 +27,9 @@ func newInitCommand() *cobra.Command {
 	c := &initCommand{}
 	cmd := &cobra.Command{
 		Use:   "init [FILE|FOLDER...]",
-		Short: "Write a first site file from files of sweeps and readings, and a datasheet",
+		Short: "Write a first site file from files of sweeps, readings or operating records, and a datasheet",
 		Example: `  ivstream init --module ET-M772BH550GL.PAN sweeps/ weather.csv
+  ivstream init --module ET-M772BH550GL.PAN --timezone Europe/Madrid inverters.csv
   ivstream init --isc 8.59 --voc 37.6 --imp 8.07 --vmp 30.4 --beta -0.35%/K sweeps.csv`,
 		RunE: c.run,
 	}
@@ -76,6 +77,7 @@ func (c *initCommand) survey(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return err
 	}
+	c.reading.Survey = &c.draft.Survey.Records
 	for _, file := range files {
 		layout, err := formats.Read(file, c.reading, func(r formats.Record) error {
 			if r.Sweep != nil && intake.CheckSweep(r.Sweep) == nil {
@@ -90,7 +92,7 @@ func (c *initCommand) survey(cmd *cobra.Command, paths []string) error {
 			return err
 		}
 		if layout.Refused > 0 {
-			cmd.PrintErrf("%s: %d sweeps or frames are left out: 'ivstream import --dry-run' says why\n", file, layout.Refused)
+			cmd.PrintErrf("%s: %d sweeps, frames or rows are left out: 'ivstream import --dry-run' says why\n", file, layout.Refused)
 		}
 	}
 	return nil

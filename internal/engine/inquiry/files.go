@@ -3,6 +3,7 @@ package inquiry
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -85,8 +86,16 @@ func (f Files) read(ctx context.Context, paths []string, frame func(*pb.Frame), 
 	}
 	var stop error
 	var path string
+	hasRecords := false
 	take := func(r formats.Record) error {
+		_, isUnmapped := errors.AsType[formats.UnmappedError](r.Err)
 		switch {
+		case r.Table != nil || isUnmapped:
+			if !hasRecords {
+				f.Report(path+": only sensors' readings are taken from a table of operating records; 'ivstream import' and "+
+					"'ivstream energy' analyse the records themselves", false)
+			}
+			hasRecords = true
 		case r.Err != nil:
 			f.Report(fmt.Sprintf("%s: %v", r.Place, r.Err), true)
 		case r.Notice != "":

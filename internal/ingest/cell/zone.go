@@ -20,6 +20,8 @@ type Clock struct {
 
 	// repeated is, by device, the last reading in an hour that the zone has twice.
 	repeated map[string]repeat
+	// repeatedIn is the zone that has the last time twice, or nil.
+	repeatedIn *time.Location
 
 	lastText   string
 	last       Stamp
@@ -81,7 +83,11 @@ func ZoneOfHours(text string) string {
 	return "UTC" + time.Unix(0, 0).In(time.FixedZone("", int(hours*3600))).Format("-07:00")
 }
 
+// RepeatedIn returns the zone in which the last time was read if that zone has it twice, and else nil.
+func (c *Clock) RepeatedIn() *time.Location { return c.repeatedIn }
+
 func (c *Clock) Resolve(s Stamp, zone *time.Location, owner string) (time.Time, error) {
+	c.repeatedIn = nil
 	if s.Absolute {
 		return s.Wall, nil
 	}
@@ -108,6 +114,7 @@ func (c *Clock) Resolve(s Stamp, zone *time.Location, owner string) (time.Time, 
 	c.Notice(fmt.Sprintf("the time is ambiguous: %s repeats this hour at the end of summer time on %s; it is read as the first until "+
 		"the file's clock steps back; "+
 		"to be sure, write offsets or give --timezone with one", zone, s.Wall.Format(time.DateOnly)))
+	c.repeatedIn = zone
 	if c.repeated == nil {
 		c.repeated = map[string]repeat{}
 	}

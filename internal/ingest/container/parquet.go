@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/parquet-go/parquet-go"
@@ -134,6 +135,36 @@ type parquetRows struct {
 	line int
 	// written counts the bytes of long values, which a dictionary may repeat without bound.
 	written, limit int64
+	// wanted says which columns are decoded, or is nil for all.
+	wanted []bool
+}
+
+// Narrow lets rows of which none has been read leave the cells of unwanted columns empty, where that saves work.
+func Narrow(rows Rows, wanted []bool) {
+	if p, ok := rows.(*parquetRows); ok && len(wanted) == len(p.columns) && slices.Contains(wanted, true) {
+		p.wanted = wanted
+	}
+}
+
+// narrowGroup is a row group with only some of its columns, whose values keep their numbers.
+type narrowGroup struct {
+	parquet.RowGroup
+	chunks []parquet.ColumnChunk
+}
+
+func (g narrowGroup) ColumnChunks() []parquet.ColumnChunk { return g.chunks }
+
+func (p *parquetRows) rowsOf(group parquet.RowGroup) parquet.Rows {
+	if p.wanted == nil {
+		return group.Rows()
+	}
+	narrow := narrowGroup{RowGroup: group}
+	for k, chunk := range group.ColumnChunks() {
+		if p.wanted[k] {
+			narrow.chunks = append(narrow.chunks, chunk)
+		}
+	}
+	return parquet.NewRowGroupRowReader(narrow)
 }
 
 func (p *parquetRows) Close() {
@@ -173,7 +204,7 @@ func (p *parquetRows) fill() (err error) {
 		if len(p.groups) == 0 || len(p.columns) == 0 {
 			return io.EOF
 		}
-		p.group, p.groups = p.groups[0].Rows(), p.groups[1:]
+		p.group, p.groups = p.rowsOf(p.groups[0]), p.groups[1:]
 	}
 	if p.batch == nil {
 		p.batch = make([]parquet.Row, min(256, 1+parquetBatch/len(p.columns)))

@@ -48,6 +48,9 @@ var samples = map[string][]wanted{
 	},
 	"pva":  {{"Inverter1-Combiner2-String3", "05-14 16:56", 4697.5, 875, 45.3}},
 	"toa5": nil,
+	// Packages records and draft test the values of these.
+	"record-table": nil, "records": nil, "sma": nil, "isolarcloud": nil, "solaredge": nil, "alsoenergy": nil, "meteocontrol": nil,
+	"fusionsolar": nil, "fronius": nil,
 	"guess": {
 		{"S1", "05-14 12:00", 3.1353e-3, 1000, 24.9}, {"S1", "05-14 12:00", 3.0515e-3, 1000, 25}, {"S1", "05-14 12:00", 2.9534e-3, 1000, 25.1},
 	},
@@ -105,7 +108,8 @@ func TestEachFormatReadsItsSampleAndNoOther(t *testing.T) {
 		name := format.Describe().Name
 		want, listed := samples[name]
 		got := readText(sampleOf(t, name), Options{})
-		if checkSweeps(t, name, got, want); !listed || got.layout.InputFormat != name || len(got.sweeps)+len(got.frames) == 0 {
+		if checkSweeps(t, name, got, want); !listed || got.layout.InputFormat != name ||
+			len(got.sweeps)+len(got.frames)+got.layout.Tables == 0 {
 			t.Errorf("the sample of %s is read as %v", name, got.layout)
 		}
 		checkSweeps(t, name+", forced", readText(sampleOf(t, name), Options{InputFormat: strings.ToUpper(name)}), want)
@@ -386,7 +390,7 @@ func FuzzFormats(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, k uint8, file string) {
 		got := readText(file, Options{InputFormat: all[int(k)%len(all)].Describe().Name})
-		if len(got.sweeps)+len(got.frames) == 0 && got.messages == "" {
+		if len(got.sweeps)+len(got.frames)+got.layout.Tables == 0 && got.messages == "" {
 			t.Error("nothing was read and nothing was said")
 		}
 		for _, s := range got.sweeps {

@@ -2,7 +2,7 @@
 // loggers and spreadsheets write, and says so whenever it has to assume something.
 //
 // Package container makes rows of a file. The first format of package named whose signature it bears reads them,
-// or else package records if it has a site's columns, or else package guess.
+// or else package records if it has operating records, or else package guess.
 package formats
 
 import (
@@ -24,7 +24,14 @@ import (
 )
 
 // All returns the formats in the order in which they are tried. The guesser is last, and takes any file.
-func All() []reader.Format { return append(named.All(nil), &records.Format{}, guess.Format{}) }
+func All() []reader.Format { return withProfiles(nil) }
+
+// withProfiles is All after the user's own formats. Records come before a Campbell logger's table, which may hold them.
+func withProfiles(profiles []*mapping.Profile) []reader.Format {
+	all := named.All(profiles)
+	at := len(profiles) + slices.IndexFunc(all[len(profiles):], func(format reader.Format) bool { return format.Describe().Name == "toa5" })
+	return slices.Concat(all[:at], records.Formats(), all[at:], []reader.Format{guess.Format{}})
+}
 
 // formatNamed returns the format that --input-format means.
 func formatNamed(all []reader.Format, name string) (reader.Format, error) {
@@ -40,7 +47,7 @@ func formatNamed(all []reader.Format, name string) (reader.Format, error) {
 
 // choose returns the format that the options force, or else the first whose signature the file bears.
 func choose(f *reader.File) (reader.Format, error) {
-	all := append(named.All(f.Options.Profiles), &records.Format{}, guess.Format{})
+	all := withProfiles(f.Options.Profiles)
 	if f.Options.InputFormat != "" {
 		return formatNamed(all, f.Options.InputFormat)
 	}
@@ -120,7 +127,7 @@ func read(in container.Input, o Options, yield func(Record) error) (Layout, erro
 	if out.Omitted > reader.MaxOmissions {
 		out.Notice(in.Name, fmt.Sprintf("%d more values or rows were left out", out.Omitted-reader.MaxOmissions))
 	}
-	if l := out.Layout; out.Err == nil && l.Sweeps+l.Frames+l.Tables+l.Refused == 0 {
+	if l := out.Layout; out.Err == nil && l.Sweeps+l.Frames+l.Tables+l.Refused == 0 && (o.Survey == nil || l.Kind != reader.OperatingRecords) {
 		return l, fmt.Errorf("%s: the file has headings but no data", in.Name)
 	}
 	if o.Progress != nil {
@@ -135,6 +142,8 @@ type (
 	Mapping = mapping.Mapping
 	Record  = reader.Record
 	Layout  = reader.Layout
+	// UnmappedError refuses a table of operating records whose columns no site file names.
+	UnmappedError = records.UnmappedError
 )
 
 // IsDataFile reports whether a file found in a folder is to be read.

@@ -66,15 +66,27 @@ func isGuessed(f *reader.File) bool { return f.Format == Format{} }
 
 // scanBothKinds scans a sheet, and then the objects that this passed over.
 func scanBothKinds(f reader.File, sh container.Sheet, found finding) error {
-	o, out := *f.Options, f.Out
+	o := *f.Options
 	f.Options = &o
 	if err := scan(&f, sh, found); err != nil {
 		return err
 	}
-	line := sh.TakeOthers()
-	if line == 0 {
-		return nil
+	if line := sh.TakeOthers(); line != 0 {
+		return ReadOthers(f, sh, line)
 	}
+	return nil
+}
+
+// KindOf returns the layout that a sheet would be read in, or "".
+func KindOf(sh container.Sheet, o *mapping.Options) reader.Kind {
+	found, _ := detect(sh, o) // an error leaves no kind
+	return found.kind
+}
+
+// ReadOthers reads the objects of JSON that a first reading passed over, of which the first is at a line.
+func ReadOthers(f reader.File, sh container.Sheet, line int) error {
+	o, out := *f.Options, f.Out
+	f.Options = &o
 	o.Progress = nil
 	found, err := detect(sh, &o)
 	if err != nil {

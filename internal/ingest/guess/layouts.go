@@ -2,6 +2,7 @@ package guess
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -103,7 +104,7 @@ func (e *evidence) hasLists() bool { return e.hasBoth() && e.v[0].Lists > 0 && e
 func (e *evidence) hasPackedPairs() bool { return len(e.packed) > 0 }
 
 func (e *evidence) hasNumberedColumns() bool {
-	return e.hasBoth() && numbered(e.v, e.i, e.sample, e.time != nil)
+	return e.hasBoth() && !e.choosesOperating() && numbered(e.v, e.i, e.sample, e.time != nil)
 }
 
 // hasCurrentsOnGrid recognises headings such as "I @ 0.34 V", each of which would also pass for the current of a point.
@@ -117,7 +118,7 @@ func (e *evidence) hasGrid() bool {
 
 // hasPoints tells the points of curves from a log or key points that also have a voltage and a current.
 func (e *evidence) hasPoints() bool {
-	if !e.hasBoth() {
+	if !e.hasBoth() || e.choosesOperating() {
 		return false
 	}
 	sure, lacksKeyPoints := e.v[0].Sure, e.keyPoints < allKeyPoints
@@ -130,7 +131,13 @@ func (e *evidence) hasPoints() bool {
 func (e *evidence) hasKeyPoints() bool {
 	named := e.options.Device != "" || e.has(heading.Device)
 	operating := e.keyPoints == 2 && e.roles[heading.Imp] != nil && e.roles[heading.Vmp] != nil
-	return e.keyPoints == allKeyPoints || operating && e.time != nil && named
+	return e.keyPoints == allKeyPoints || operating && e.time != nil && (named || e.choosesOperating())
+}
+
+// choosesOperating reports whether the user named the columns of Imp and Vmp, and none of a curve.
+func (e *evidence) choosesOperating() bool {
+	isChosen := func(r heading.Role) bool { return e.options.Columns[string(r)] != "" && e.has(r) }
+	return isChosen(heading.Imp) && isChosen(heading.Vmp) && e.keyPoints == 2 && !isChosen(heading.Voltage)
 }
 
 func (e *evidence) isLog() bool {
@@ -167,6 +174,9 @@ func (t *table) pairInOrder(v, i column.Columns) {
 
 func (e *evidence) settleKeyPoints() {
 	e.notices = append(e.notices, e.keyNotices...)
+	if e.keyPoints < allKeyPoints && e.options.Device == "" && !e.has(heading.Device) {
+		e.err = errors.New("the device of these DC records is missing: give --device ID, or name its column with --column device=HEADING")
+	}
 	for k, r := range keyPointRoles {
 		scale := [2]float64{e.options.CurrentScale, e.options.VoltageScale}[k%2]
 		if c := e.roles[r]; c != nil && scale == 0 {

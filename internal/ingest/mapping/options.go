@@ -15,6 +15,7 @@ import (
 	"github.com/ivstream/ivstream/internal/ingest/cell"
 	"github.com/ivstream/ivstream/internal/ingest/container"
 	"github.com/ivstream/ivstream/internal/ingest/heading"
+	"github.com/ivstream/ivstream/internal/ingest/legend"
 )
 
 // Options supply what a file does not say, and settle what it leaves open.
@@ -45,6 +46,8 @@ type Options struct {
 	SensorUnits map[string]SensorUnits
 	// Channels are the columns of operating records that site files name.
 	Channels []*Channels
+	// Survey, if set, takes in the tables that look like operating records, which are then neither read nor refused.
+	Survey *legend.Survey
 	// Units gives, by role or by sensor id, the unit of a column. It holds against any that the file or the site file states.
 	Units map[string]string
 	// VoltageScale and CurrentScale, if not zero, turn the file's numbers into V

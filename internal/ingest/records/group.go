@@ -24,10 +24,9 @@ type group struct {
 	// bindings are in the order of their sources.
 	bindings []binding
 	sensors  []sensor
-	// last is the time of its last row.
-	last    time.Time
-	times   []*timestamppb.Timestamp
-	columns []*pb.RecordColumn
+	hour     repeatedHour
+	times    []*timestamppb.Timestamp
+	columns  []*pb.RecordColumn
 	// full are the tables that wait to be passed on.
 	full []*pb.RecordTable
 }

@@ -41,19 +41,29 @@ type scanner struct {
 	timeless  int
 	// frame is the last that was sent. The rows of a long table repeat it.
 	frame *pb.Frame
+	// owner is whose zone the times of rows with no name are in.
+	owner string
+	// backwards is set if the newest rows come first, and hasRecords once a table was sent.
+	backwards, hasRecords bool
 }
 
 func newScanner(f *reader.File, t *table) *scanner {
 	s := &scanner{table: t, file: f, groups: map[string]*group{}, shared: newGroup(t.common, t.sensors)}
 	s.order = []*group{s.shared}
 	order := sync.OnceValue(func() string {
-		return cmp.Or(t.options.DateOrder, t.dateOrder, container.DateOrder(t.Sheet, t.Separator))
+		return cmp.Or(t.options.DateOrder, t.dateOrder, container.DateOrder(t.Sheet, t.Separator), t.usualOrder)
 	})
 	s.times = t.options.NewClock(order, func(text string) { f.Out.Notice(t.Place, text) })
 	if zoneOf := s.times.Zone; t.site != nil && t.options.Timezone == nil {
 		s.times.Zone = func(string) *time.Location { return t.site.Zone }
 	} else {
 		s.times.Zone = remembered(zoneOf)
+	}
+	s.owner, s.backwards = t.options.Device, t.runsBackwards(t.first)
+	for _, sensor := range s.shared.sensors {
+		if s.times.Zone(s.owner) == nil {
+			s.owner = sensor.id
+		}
 	}
 	return s
 }
@@ -77,8 +87,11 @@ func (s *scanner) scan() error {
 	}
 	defer source.Close()
 	s.describeColumns()
+	if s.options.Survey == nil {
+		container.Narrow(source, s.isRead())
+	}
 	var r container.Row
-	for err = skip(source, s.rows); err == nil && s.file.Out.Err == nil; {
+	for err = s.skipHead(source); err == nil && s.file.Out.Err == nil; {
 		if err = source.Next(&r); err == nil {
 			s.line = r.Line
 			err = s.row(&r)
@@ -88,7 +101,9 @@ func (s *scanner) scan() error {
 		}
 	}
 	s.flush()
-	s.nameLeftOut()
+	if s.hasChannels() {
+		s.nameLeftOut()
+	}
 	if errors.Is(err, io.EOF) {
 		return nil
 	}
@@ -104,46 +119,69 @@ func (s *scanner) row(r *container.Row) error {
 	if s.spread != nil {
 		s.spread.Join(r)
 	}
-	name, stamp := s.name.In(r), s.stamp(r)
-	if !strings.ContainsAny(stamp, "0123456789") {
+	name, stamp := s.nameOf(r), s.stamp(r)
+	if !strings.ContainsAny(stamp, "0123456789") || stamp == s.date.Text {
 		// Headings come again where files were joined, and a total has no time either.
 		if cell.IsBlank(stamp) && !column.IsTotal(r) && column.IsData(r) {
 			s.timeless++
 		}
 		return nil
 	}
-	own, err := s.groupOf(name)
+	own, err := s.groupOf(name, s.within.In(r))
 	if err != nil {
 		return err
 	}
-	at, err := s.timeOf(stamp, cmp.Or(name, s.options.Device), own)
+	at, err := s.timeOf(stamp, cmp.Or(name, s.owner), own)
 	if _, isAmbiguous := errors.AsType[cell.AmbiguousDateError](err); isAmbiguous {
 		return err
 	} else if err != nil {
-		s.file.Out.Send(reader.Record{Place: s.place(), Err: err})
+		// A portal fills the hour that summer time skips with placeholders.
+		if s.hasValues(r) {
+			s.file.Out.Send(reader.Record{Place: s.place(), Err: err})
+		}
 		return nil
 	}
 	s.take(own, at, r)
 	if own != s.shared {
 		s.take(s.shared, at, r)
 	}
+	if s.options.Survey != nil && s.unmapped != nil {
+		return s.survey(at, r)
+	}
 	return nil
 }
 
-// timeOf reads a stamp. An hourly logger writes the same stamp twice when summer time ends, and no clock is seen to step back.
+// hasValues reports whether a row has a number beside its time and its name.
+func (s *scanner) hasValues(r *container.Row) bool {
+	return slices.ContainsFunc(s.columns, func(c *column.Column) bool {
+		_, state := cell.ParseNumber(c.In(r), c.Mark)
+		return state == cell.IsNumber && c != s.date && c != s.clock && c != s.name && c != s.within
+	})
+}
+
+// isRead returns whether each column's cells are needed.
+func (s *scanner) isRead() []bool {
+	read, claimed := make([]bool, len(s.columns)), s.claimedColumns()
+	for k, c := range s.columns {
+		isOwn := slices.Contains(column.Columns{s.date, s.clock, s.name, s.within, s.values}, c)
+		read[k] = isOwn || claimed[c] || s.sensors[c] != "" || c.Text == ""
+	}
+	return read
+}
+
+// timeOf reads the stamp of a row of a group.
 func (s *scanner) timeOf(stamp, owner string, g *group) (time.Time, error) {
 	at, err := s.times.Parse(stamp, s.date.Zone, owner)
 	if err != nil {
 		return at, err
 	}
-	if zone := s.times.Zone(owner); zone != nil && at.Equal(g.last) && at.Add(time.Hour).In(zone).Hour() == at.In(zone).Hour() {
-		at = at.Add(time.Hour)
+	if zone := s.times.RepeatedIn(); zone != nil {
+		at = g.hour.place(at, zone, s.backwards)
 	}
-	g.last = at
 	return at, intake.CheckTime(timestamppb.New(at))
 }
 
-func (s *scanner) groupOf(name string) (*group, error) {
+func (s *scanner) groupOf(name, inverter string) (*group, error) {
 	if s.name == nil {
 		return s.shared, nil
 	}
@@ -153,7 +191,7 @@ func (s *scanner) groupOf(name string) (*group, error) {
 	name = strings.Clone(name)
 	var bindings []binding
 	if name != "" && intake.CheckName("device", name) == nil {
-		bindings = s.bindingsOf(name)
+		bindings = s.bindingsOf(name, inverter)
 	}
 	sensors := map[*column.Column]string{}
 	if s.values != nil && len(bindings) == 0 {
@@ -217,79 +255,9 @@ func (s *scanner) flush() {
 			if s.site != nil {
 				t.Site = s.site.Site
 			}
+			s.hasRecords = true
 			s.file.Out.Send(reader.Record{Table: t, Place: s.place()})
 		}
 	}
 	s.held = 0
-}
-
-// mostNamed is how many columns or names a notice or a layout lists.
-const mostNamed = 12
-
-func listed(names []string) string {
-	var quoted []string
-	for _, name := range names[:min(len(names), mostNamed)] {
-		quoted = append(quoted, cell.Quote(name))
-	}
-	if len(names) > mostNamed {
-		quoted = append(quoted, fmt.Sprintf("and %d more", len(names)-mostNamed))
-	}
-	return strings.Join(quoted, ", ")
-}
-
-// describeColumns adds to the layout what each column is read as.
-func (s *scanner) describeColumns() {
-	layout := s.file.Out.Layout.Columns
-	layout["time"] = cell.Quote(s.date.Text)
-	if s.name != nil {
-		layout["device"] = cell.Quote(s.name.Text)
-	}
-	for c, id := range s.sensors {
-		layout[id] = cell.Quote(c.Text)
-	}
-	headings, seen := map[string][]string{}, map[*column.Column]bool{}
-	all := slices.Concat(append(slices.Collect(maps.Values(s.named)), s.common, s.standard)...)
-	slices.SortFunc(all, func(a, b binding) int { return a.column.Index - b.column.Index })
-	for _, b := range all {
-		if !seen[b.column] {
-			seen[b.column], headings[b.quantity] = true, append(headings[b.quantity], b.column.Text)
-		}
-	}
-	for quantity, texts := range headings {
-		layout[quantity] = listed(texts)
-	}
-}
-
-// nameLeftOut says what the table has and was not read, and what the site file names and the table lacks.
-func (s *scanner) nameLeftOut() {
-	say := func(format string, names []string) {
-		if len(names) > 0 {
-			s.file.Out.Notice(s.Place, fmt.Sprintf(format, listed(names)))
-		}
-	}
-	if s.timeless > 0 {
-		s.file.Out.Notice(s.Place, fmt.Sprintf("%d rows have no time, and are left out", s.timeless))
-	}
-	say("the rows of %s are left out, since the site file names none of these columns for such a device or inverter", s.strangers)
-	claimed := s.claimedColumns()
-	var unread, absent []string
-	for _, c := range s.columns {
-		if c.Numbers > 0 && !claimed[c] && s.sensors[c] == "" && !slices.Contains(column.Columns{s.date, s.clock, s.name, s.values}, c) {
-			unread = append(unread, c.Text)
-		}
-	}
-	say("these columns are left out, since the site file does not name them: %s", unread)
-	if s.site == nil || s.values != nil {
-		return
-	}
-	present := map[string]bool{}
-	for _, b := range slices.Concat(append(slices.Collect(maps.Values(s.named)), s.common)...) {
-		present[b.Heading] = true
-	}
-	for _, channel := range s.site.All {
-		if !present[channel.Heading] {
-			present[channel.Heading], absent = true, append(absent, channel.Heading)
-		}
-	}
-	say("the site file names these columns, which the table lacks: %s", absent)
 }

@@ -28,7 +28,14 @@ type table struct {
 	site *mapping.Channels
 	// date and clock hold the time, unless it is spread over more columns. name is nil in a wide table.
 	date, clock, name *column.Column
-	spread            *column.SpreadTime
+	// within is the column of the inverter, where name has only its input.
+	within *column.Column
+	spread *column.SpreadTime
+	// first are the first rows of data, and isDaily is set if those have dates and no times.
+	first   []container.Row
+	isDaily bool
+	// unmapped are the headings that look like records, in a table that no site file maps.
+	unmapped []string
 	// common are read from every row, and named from the rows with a name, by its key.
 	common []binding
 	named  map[string][]binding
@@ -53,12 +60,8 @@ type binding struct {
 // standardHeadings are read as the quantities of the same names without a site file's word.
 var standardHeadings = []string{intake.DCCurrent, intake.DCVoltage, intake.DCPower, intake.ACPower}
 
-// nameKey is how the names of rows are compared.
-func nameKey(name string) string { return strings.ToLower(name) }
-
 // newTable returns the table under a head, or nil if it holds no records.
 func newTable(sheet reader.SplitSheet, h head, sample []container.Row, o *mapping.Options) *table {
-	sample = slices.DeleteFunc(slices.Clone(sample), func(r container.Row) bool { return r.Filled() == 0 || r.Err != nil })
 	if len(sample) == 0 {
 		return nil
 	}
@@ -66,7 +69,7 @@ func newTable(sheet reader.SplitSheet, h head, sample []container.Row, o *mappin
 	claims := t.claims(h.names)
 	tagged := -1
 	if len(claims) == 0 {
-		tagged = t.findTags(sample)
+		tagged = t.tagColumn(sample, func(tags []string) bool { return len(t.claims(tags)) > 0 })
 	}
 	if len(claims) == 0 && tagged < 0 && !slices.ContainsFunc(h.names, func(name string) bool { return standardOf(name) != "" }) {
 		return nil
@@ -100,8 +103,11 @@ func (t *table) describe(sample []container.Row) []container.Row {
 			t.spread.Join(&sample[k])
 		}
 	}
-	t.columns = column.Describe(t.joined, sample, column.DefaultMark(t.Separator, sample))
+	t.columns = column.Describe(t.joined, sample, cmp.Or(t.mark, column.DefaultMark(t.Separator, sample)))
 	t.date, t.clock, _, _ = t.columns.TimeColumns(t.options)
+	t.first = sample
+	t.isDaily = t.date != nil && t.date.Dates > 0 && t.clock == nil &&
+		!slices.ContainsFunc(sample, func(r container.Row) bool { return len(t.date.In(&r)) > len(time.DateOnly) })
 	return sample
 }
 
@@ -165,12 +171,19 @@ func (t *table) bindColumns(claims map[int][]*mapping.Channel, sample []containe
 			t.named[nameKey(owner)] = append(t.named[nameKey(owner)], b)
 		}
 	}
-	if t.name = t.findNames(claims, sample); t.name != nil {
-		t.common = slices.DeleteFunc(all, func(b binding) bool { return len(b.Owners) > 0 })
+	t.findNames(t.columns.Where(func(c *column.Column) bool { return claims[c.Index] == nil && t.sensors[c] == "" && c.First != "" }), sample)
+	isOwned := func(b binding) bool { return len(b.Owners) > 0 }
+	if t.name != nil {
+		t.common = slices.DeleteFunc(all, isOwned)
 		return
 	}
-	if t.options.Device != "" && (len(t.standard) > 0 || t.named[nameKey(t.options.Device)] != nil) {
-		all = slices.Concat(t.bindingsOf(t.options.Device), slices.DeleteFunc(all, func(b binding) bool { return len(b.Owners) > 0 }))
+	only := cmp.Or(t.options.Device, t.device)
+	switch {
+	case only != "" && (len(t.standard) > 0 || t.named[nameKey(only)] != nil):
+		all = slices.Concat(t.bindingsOf(only, ""), slices.DeleteFunc(all, isOwned))
+	case only != "" && slices.ContainsFunc(all, isOwned):
+		t.err = fmt.Errorf("the file is that of %q, and the site file gives its columns to others, such as %q: "+
+			"add that name to an inverter's aliases, or give the inverter's id with --device", only, all[slices.IndexFunc(all, isOwned)].Source)
 	}
 	t.common, t.named, t.standard = all, nil, nil
 	t.err = cmp.Or(t.err, checkUnshared(all))
@@ -191,9 +204,14 @@ func checkUnshared(all []binding) error {
 	return nil
 }
 
-// bindingsOf returns what is read from a row with a name.
-func (t *table) bindingsOf(name string) []binding {
+// bindingsOf returns what is read from a row with a name. inverter is the one that the row names beside that, or "".
+func (t *table) bindingsOf(name, inverter string) []binding {
 	own := slices.Clip(t.named[nameKey(name)])
+	for _, b := range t.named[nameKey(inverter)] {
+		if !intake.OfDevice(b.Quantity) {
+			own = append(own, b)
+		}
+	}
 	for _, b := range t.standard {
 		b.Channel = &mapping.Channel{Source: strings.Clone(name), Quantity: b.Quantity}
 		own = append(own, b)
@@ -214,25 +232,6 @@ func (t *table) bindSensor(c *column.Column) {
 		}
 	}
 	t.sensors[c], t.err = id, cmp.Or(t.err, c.ExpectSensor(id, t.options))
-}
-
-// findNames returns the column that says whose each row is, or nil.
-func (t *table) findNames(claims map[int][]*mapping.Channel, sample []container.Row) *column.Column {
-	if choice, chosen := t.options.Columns[string(heading.Device)]; chosen {
-		return cmp.Or(t.columns.Chosen(choice)...)
-	}
-	isTitled := func(c *column.Column) bool {
-		return c.Role == heading.Device || slices.Contains([]string{"inverter", "inverterid", "source", "serialnumber"}, cell.Squeeze(c.Text))
-	}
-	free := t.columns.Where(func(c *column.Column) bool { return claims[c.Index] == nil && t.sensors[c] == "" && c.First != "" })
-	// A bare number names an inverter only under a heading that says so.
-	naming := free.Where(func(c *column.Column) bool {
-		return (c.Numbers == 0 || isTitled(c)) && slices.ContainsFunc(sample, func(r container.Row) bool { return t.named[nameKey(c.In(&r))] != nil })
-	})
-	if len(naming) == 0 && (len(t.standard) > 0 || checkUnshared(slices.Concat(slices.Collect(maps.Values(t.named))...)) != nil) {
-		naming = free.Where(isTitled)
-	}
-	return cmp.Or(naming.Prefer(func(c *column.Column) bool { return c.Role == heading.Device })...)
 }
 
 // bind finds the unit of a channel from a heading with its unit.
@@ -268,20 +267,16 @@ func (t *table) hasChannels() bool { return len(t.common)+len(t.named)+len(t.sta
 
 // holdsCurves tells the points of sweeps, whose columns may have the same headings, from records: they are less than a second apart.
 func (t *table) holdsCurves(sample []container.Row) bool {
-	if t.date == nil {
-		return len(t.claimedColumns()) <= 2
+	// A file of sweeps may have a voltage, a current and a power.
+	const sweepColumns = 3
+	isOfSweeps := func(c *column.Column) bool {
+		return c.Lists > 0 || c.Role == heading.Voc && c.Sure && t.sensors[c] == ""
+	}
+	if len(t.claimedColumns()) <= sweepColumns && (t.date == nil || slices.ContainsFunc(t.columns, isOfSweeps)) {
+		return true
 	}
 	const leastPoints = 8
-	var crowded int
-	clock := t.options.NewClock(func() string { return "dmy" }, func(string) {})
-	var before time.Time
-	for k := range sample {
-		at, err := clock.Parse(t.stamp(&sample[k]), "UTC", "")
-		if err == nil && k > 0 && t.name.In(&sample[k]) == t.name.In(&sample[k-1]) && at.Sub(before).Abs() < time.Second {
-			crowded++
-		}
-		before = at
-	}
+	crowded := t.crowded(sample, time.Second)
 	return crowded >= leastPoints && 2*crowded > len(sample)
 }
 
@@ -295,3 +290,24 @@ func (t *table) claimedColumns() map[*column.Column]bool {
 }
 
 func (t *table) stamp(r *container.Row) string { return cell.JoinStamp(t.date.In(r), t.clock.In(r)) }
+
+// read passes the table's records on.
+func (t *table) read(f *reader.File) error {
+	f.Out.Layout.Format = f.Book.Describe(t.Separator)
+	if f.Out.Layout.Kind != reader.OperatingRecords {
+		f.Out.Layout.Kind = reader.Frames
+	}
+	if t.hasChannels() || t.unmapped != nil {
+		f.Out.Layout.Kind = reader.OperatingRecords
+	}
+	if t.unmapped != nil && t.options.Survey == nil {
+		f.Out.Send(reader.Record{Place: t.Place, Err: UnmappedError{t.unmapped}})
+		if len(t.sensors) == 0 && t.values == nil {
+			return nil
+		}
+	}
+	if t.err != nil {
+		return t.err
+	}
+	return newScanner(f, t).scan()
+}

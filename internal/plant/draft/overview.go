@@ -18,7 +18,7 @@ type Measured struct {
 
 // Overview counts what has been taken in.
 func (s *Survey) Overview() Overview {
-	o := Overview{Devices: len(s.devices), Sensors: len(s.sensors)}
+	o := Overview{Devices: len(s.devices) + len(s.Records.Plant().Devices), Sensors: len(s.sensors)}
 	for _, d := range s.devices {
 		o.Sweeps += d.sweeps
 		if r := d.brightest; r != nil && (o.Brightest == nil || r.GetIsc() > o.Brightest.Isc) {

@@ -4,9 +4,10 @@ import (
 	"cmp"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/ivstream/ivstream/internal/engine/analysis"
+	"github.com/ivstream/ivstream/internal/ingest/cell"
+	"github.com/ivstream/ivstream/internal/ingest/legend"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -15,6 +16,9 @@ import (
 
 // Survey gathers what files of sweeps and readings show of a site. The zero value is empty.
 type Survey struct {
+	// Records takes in the tables of operating records, once it is the survey of the reader's options.
+	Records legend.Survey
+
 	devices map[string]*device
 	// sensors has the highest reading of each.
 	sensors map[string]float64
@@ -104,22 +108,22 @@ var sensorNames = []struct {
 	lowest, highest float64
 }{
 	{"", otherInstruments, math.Inf(-1), math.Inf(1)},
-	{stc.QuantityRearIrradiance, lazyregexp.New(`rear|rpoa|back.*irr`), 0, 1000},
-	{stc.QuantityDiffuseIrradiance, lazyregexp.New(`dhi|diff`), 0, 2000},
-	{stc.QuantityHorizontalIrradiance, lazyregexp.New(`ghi|horiz`), 0, 2000},
-	{stc.QuantityIrradiance, lazyregexp.New(inPlane + `|irr|pyr|ref|cell|^g\d*$`), 150, 2000},
+	{stc.QuantityRearIrradiance, lazyregexp.New(`rear|rpoa|back.*irr|(?:strahl|irrad).*(?:rucks|trasera)`), 0, 1000},
+	{stc.QuantityDiffuseIrradiance, lazyregexp.New(`dhi|dif[fu]|^dif$`), 0, 2000},
+	{stc.QuantityHorizontalIrradiance, lazyregexp.New(`ghi|horiz|(?:^| )g_h\d`), 0, 2000},
+	{stc.QuantityIrradiance, lazyregexp.New(inPlane + `|irr|p[yi]r|ref|cell|^g\d*$|strahlung|radiaci|srad|, sun`), 150, 2000},
 	{stc.QuantityHorizontalIrradiance, lazyregexp.New(`global`), 150, 2000},
-	{stc.QuantityAmbientTemperature, lazyregexp.New(`amb|air|dry.?bulb|outdoor|outside|^ta$`), -60, 70},
-	{stc.QuantityRelativeHumidity, lazyregexp.New(`humid|^rh`), 0, 105},
-	{stc.QuantityWindSpeed, lazyregexp.New(`wind|^ws`), 0, 70},
-	{stc.QuantityRainfall, lazyregexp.New(`rain|precip`), 0, 500},
+	{stc.QuantityAmbientTemperature, lazyregexp.New(`amb|air|dry.?bulb|outdoor|outside|^ta$|umgebung|aussen|luftt|(?:^| )t_u\d`), -60, 70},
+	{stc.QuantityRelativeHumidity, lazyregexp.New(`humid|^rh|feuchte|humedad`), 0, 105},
+	{stc.QuantityWindSpeed, lazyregexp.New(`wind|^ws|viento`), 0, 70},
+	{stc.QuantityRainfall, lazyregexp.New(`rain|precip|regen|niederschlag|lluvia`), 0, 500},
 	{stc.QuantityModuleTemperature, lazyregexp.New(onModule + `|temp|^t_?\d*$`), -60, 120},
 }
 
 // inPlane and onModule match the names that say where a sensor is. Such a sensor is chosen before one that only names its quantity.
 const (
-	inPlane  = `poa|gti|plane|tilt`
-	onModule = `mod|back|bom|cell`
+	inPlane  = `poa|gti|plan[eo]|tilt|modulebene|(?:^| )g_m\d`
+	onModule = `mod|back|bom|cell|panel|(?:^| )t_m\d`
 )
 
 var (
@@ -128,13 +132,14 @@ var (
 	}
 	// otherInstruments matches what a weather station also logs, whose names would pass for those of a site's sensors.
 	otherInstruments = lazyregexp.New(`dni|direct|beam|normal|pyrhel|pyrgeo|albedo|upwell|reflect|wet.?bulb|dew|chill|soil.?temp|` +
-		`logger|ptemp|cr\d{3}|batt|cabinet|enclos|invert|heat.?sink|dome|(?:^|[^a-z])(?:uv[ab]?|dir|case|std|stdev|peak|gust)(?:$|[^a-z])`)
+		`logger|ptemp|cr\d{3}|batt|cabinet|enclos|invert|heat.?sink|dome|wechselr|inversor|intern|innen|richtung|direcci|` +
+		`(?:^|[^a-z])(?:inv|wr|uv[ab]?|dir|case|std|stdev|peak|gust)(?:$|[^a-z])`)
 )
 
 // quantityOf guesses what a sensor measures, or returns "".
 func (s *Survey) quantityOf(id string) stc.Quantity {
 	for _, guess := range sensorNames {
-		if highest := s.sensors[id]; guess.name.MatchString(strings.ToLower(id)) && highest >= guess.lowest && highest <= guess.highest {
+		if highest := s.sensors[id]; guess.name.MatchString(cell.Fold(id)) && highest >= guess.lowest && highest <= guess.highest {
 			return guess.quantity
 		}
 	}
@@ -150,7 +155,7 @@ func (s *Survey) sensorsOf(quantity stc.Quantity) (ids []string) {
 	}
 	slices.Sort(ids)
 	if where := placed[quantity]; where != nil {
-		unplaced := func(id string) bool { return !where.MatchString(strings.ToLower(id)) }
+		unplaced := func(id string) bool { return !where.MatchString(cell.Fold(id)) }
 		if kept := slices.DeleteFunc(slices.Clone(ids), unplaced); len(kept) > 0 {
 			return kept
 		}

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ivstream/ivstream/internal/ingest/legend"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	pvmodule "github.com/ivstream/ivstream/pv/module"
 	"github.com/ivstream/ivstream/pv/stc"
@@ -26,7 +27,8 @@ type Draft struct {
 	ModulePath string
 	Survey     Survey
 
-	text strings.Builder
+	text  strings.Builder
+	plant *legend.Plant
 }
 
 func (d *Draft) line(format string, args ...any) { fmt.Fprintf(&d.text, format+"\n", args...) }
@@ -43,6 +45,7 @@ func (d *Draft) Write() (string, error) {
 		module, notices = s.ModuleTypes[0], s.Notices
 	}
 	d.text.Reset()
+	d.plant = d.Survey.Records.Plant()
 	d.line("# A draft by 'ivstream init'. A comment that starts with TODO marks a guess, or something that the files could not tell.")
 	d.writeHeader()
 	d.writeModule(module)
@@ -50,9 +53,15 @@ func (d *Draft) Write() (string, error) {
 		d.line("    %s: %s.", Mark, strings.Join(strings.Fields(notice), " "))
 	}
 	d.writeSensors()
-	d.line("\n%s: describe the tracer's accuracy, and give each device \"instrument: tracer\". Until then defaults are used.", Mark)
-	d.line("# instruments:")
-	d.line("#   - {id: tracer, voltage: [{name: accuracy, half_width: 0.5 %%}], current: [{name: accuracy, half_width: 0.5 %%}]}")
+	if d.hasRecords() {
+		d.writeRecords()
+	}
+	d.writeUnused()
+	if !d.hasRecords() || len(d.Survey.devices) > 0 {
+		d.line("\n%s: describe the tracer's accuracy, and give each device \"instrument: tracer\". Until then defaults are used.", Mark)
+		d.line("# instruments:")
+		d.line("#   - {id: tracer, voltage: [{name: accuracy, half_width: 0.5 %%}], current: [{name: accuracy, half_width: 0.5 %%}]}")
+	}
 	d.writeDevices(module)
 	return d.text.String(), nil
 }
@@ -81,6 +90,9 @@ func (d *Draft) writeModule(module *site.ModuleType) {
 	given.File = d.ModulePath
 	if module == nil {
 		d.line("    %s: the datasheet's values, each with its unit, as in \"isc: 13.8 A\". Or name a PAN file: \"file: module.pan\".", Mark)
+		if d.hasRecords() {
+			d.line("    # For devices that are never swept, pmax and gamma are enough.")
+		}
 		d.line("    stc: {isc: , voc: , imp: , vmp: , pmax: }")
 	}
 	for _, k := range given.keys() {
@@ -100,7 +112,10 @@ func (d *Draft) writeModule(module *site.ModuleType) {
 }
 
 func (d *Draft) writeSensors() {
-	if len(d.Survey.sensors) == 0 {
+	if len(d.Survey.sensors) == 0 && d.hasRecords() {
+		d.line("\n%s: the files have no sensors. The expected energy needs one of the irradiance, under \"sensors\".", Mark)
+		return
+	} else if len(d.Survey.sensors) == 0 {
 		d.line("\n# The files have no columns of named sensors, so each sweep's own irradiance and temperature are used.")
 		return
 	}
@@ -125,12 +140,18 @@ func (d *Draft) writeDevices(module *site.ModuleType) {
 		slices.ContainsFunc(devices, func(d *device) bool { return d.lacksIrradiance }))
 	d.writeSource("temperature", temperature[:min(len(temperature), stc.MaxChannels)],
 		slices.ContainsFunc(devices, func(d *device) bool { return d.lacksTemperature }))
+	if d.hasRecords() {
+		d.writeRecordDefaults(len(temperature) > 0)
+	}
 	d.line("\ndevices:")
-	if len(devices) == 0 {
+	d.writeInputs(module)
+	if len(devices) == 0 && !d.hasRecords() {
 		d.line("  - {id: device-1, series: %d} %s: the name that its sweeps have, and its modules in series", orOne(d.Module.Series), Mark)
 	}
 	for _, id := range slices.Sorted(maps.Keys(d.Survey.devices)) {
-		d.writeDevice(id, d.Survey.devices[id], module)
+		if !slices.ContainsFunc(d.plant.Devices, func(input *legend.Device) bool { return input.ID == id }) {
+			d.writeDevice(id, d.Survey.devices[id], module)
+		}
 	}
 }
 

@@ -70,6 +70,7 @@ func survey(r *http.Request, query url.Values) (*drafted, error) {
 		Isc: query.Get("isc"), Voc: query.Get("voc"), Imp: query.Get("imp"), Vmp: query.Get("vmp"),
 		Alpha: query.Get("alpha"), Beta: query.Get("beta"), Gamma: query.Get("gamma"), Series: int(series),
 	}}
+	options.Survey = &d.Survey.Records
 	parts, err := r.MultipartReader()
 	if err != nil {
 		return nil, err

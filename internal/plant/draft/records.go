@@ -1,0 +1,172 @@
+package draft
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/ivstream/ivstream/internal/ingest/legend"
+	"github.com/ivstream/ivstream/internal/plant/site"
+	"github.com/ivstream/ivstream/pv/stc"
+)
+
+func (d *Draft) hasRecords() bool { return len(d.plant.Devices) > 0 }
+
+// writeRecords writes the weather, the keys of all records, and the inverters.
+func (d *Draft) writeRecords() {
+	var weather []string
+	for _, quantity := range []stc.Quantity{
+		stc.QuantityHorizontalIrradiance, stc.QuantityAmbientTemperature, stc.QuantityWindSpeed, stc.QuantityRainfall,
+	} {
+		if ids := d.Survey.sensorsOf(quantity); len(ids) > 0 {
+			weather = append(weather, fmt.Sprintf("%s: %s", quantity, scalar(ids[0])))
+		}
+	}
+	if weather != nil {
+		d.line("\nweather: {%s}", strings.Join(weather, ", "))
+	}
+	stamp := "end"
+	if d.Survey.Records.Daily {
+		stamp = "start"
+	}
+	d.line("\nrecords:\n  averaging: {stamp: %s} %s: does a row's time mark the start, the middle or the end of its interval?", stamp, Mark)
+	d.writeColumn("  ", d.plant.Limit)
+	if len(d.plant.Inverters) > 0 {
+		d.line("\ninverters:")
+	}
+	for _, inverter := range d.plant.Inverters {
+		d.writeInverter(inverter)
+	}
+}
+
+func (d *Draft) writeInverter(inverter *legend.Inverter) {
+	d.line("  - id: %s", scalar(inverter.ID))
+	reached := ""
+	if p := inverter.Power; p != nil {
+		reached = fmt.Sprintf(" It reaches %.4g kW in the files.", p.Highest*p.Scale/1000)
+	}
+	d.line("    %s: give ac_limit, the most that it can deliver, from its nameplate.%s", Mark, reached)
+	for _, c := range []*legend.Column{inverter.Power, inverter.Energy, inverter.Limit, inverter.State} {
+		d.writeColumn("    ", c)
+	}
+	if inverter.State != nil {
+		d.line("    %s: say what its states mean. The files have %s.", Mark, quoted(inverter.State.Texts))
+		d.line("    # states: {tracking: [], clipped: [], curtailed: [], stopped: []}")
+	}
+}
+
+// writeColumn writes the key of a column, unless that is nil.
+func (d *Draft) writeColumn(indent string, c *legend.Column) {
+	if c == nil {
+		return
+	}
+	// A brace in a heading would pass for a pattern.
+	value := strconv.Quote(strings.NewReplacer("{", "(", "}", ")").Replace(c.Heading))
+	if c.Unit != "" {
+		value = fmt.Sprintf("{column: %s, unit: %q}", value, c.Unit)
+	}
+	if c.Withheld {
+		indent += "# "
+	}
+	if c.Doubt != "" {
+		value += " " + Mark + ": " + c.Doubt
+	}
+	d.line("%s%s: %s", indent, c.Key, value)
+}
+
+// mostListed is how many texts a comment lists.
+const mostListed = 40
+
+func quoted(texts []string) string {
+	var all []string
+	for _, text := range texts[:min(len(texts), mostListed)] {
+		all = append(all, strconv.Quote(text))
+	}
+	if len(texts) > mostListed {
+		all = append(all, fmt.Sprintf("and %d more", len(texts)-mostListed))
+	}
+	return strings.Join(all, ", ")
+}
+
+func (d *Draft) writeUnused() {
+	if len(d.plant.Unused) > 0 {
+		d.line("\n%s: these columns are not used, since they are totals, phases or of unknown meaning:\n# %s", Mark, quoted(d.plant.Unused))
+	}
+}
+
+// writeRecordDefaults adds to the devices' defaults.
+func (d *Draft) writeRecordDefaults(hasTemperature bool) {
+	if !hasTemperature && len(d.Survey.sensorsOf(stc.QuantityAmbientTemperature)) > 0 {
+		d.line("  temperature: {source: ambient} %s: no sensor of the modules' temperature was found, so it comes from the air's", Mark)
+	}
+	d.line("  %s: how the modules face, in degrees, with the azimuth from north.\n  # tilt: 30\n  # azimuth: 180", Mark)
+}
+
+// writeInputs writes the devices of the records. Those with nothing plugged in are only named, unless the files hold just a night.
+func (d *Draft) writeInputs(module *site.ModuleType) {
+	isDay := slices.ContainsFunc(d.plant.Devices, func(input *legend.Device) bool { return !isDark(input) })
+	for _, input := range d.plant.Devices {
+		if isDay && isDark(input) {
+			d.line("  %s: %q and its voltage read zero throughout, so that input is left out. If it has modules, add it: they are dead.",
+				Mark, cmp.Or(input.Current, input.Power).Heading)
+		} else {
+			d.writeInput(input, module)
+		}
+	}
+}
+
+func (d *Draft) writeInput(input *legend.Device, module *site.ModuleType) {
+	d.line("  - id: %s", scalar(input.ID))
+	if input.Inverter != nil {
+		d.line("    inverter: %s", scalar(input.Inverter.ID))
+	}
+	series, parallel, evidence := sizeOf(input, module)
+	d.line("    series: %d\n    parallel: %d", cmp.Or(d.Module.Series, series), cmp.Or(d.Module.Parallel, parallel))
+	if d.Module.Series == 0 || d.Module.Parallel == 0 {
+		d.line("    %s: count its modules and strings, since a fault or a dull day would hide some%s.", Mark, evidence)
+	}
+	for _, c := range []*legend.Column{input.Current, input.Voltage, input.Power} {
+		d.writeColumn("    ", c)
+	}
+	if input.Doubt != "" {
+		d.line("    %s: %s.", Mark, input.Doubt)
+	}
+}
+
+// isDark reports whether an input has neither a current nor a voltage, as one with nothing plugged in.
+func isDark(input *legend.Device) bool {
+	flow := cmp.Or(input.Current, input.Power)
+	return flow != nil && flow.Highest == 0 && input.Voltage != nil && input.Voltage.Highest == 0
+}
+
+// sizeOf estimates an input's modules in series and strings in parallel, and says from what. module may be nil.
+func sizeOf(input *legend.Device, module *site.ModuleType) (series, parallel int, evidence string) {
+	// Warm modules work at about this share of the datasheet's Vmp, and reach about this share of its power.
+	const warmVoltage, peakPower = 0.93, 0.9
+	// longestString is about the most modules that 1500 V allow.
+	const longestString = 30
+	count := func(x float64) int { return int(min(max(math.Round(x), 1), 1000)) }
+	watts := input.Watts()
+	if own := input.Power; watts == 0 && own != nil {
+		watts = own.Highest * own.Scale
+	} else if input.Current == nil && own == nil && input.Inverter.Power != nil {
+		watts = input.Inverter.Power.Highest * input.Inverter.Power.Scale
+	}
+	if module != nil && !module.PowerOnly && input.Current != nil && input.Voltage != nil {
+		volts, amperes := input.Voltage.Typical()*input.Voltage.Scale, input.Current.Highest*input.Current.Scale
+		modules, lines := volts/(warmVoltage*module.Vmp), amperes/module.Imp
+		return count(modules), count(lines),
+			fmt.Sprintf("; about %.4g V and up to %.3g A suggest %.1f in series and %.1f in parallel", volts, amperes, modules, lines)
+	}
+	if watts == 0 {
+		return 1, 1, ""
+	} else if module == nil {
+		return 1, 1, fmt.Sprintf("; it reaches about %.4g kW", watts/1000)
+	}
+	modules := watts / (peakPower * module.Pmax.Value)
+	parallel = count(math.Ceil(modules / longestString))
+	return count(modules / float64(parallel)), parallel, fmt.Sprintf("; up to %.4g kW suggest %.1f modules", watts/1000, modules)
+}
