@@ -137,6 +137,9 @@ func cellsOf(text string) (rows [][]string) {
 	}
 	for line := range strings.Lines(text) {
 		cells := strings.Split(strings.TrimRight(line, "\r\n"), separator)
+		if strings.HasPrefix(line, `"`) && strings.Contains(line, ", ") {
+			cells = strings.Split(strings.TrimRight(line, "\r\n"), `","`)
+		}
 		for k := range cells {
 			cells[k] = strings.Trim(cells[k], `" `)
 		}

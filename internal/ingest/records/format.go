@@ -144,14 +144,13 @@ func (format *format) heads(ahead *container.Lookahead) []head {
 	if format.portal == nil {
 		return plainHeads(ahead.Peek(headRows))
 	}
-	// portalRows is more than any portal's head has.
-	const portalRows = 12
+	// portalRows is more than any portal's head has, with a title above it.
+	const portalRows = 20
 	rows := withData(ahead.Peek(portalRows))
-	if len(rows) == 0 {
-		return nil
-	}
-	if h := format.portal.head(rows); h != nil {
-		return []head{*h}
+	for k := range rows {
+		if h := format.portal.head(rows[k:]); h != nil {
+			return []head{*h}
+		}
 	}
 	return nil
 }

@@ -15,7 +15,7 @@ type portal struct {
 	mapping.Description
 	// mark is a text in lower case that the start of each such text file has.
 	mark string
-	// head returns the head of the table in the first rows of a sheet that are not empty, or nil if they are not the portal's.
+	// head returns the head that starts with the first of some rows, none of which is empty, or nil if it is not the portal's.
 	head func(rows []container.Row) *head
 }
 
@@ -93,9 +93,9 @@ func withInput(channel string, n int) string {
 	return name
 }
 
-// startsWith reports whether a row's first two cells are one of some times, and one of some quantities.
-func startsWith(r *container.Row, quantities ...string) bool {
-	return heading.Parse(r.Cell(0)).Role == heading.Time && slices.Contains(quantities, r.Cell(1))
+// startsWith reports whether a row's first two cells are the heading of a time, and one of some others.
+func startsWith(r *container.Row, headings ...string) bool {
+	return slices.Contains(headings, r.Cell(1)) && heading.Parse(r.Cell(0)).Role == heading.Time
 }
 
 func iSolarCloudHead(rows []container.Row) *head {
@@ -137,14 +137,12 @@ func meteocontrolHead(rows []container.Row) *head {
 	return newHead(names, nil, &rows[nameRow], "")
 }
 
-// fusionSolarHead finds the headings below the titles. Each row names its inverter under ManageObject.
+// fusionSolarHead reads the headings. Each row names its inverter under ManageObject.
 func fusionSolarHead(rows []container.Row) *head {
-	for k := range rows {
-		if slices.Contains(rows[k].Cells, "ManageObject") && slices.Contains(rows[k].Cells, "Start Time") {
-			return newHead(rows[k].Cells, nil, &rows[k], "")
-		}
+	if !slices.Contains(rows[0].Cells, "ManageObject") || !slices.Contains(rows[0].Cells, "Start Time") {
+		return nil
 	}
-	return nil
+	return newHead(rows[0].Cells, nil, &rows[0], "")
 }
 
 // froniusHead reads the headings, and the units that start with the pattern of the dates.

@@ -104,9 +104,7 @@ func (t *table) looksLikeRecords(evidence legend.Evidence, sample []container.Ro
 		return true
 	case "":
 		return isSpaced
-	case reader.Points:
-		return isSpaced && evidence.Placed && len(sample) > 1
-	case reader.NumberedColumns:
+	case reader.Points, reader.NumberedColumns:
 		return isSpaced && evidence.Placed
 	}
 	return false
