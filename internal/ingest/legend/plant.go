@@ -248,12 +248,18 @@ func (p *planner) takePower(c *Column, ofOwner []*Column) {
 	}
 }
 
+// isYield reports whether a column is an energy with no word that could make it another than an inverter's.
+func (c *Column) isYield() bool {
+	isNamed := len(c.meaning.owner) == 0 || c.has[inverter] || hasNumber(c.meaning.owner)
+	return c.measure == energy && c.path == nil && sideOf(c) != grid && isNamed
+}
+
 // placeOthers gives the inverters their energies, limits and states.
 func (p *planner) placeOthers(columns []*Column) {
-	hadInverters := len(p.Inverters) > 0
+	isEmpty := len(p.Inverters)+len(p.Devices) == 0
 	for _, c := range columns {
 		to := p.byKey[keyOf(c.wholeKey())]
-		if c.measure == energy && to == nil && !hadInverters && c.path == nil && len(p.Devices) == 0 && sideOf(c) != grid {
+		if to == nil && isEmpty && c.isYield() {
 			to = p.inverterFor(c, true)
 		}
 		switch {

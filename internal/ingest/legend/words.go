@@ -60,6 +60,7 @@ var vocabulary = invert(map[sense]string{
 	interval: "int interval intervall intervalo",
 	foreign: "reactive apparent factor pf cos blind schein faktor reactiva aparente freq frequency hz frequenz frecuencia " +
 		"battery batt bat batterie bateria meter zahler contador load consumption consumed verbrauch consumo import imported export " +
+		"purchased sold feed charge discharge house " +
 		"bezug bezugs bus insulation isolation iso leak leakage residual ground earth fault error alarm event evt supply logger aux " +
 		"max min peak std nominal rated expected predicted theoretical specific normalized efficiency ratio reverse " +
 		"day daily today month monthly year yearly tages tag heute monats jahres diaria diario dia hoy mensual anual " +

@@ -108,6 +108,8 @@ var recordCases = []struct{ name, file, want, says string }{
 			"dd.MM.yyyy HH:mm:ss;kWh;kW;kWh;kW\n01.05.2026 12:00:00;700,938;1,250;600,784;2,500\n",
 		"SN21 ac_power 1250; SN21 energy 700938; SN22 ac_power 2500; SN22 energy 600784", ""},
 	{"iSolarCloud", "\ufeffZeit,PV-Ertrag(W),Netz(W),Batterie(W)\n2026-05-14 12:00:00,2900,60,-2600\n", "array dc_power 2900", ""},
+	{"iSolarCloud by the day", "Time,PV(kWh),Purchased Energy(kWh),Other energy(kWh)\n2026-05-14,30,2,4\n2026-05-15,20,3,1\n",
+		"inverter interval_energy 30000", ""},
 	{"SolarEdge", "Time,Energie (Wh),ZählerBezugs-Zähler E (Wh)\n10.05.2026,\"2100\",\"5\"\n11.05.2026,\"900\",\"7\"\n",
 		"inverter interval_energy 2100", "stamp: start"},
 	{"AlsoEnergy",
