@@ -52,6 +52,9 @@ type Column struct {
 	Scale float64
 
 	meaning
+	// owner and path are the heading's, behind the names of its rows.
+	owner []string
+	path  []step
 	index int
 	used  bool
 }
@@ -86,7 +89,7 @@ func (s *Survey) Plant() *Plant {
 
 // newColumn puts the names of a series' rows before those in its heading.
 func newColumn(series *Series, m meaning, index int) *Column {
-	c := &Column{Series: series, meaning: m, index: index, Scale: scaleOf(m.unit)}
+	c := &Column{Series: series, meaning: m, owner: m.owner, path: m.path, index: index, Scale: scaleOf(m.unit)}
 	if series.Inverter != "" {
 		c.owner, c.ownerText = slices.Concat([]string{series.Inverter}, m.owner), series.Inverter
 		if !isOfRow(m) {
@@ -263,7 +266,7 @@ func (p *planner) placeOthers(columns []*Column) {
 			to = p.inverterFor(c, true)
 		}
 		switch {
-		case c.measure == limit && (to == nil || len(to.key) == 0) && !c.has[inverter] && p.Limit == nil && isOfRow(c.meaning):
+		case c.measure == limit && (to == nil || len(to.key) == 0) && !c.has[inverter] && p.Limit == nil && c.Inverter == "" && isOfRow(c.meaning):
 			p.Limit = c.asLimit()
 		case to == nil || len(c.meaning.path) > 0 || c.has[dc]:
 		case c.measure == limit && to.Limit == nil:

@@ -3,7 +3,6 @@
 package records
 
 import (
-	"bytes"
 	"cmp"
 	"fmt"
 	"slices"
@@ -49,7 +48,7 @@ func (format *format) Matches(f *reader.File) bool {
 		return len(format.tables) > 0
 	}
 	format.looked = true
-	if p := format.portal; p != nil && f.Book.Start != nil && (f.Book.IsJSON() || !bytes.Contains(bytes.ToLower(f.Book.Start), []byte(p.mark))) {
+	if format.portal != nil && !format.portal.mayHaveWritten(f.Book) {
 		return false
 	}
 	for _, sheet := range f.Book.Sheets {

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/ivstream/ivstream/internal/ingest/cell"
 	"github.com/ivstream/ivstream/internal/ingest/column"
 	"github.com/ivstream/ivstream/internal/ingest/container"
@@ -21,7 +23,7 @@ var (
 )
 
 // nameKey is how the names of rows are compared.
-func nameKey(name string) string { return strings.ToLower(name) }
+func nameKey(name string) string { return strings.ToLower(norm.NFKC.String(name)) }
 
 func isTitled(c *column.Column) bool {
 	key := cell.Squeeze(c.Text)

@@ -1,6 +1,7 @@
 package records
 
 import (
+	"bytes"
 	"slices"
 	"strings"
 
@@ -31,6 +32,11 @@ var portals = []portal{
 		"manageobject", fusionSolarHead},
 	{describe("fronius", "Fronius Solar.web report", "unverified: a simulated file in the layout that a public parser reads"),
 		"[dd.mm.yyyy", froniusHead},
+}
+
+// mayHaveWritten is a quick test that spares most files the search for a head.
+func (p *portal) mayHaveWritten(book *container.Book) bool {
+	return book.Start == nil || !book.IsJSON() && bytes.Contains(bytes.ToLower(book.Start), []byte(p.mark))
 }
 
 func describe(name, title, tested string) mapping.Description {

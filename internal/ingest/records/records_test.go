@@ -96,6 +96,8 @@ func TestATableGivesItsValues(t *testing.T) {
 			noon + "; inv ac_power 05-14 10:00=4500", ""},
 		{"placeholders", "time,Idc,Udc,poa\n2026-05-14 12:00,8.5,600,-\n2026-05-14 12:15,-,--,N/A\n", noon, `the table lacks: "Pac"`},
 		{"text", "time,Idc,Udc\n2026-05-14 12:00,8.5,600\n2026-05-14 12:15,err,\n", noon, `"err" under "Idc" is no number`},
+		{"units in the cells", "time,Idc (A),Udc (V)\n2026-05-14 12:00,8500 mA,600 V\n", noon, ""},
+		{"wide brackets", "time,Idc（mA）,Udc\n2026-05-14 12:00,8500,600\n", noon, ""},
 		{"JSON", `{"time": "2026-05-14T10:00:00Z", "Idc": 8.5, "Udc": 600, "poa": 900}`, noon + "; poa 05-14 10:00=900", ""},
 		{"standard headings", "time,device,dc_current,dc_voltage\n2026-05-14 12:00,a,8.5,600\n", noon, ""},
 		{"a Campbell logger", `"TOA5","s","CR1000","1","os","p","1","t"` + "\nTIMESTAMP,RECORD,Idc,Udc\nTS,RN,Amps,Volts\n,,Avg,Avg\n" +
@@ -122,6 +124,13 @@ func TestATableGivesItsValues(t *testing.T) {
 				t.Errorf("got %v\nwith %s", got, got.messages)
 			}
 		})
+	}
+}
+
+func TestTheSiteFilesHeadingLendsItsUnit(t *testing.T) {
+	got := read(t, plant+"devices: [{id: a, dc_power: East (kW)}]\n", "time,East\n2026-05-14 12:00,4.5\n", formats.Options{})
+	if got.String() != "a dc_power 05-14 10:00=4500" {
+		t.Errorf("got %v with %s", got, got.messages)
 	}
 }
 
@@ -160,7 +169,8 @@ func TestChosenColumnsOfImpAndVmpAreDCRecords(t *testing.T) {
 	if err != nil || !slices.Equal(powers, []float64{7.31, 552.1, 7.33, 551.7}) {
 		t.Errorf("got %v, %v", powers, err)
 	}
-	if got := read(t, "", strings.Replace(file, "device", "no", 1), o); !strings.Contains(got.messages, "device of these DC records is missing") {
+	got := read(t, "", strings.Replace(file, "device", "no", 1), o)
+	if !strings.Contains(got.messages, "device of these DC records is missing") {
 		t.Errorf("with no device: %s", got.messages)
 	}
 }

@@ -135,10 +135,7 @@ func (s *scanner) row(r *container.Row) error {
 	if _, isAmbiguous := errors.AsType[cell.AmbiguousDateError](err); isAmbiguous {
 		return err
 	} else if err != nil {
-		// A portal fills the hour that summer time skips with placeholders.
-		if s.hasValues(r) {
-			s.file.Out.Send(reader.Record{Place: s.place(), Err: err})
-		}
+		s.refuse(r, err)
 		return nil
 	}
 	s.take(own, at, r)
@@ -149,6 +146,13 @@ func (s *scanner) row(r *container.Row) error {
 		return s.survey(at, r)
 	}
 	return nil
+}
+
+// refuse refuses a row, unless it has only the placeholders with which a portal fills the hour that summer time skips.
+func (s *scanner) refuse(r *container.Row, err error) {
+	if s.hasValues(r) {
+		s.file.Out.Send(reader.Record{Place: s.place(), Err: err})
+	}
 }
 
 // hasValues reports whether a row has a number beside its time and its name.
@@ -213,6 +217,9 @@ func (s *scanner) groupOf(name, inverter string) (*group, error) {
 // number returns a cell's number, or NaN.
 func (s *scanner) number(c *column.Column, r *container.Row) float64 {
 	x, state := cell.ParseNumber(c.In(r), c.Mark)
+	if state == cell.IsText && c.Unit.Scale != 0 {
+		x, state = cell.ParseNumber(cell.InUnit(c.In(r), c.Unit), c.Mark)
+	}
 	if state == cell.IsNumber && math.Abs(x) < mostValue {
 		return x
 	}

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/ivstream/ivstream/internal/ingest/cell"
 	"github.com/ivstream/ivstream/internal/ingest/column"
 	"github.com/ivstream/ivstream/internal/ingest/container"
@@ -197,7 +199,8 @@ func checkUnshared(all []binding) error {
 		isShared := b.Quantity == intake.DCVoltage || b.Quantity == intake.PowerLimit || b.Quantity == intake.State
 		if taken && !isShared && other.Source != b.Source && (other.Covers(b.From) || b.Covers(other.From)) {
 			return fmt.Errorf("the site file gives the column %s to both %q and %q, and no column names either: "+
-				"name that column with --column device=HEADING, or the file's only inverter with --device", cell.Quote(b.Heading), other.Source, b.Source)
+				"name that column with --column device=HEADING, or the file's only inverter with --device",
+				cell.Quote(b.Heading), other.Source, b.Source)
 		}
 		claimed[b.column] = b
 	}
@@ -239,11 +242,19 @@ func (t *table) bind(channel *mapping.Channel, c *column.Column, joined string) 
 	b := binding{Channel: channel, column: c, quantity: channel.Quantity, scale: 1}
 	var refusal error
 	for _, measure := range mapping.Measures(channel.Quantity) {
-		unit, err := heading.UnitFor(joined, measure, cmp.Or(t.options.Units[channel.Quantity], channel.Unit))
+		unit, err := heading.UnitFor(norm.NFKC.String(joined), measure, cmp.Or(t.options.Units[channel.Quantity], channel.Unit))
+		if err == nil && unit.Scale == 0 {
+			// The site file's heading may have the unit that this file's lacks.
+			unit, err = heading.UnitFor(channel.Heading, measure, "")
+		}
 		if refusal = err; err != nil || unit.Scale == 0 {
 			continue
 		}
-		if b.scale = unit.Scale; measure == cell.Share {
+		if c != t.values {
+			c.Unit = unit
+		}
+		b.scale = unit.Scale
+		if measure == cell.Share {
 			b.quantity, b.scale = intake.PowerLimitPercent, 100*unit.Scale
 		}
 		return b
@@ -252,7 +263,8 @@ func (t *table) bind(channel *mapping.Channel, c *column.Column, joined string) 
 		refusal = fmt.Errorf("the limit in %s may be in %% or in W", cell.Quote(c.Text))
 	}
 	if refusal != nil {
-		t.err = cmp.Or(t.err, fmt.Errorf("%w: give its unit in the site file, as in %s: {column: HEADING, unit: UNIT}", refusal, channel.Quantity))
+		t.err = cmp.Or(t.err, fmt.Errorf("%w: give its unit in the site file, as in %s: {column: HEADING, unit: UNIT}",
+			refusal, channel.Quantity))
 	}
 	return b
 }

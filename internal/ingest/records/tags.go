@@ -50,7 +50,8 @@ func (t *table) valueColumn() *column.Column {
 func (t *table) bindTags(tags *column.Column) {
 	t.name, t.values = tags, t.valueColumn()
 	if slices.ContainsFunc(t.names, func(name string) bool { return cell.Squeeze(name) == "unit" }) {
-		t.err = cmp.Or(t.err, errors.New("a column of units beside the tags is not read: give each unit in the site file, and take the column out"))
+		t.err = cmp.Or(t.err, errors.New("a column of units beside the tags is not read: "+
+			"give each unit in the site file, and take the column out"))
 	}
 	for _, channel := range t.site.All {
 		t.named[nameKey(channel.Heading)] = append(t.named[nameKey(channel.Heading)], t.bind(channel, t.values, channel.Heading))

@@ -85,8 +85,16 @@ var recordCases = []struct{ name, file, want, says string }{
 		"Norte ac_power 4000; Norte-array dc_current 7; Norte-array dc_voltage 600; " +
 			"Sur ac_power 5000; Sur-array dc_current 9; Sur-array dc_voltage 610", "irradiance: [Irradiancia]"},
 	{"a row for each string of each inverter",
-		"time,inverter,string,DC current,DC voltage\n2026-05-14 12:00,A,1,8,600\n2026-05-14 12:00,B,1,7,500\n",
-		"A-1 dc_current 8; A-1 dc_voltage 600; B-1 dc_current 7; B-1 dc_voltage 500", "inverter: B"},
+		"time,inverter,string,DC current,DC voltage,AC power (kW)\n2026-05-14 12:00,A,1,8,600,4\n2026-05-14 12:00,B,1,7,500,3\n",
+		"A ac_power 4000; A-1 dc_current 8; A-1 dc_voltage 600; B ac_power 3000; B-1 dc_current 7; B-1 dc_voltage 500", "inverter: B"},
+	{"a row for each string",
+		"time,string,DC current,DC voltage\n2026-05-14 12:00,A,8,600\n2026-05-14 12:00,B,7,500\n",
+		"A dc_current 8; A dc_voltage 600; B dc_current 7; B dc_voltage 500", ""},
+	{"a row for each inverter, with its own limit",
+		"DATE_TIME,SOURCE_KEY,DC_POWER,AC_POWER,TOTAL_YIELD,Power limit (%),Inverter temperature\n" +
+			"2026-05-14 12:00,x1,900,880,7,60,50\n2026-05-14 12:00,x2,800,780,9,100,51\n",
+		"x1 ac_power 880; x1 power_limit_percent 60; x1-array dc_power 900; x2 ac_power 780; x2 power_limit_percent 100; x2-array dc_power 800",
+		"# energy: "},
 	{"tags", "time,tag,value\n2026-05-14 12:00,INV1.Pac_kW,4\n2026-05-14 12:00,INV1.Idc1,8\n2026-05-14 12:00,POA,900\n",
 		"INV1 ac_power 4000; INV1-PV1 dc_current 8", "irradiance: [POA]"},
 	{"numbers that count inverters, and a power in kW that does not say so",
