@@ -6,6 +6,8 @@ import (
 	"time"
 	"unicode"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/ivstream/ivstream/internal/ingest/cell"
 	"github.com/ivstream/ivstream/internal/ingest/intake"
 )
@@ -44,7 +46,7 @@ type Channels struct {
 var headingKeys = [...]func(string) string{
 	func(text string) string { return text },
 	spelling,
-	func(text string) string { return spelling(withoutUnits(text)) },
+	func(text string) string { return spelling(withoutUnits(norm.NFKC.String(text))) },
 }
 
 // NewChannels indexes a site's channels.
