@@ -241,11 +241,12 @@ func TestTheEnergyOfSharedPlants(t *testing.T) {
 		t.Errorf("a record takes %.1f bytes", each)
 	}
 
-	// The sums of the files' own columns: AC power, or else DC power, over the nameplate times the irradiance. Rows of one time count once.
+	// The sums of the files' own columns: AC power, or else DC power, over the nameplate times the irradiance.
+	// Of rtc these are the rows at the quarter hours: on two days it has one every 3 s.
 	for site, c := range map[string]struct {
 		file  string
 		ratio float64
-	}{"nist-ground": {"hourly.csv.gz", 0.8362}, "rtc": {"records.csv.gz", 0.7967}} {
+	}{"nist-ground": {"hourly.csv.gz", 0.8362}, "rtc": {"records.csv.gz", 0.8055}} {
 		s.do("apply", testenv.Shared(t, "data/"+site+"/site.yaml"))
 		s.imported(site, testenv.Shared(t, "data/"+site+"/"+c.file))
 		within(t, site+": the performance ratio", s.energy(site)[0].Ratio, c.ratio, 0.005)
