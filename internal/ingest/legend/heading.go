@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/ivstream/ivstream/internal/ingest/cell"
+	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // meaning is what one heading says.
@@ -26,7 +27,7 @@ type meaning struct {
 	loose string
 }
 
-// step is one input, such as "MPPT2".
+// step is one input, such as "MPPT2" or "String 2.1".
 type step struct {
 	level  sense
 	number string
@@ -74,13 +75,33 @@ func isLetterOfName(before, last string) bool {
 // longestHeading is the length in bytes beyond which a text is a remark.
 const longestHeading = 200
 
+// respellings put plain words for SMA's counter, for "pct", and for the column's own number that ends a heading of NREL's PVDAQ.
+var respellings = []struct {
+	from *lazyregexp.Regexp
+	to   string
+}{
+	{lazyregexp.New(`Metering\.TotWhOut`), "total yield"},
+	{lazyregexp.New(`(?im)[ _](?:pct|percent)$`), " (%)"},
+	{lazyregexp.New(`(?m)__\d+$`), ""},
+}
+
+func respell(text string) string {
+	for _, r := range respellings {
+		text = r.from.ReplaceAllString(text, r.to)
+	}
+	return text
+}
+
 func parse(joined string) (m meaning) {
 	if len(joined) > longestHeading {
 		return m
 	}
-	name, unit := cutUnit(strings.Replace(joined, "Metering.TotWhOut", "total yield", 1))
+	name, unit := cutUnit(respell(joined))
 	words := wordsOf(name)
 	for k, w := range words {
+		if w.text == "s" && k+1 < len(words) && words[k+1].isNumber() && cell.UnitOf(unit).Quantity == cell.Current && k == 0 {
+			words[k].sense, w.sense = stringOf, stringOf // as in "S1 (A)"
+		}
 		if w.sense == input && k+1 < len(words) && words[k+1].sense == inverter {
 			continue // a "PV inverter" has an AC side too
 		}
@@ -143,10 +164,15 @@ func measureInWords(words []word) (found sense) {
 func (m *meaning) readNames(text string, words []word) {
 	var own []word
 	var before word
+	inPath := false
 	for _, w := range words {
+		goesOn := inPath && w.isNumber() && w.start == before.end+1 && text[before.end] == '.'
+		steps := len(m.path)
 		counts := w.isNumber() || len(w.text) == 1 && w.sense == unknown
 		number := cmp.Or(strings.TrimLeft(strings.ToUpper(w.text), "0"), "0")
 		switch {
+		case goesOn:
+			m.path[steps-1].number += "." + number
 		case counts && before.sense >= tracker && before.sense <= stringOf:
 			m.path = append(m.path, step{before.sense, number})
 		case counts && before.sense == phase:
@@ -159,7 +185,7 @@ func (m *meaning) readNames(text string, words []word) {
 		case w.sense == inverter:
 			own = append(own, w)
 		}
-		before = w
+		before, inPath = w, goesOn || len(m.path) > steps
 	}
 	if len(m.owner) > 0 {
 		m.ownerText = spell(text, own)

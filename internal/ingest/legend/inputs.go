@@ -175,11 +175,14 @@ func (d *Device) likeliestVoltage(voltages []*Column, devices []*Device, k int) 
 		n, _ := strconv.Atoi(path[len(path)-1].number) // a letter counts as 0
 		return n
 	}
-	isBefore := func(v *Column) bool { return v.index < d.index }
+	fits := func(v *Column) bool { return v.index < d.index }
+	over, _, isDotted := strings.Cut(d.path[len(d.path)-1].number, ".")
 	switch {
+	case isDotted:
+		fits = func(v *Column) bool { return v.path[len(v.path)-1].number == over }
 	case depth(voltages[0].path) == depth(d.path):
 		// Only the first input of each tracker has its voltage logged.
-		isBefore = func(v *Column) bool { return number(v.path) < number(d.path) }
+		fits = func(v *Column) bool { return number(v.path) < number(d.path) }
 	case voltages[0].index < devices[0].index && voltages[len(voltages)-1].index > devices[0].index && len(devices) > len(voltages) &&
 		voltages[1].index > devices[1].index:
 		// Each voltage stands before its currents.
@@ -189,7 +192,7 @@ func (d *Device) likeliestVoltage(voltages []*Column, devices []*Device, k int) 
 		return nil
 	}
 	for _, v := range voltages {
-		if isBefore(v) {
+		if fits(v) {
 			found = v
 		}
 	}

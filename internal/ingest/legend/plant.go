@@ -251,6 +251,11 @@ func (p *planner) takePower(c *Column, ofOwner []*Column) {
 	}
 }
 
+// mayBeOfSite reports whether neither a column's heading nor its rows name an inverter.
+func (c *Column) mayBeOfSite() bool {
+	return c.Inverter == "" && !c.has[inverter] && !hasNumber(c.owner)
+}
+
 // isYield reports whether a column is an energy with no word that could make it another than an inverter's.
 func (c *Column) isYield() bool {
 	isNamed := len(c.meaning.owner) == 0 || c.has[inverter] || hasNumber(c.meaning.owner)
@@ -266,7 +271,7 @@ func (p *planner) placeOthers(columns []*Column) {
 			to = p.inverterFor(c, true)
 		}
 		switch {
-		case c.measure == limit && (to == nil || len(to.key) == 0) && !c.has[inverter] && p.Limit == nil && c.Inverter == "" && isOfRow(c.meaning):
+		case c.measure == limit && (to == nil || len(to.key) == 0) && p.Limit == nil && c.mayBeOfSite():
 			p.Limit = c.asLimit()
 		case to == nil || len(c.meaning.path) > 0 || c.has[dc]:
 		case c.measure == limit && to.Limit == nil:

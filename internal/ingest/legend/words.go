@@ -66,7 +66,8 @@ var vocabulary = invert(map[sense]string{
 		"day daily today month monthly year yearly tages tag heute monats jahres diaria diario dia hoy mensual anual " +
 		"isc voc imp vmp impp vmpp umpp pmax pmp pmpp sc oc short open ref reference shunt cell pyr pyranometer sensor irradiance poa " +
 		"temp temperature temperatur temperatura wind fan heater angle position",
-	filler: "avg average mean smp value of the de del la der mittel mittelwert media operating operation betriebs running working metering",
+	filler: "avg average mean smp value of the de del la der mittel mittelwert media operating operation betriebs running working " +
+		"metering pos",
 })
 
 // combiners are a part of a name, and say that it is DC.

@@ -114,7 +114,7 @@ func (s *scanner) scan() error {
 func (s *scanner) row(r *container.Row) error {
 	if err := cmp.Or(r.Err, s.columns.CheckWidth(r)); err != nil {
 		s.file.Out.Send(reader.Record{Place: s.place(), Err: err})
-		return nil
+		return nil //nolint:nilerr // the row is refused, and the file goes on
 	}
 	if s.spread != nil {
 		s.spread.Join(r)
@@ -132,11 +132,8 @@ func (s *scanner) row(r *container.Row) error {
 		return err
 	}
 	at, err := s.timeOf(stamp, cmp.Or(name, s.owner), own)
-	if _, isAmbiguous := errors.AsType[cell.AmbiguousDateError](err); isAmbiguous {
-		return err
-	} else if err != nil {
-		s.refuse(r, err)
-		return nil
+	if err != nil {
+		return s.refuse(r, err)
 	}
 	s.take(own, at, r)
 	if own != s.shared {
@@ -149,10 +146,15 @@ func (s *scanner) row(r *container.Row) error {
 }
 
 // refuse refuses a row, unless it has only the placeholders with which a portal fills the hour that summer time skips.
-func (s *scanner) refuse(r *container.Row, err error) {
+// It returns an error that holds for the whole file.
+func (s *scanner) refuse(r *container.Row, err error) error {
+	if _, isAmbiguous := errors.AsType[cell.AmbiguousDateError](err); isAmbiguous {
+		return err
+	}
 	if s.hasValues(r) {
 		s.file.Out.Send(reader.Record{Place: s.place(), Err: err})
 	}
+	return nil
 }
 
 // hasValues reports whether a row has a number beside its time and its name.

@@ -73,6 +73,12 @@ var recordCases = []struct{ name, file, want, says string }{
 	{"a combiner under an inverter",
 		table("Inv 2 AC power (kW),Inv 2 CB 1 voltage (V),Inv 2 CB 1 string 1 (A),Plant active power (kW)", "5,600,8,50"),
 		"Inv-2 ac_power 5000; Inv-2-CB-1-S1 dc_current 8; Inv-2-CB-1-S1 dc_voltage 600", "inverter: Inv-2"},
+	{"strings numbered under their trackers",
+		table("S1.1 (A),S1.2 (A),S2.1 (A),Vdc 1 (V),Vdc 2 (V),Limit_pct,WS1.Tmod", "1,2,3,600,500,60,40"),
+		" power_limit_percent 60; S1.1 dc_current 1; S1.1 dc_voltage 600; S1.2 dc_current 2; S1.2 dc_voltage 600; " +
+			"S2.1 dc_current 3; S2.1 dc_voltage 500", "temperature: [WS1.Tmod]"},
+	{"headings that end in their own numbers", table("ac_power__423,dc_pos_voltage__425,dc_pos_current__424", "4600,600,8"),
+		"array dc_current 8; array dc_voltage 600; inverter ac_power 4600", "inverter: inverter"},
 	{"German",
 		"Datum;Uhrzeit;Einstrahlung [W/m²];Modultemperatur;Umgebungstemperatur;WR1 Wirkleistung [kW];WR1 Gesamtertrag [kWh];" +
 			"WR1 Tagesertrag [kWh];WR1 Eingangsspannung [V];WR1 Strangstrom 1 [A];WR1 Netzstrom [A];WR1 Status;Leistungsbegrenzung [%]\n" +

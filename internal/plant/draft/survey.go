@@ -115,7 +115,7 @@ var sensorNames = []struct {
 	{stc.QuantityHorizontalIrradiance, lazyregexp.New(`global`), 150, 2000},
 	{stc.QuantityAmbientTemperature, lazyregexp.New(`amb|air|dry.?bulb|outdoor|outside|^ta$|umgebung|aussen|luftt|(?:^| )t_u\d`), -60, 70},
 	{stc.QuantityRelativeHumidity, lazyregexp.New(`humid|^rh|feuchte|humedad`), 0, 105},
-	{stc.QuantityWindSpeed, lazyregexp.New(`wind|^ws|viento`), 0, 70},
+	{stc.QuantityWindSpeed, lazyregexp.New(`wind|viento|^ws[\d_ .]*(?:$|m$|m/?s|mph|km|avg|mean|speed|[(\[])`), 0, 70},
 	{stc.QuantityRainfall, lazyregexp.New(`rain|precip|regen|niederschlag|lluvia`), 0, 500},
 	{stc.QuantityModuleTemperature, lazyregexp.New(onModule + `|temp|^t_?\d*$`), -60, 120},
 }
