@@ -18,6 +18,11 @@ const (
 	freshReading = 5 * time.Second
 	// strayIrradiance is how far from the median of three or more sensors one is taken to be dead, dirty or shaded.
 	strayIrradiance = 0.1
+	// Of two sensors, one that reads under deadOfTwo times the other is dead. One under dimOfTwo is dirty or shaded,
+	// if the device's current bears out at least witnessedOfTwo of the other's reading.
+	deadOfTwo, dimOfTwo, witnessedOfTwo = 0.1, 0.7, 0.85
+	// impossibleIrradiance, in W/m², is beyond what the edge of a cloud can add to the sun.
+	impossibleIrradiance = 2000
 )
 
 // readIrradiance returns a sensor's reading in W/m², with its certificate applied.
@@ -72,9 +77,14 @@ func (j *job) meanIrradiance(sensors []*Sensor, neighbours bool) reading {
 		return reading{}
 	}
 	median, enough := lsq.Median(values), len(values) >= 3
+	isStray := func(g float64) bool { return enough && math.Abs(g-median) > max(strayIrradiance*median, leastIrradiance) }
+	if len(values) == 2 {
+		dead := j.deadOfTwo(slices.Min(values), slices.Max(values))
+		isStray = func(g float64) bool { return g == dead }
+	}
 	mean, live := reading{found: true}, values[:0]
 	for k, r := range readings {
-		if !r.found || enough && math.Abs(r.value-median) > max(strayIrradiance*median, leastIrradiance) {
+		if !r.found || isStray(r.value) {
 			j.Test.DeadIrradianceSensors = append(j.Test.DeadIrradianceSensors, k)
 			continue
 		}
@@ -93,6 +103,22 @@ func (j *job) meanIrradiance(sensors []*Sensor, neighbours bool) reading {
 	j.Test.IrradianceSpread = slices.Max(live) - slices.Min(live)
 	j.warn(DeadIrradianceChannel, len(live) < len(sensors) && j.IrradianceSource == FromSensor)
 	return mean
+}
+
+// deadOfTwo returns the one of two readings, in W/m², that cannot be the device's light, or NaN if both may be.
+// Two have no majority, so the device's current is the third witness. Where it does not decide, their spread is in the budget.
+func (j *job) deadOfTwo(low, high float64) float64 {
+	implied := 1000 * j.currentShare()
+	lowIsBorneOut := low >= leastIrradiance && implied < (1+mostSurplus)*low
+	switch {
+	case high > impossibleIrradiance && low < impossibleIrradiance:
+		return high
+	case high < dusk || lowIsBorneOut:
+		return math.NaN()
+	case low < deadOfTwo*high, low < dimOfTwo*high && implied > witnessedOfTwo*high:
+		return low
+	}
+	return math.NaN()
 }
 
 // senseIrradiance sets the sensed irradiance and, if it is the one used, judges its stability.

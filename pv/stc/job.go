@@ -27,6 +27,9 @@ type state struct {
 	sweep   *Sweep
 	options Options
 
+	// mean is the interval of an inverter's record.
+	mean interval
+
 	// fault is why the sweep has no key points.
 	fault error
 	fit   curve.Fit
@@ -91,6 +94,7 @@ func begin(s *Sweep, setup *Setup, o Options) *job {
 		j.Method = cmp.Or(o.Method, setup.Method, Procedure2)
 		if isOperatingPoint(s.KeyPoints) {
 			j.Method = Osterwald
+			j.findInterval()
 		}
 		j.IrradianceSource, j.TemperatureSource = o.origins(setup)
 	}

@@ -61,6 +61,11 @@ func (j *job) read(s *Sensor, neighbours bool) reading {
 	if value, brought := j.sweep.Readings[s.ID]; brought {
 		return single(value)
 	}
+	if j.mean != (interval{}) {
+		if r := j.readOverInterval(s); r.found {
+			return r
+		}
+	}
 	switch {
 	case j.sweep.Time.IsZero():
 		return reading{}
@@ -72,7 +77,7 @@ func (j *job) read(s *Sensor, neighbours bool) reading {
 
 // readInstantaneous takes the reading of the very instant, or else interpolates, or else takes a lone one within MaxGap.
 func (j *job) readInstantaneous(s *Sensor, neighbours bool) reading {
-	all, t, gap := j.options.Log.readings[s.ID], micros(j.sweep.Time), s.MaxGap.Microseconds()
+	all, t, gap := j.options.Log.readings[s.ID], micros(j.Test.Time), s.MaxGap.Microseconds()
 	k := sort.Search(len(all), func(k int) bool { return all[k].at >= t })
 	exact := k < len(all) && all[k].at == t
 	if exact && !neighbours {
@@ -124,7 +129,7 @@ func lone(s sample, t int64) reading {
 // readAveraged takes the row whose period holds the sweep; a period includes its start.
 func (j *job) readAveraged(s *Sensor, neighbours bool) reading {
 	all, period := j.options.Log.readings[s.ID], s.Period.Microseconds()
-	latest := micros(j.sweep.Time) + s.Lead.Microseconds()
+	latest := micros(j.Test.Time) + s.Lead.Microseconds()
 	k := sort.Search(len(all), func(k int) bool { return all[k].at > latest }) - 1
 	if k < 0 || all[k].at <= latest-period {
 		j.dependOnSensor(s, latest-period+1, latest)

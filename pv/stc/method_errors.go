@@ -18,6 +18,10 @@ type methodError struct {
 	irradiance, temperature, place, far Source
 }
 
+// uOsterwaldDim is Osterwald's farG. That formula holds the efficiency constant, while in dim light the voltage falls
+// with ln G and the shunt takes a growing share of the current. Two of these cover a poor module, which loses 15 % at 200 W/m².
+const uOsterwaldDim = 0.1
+
 // methodErrors cover the errors measured in docs/methods.md, beyond what the coefficients' uncertainties explain.
 var methodErrors = func() map[Method]*methodError {
 	all := map[Method]*methodError{
@@ -26,7 +30,7 @@ var methodErrors = func() map[Method]*methodError {
 		Procedure2Of2009: {pmaxG: 0.005, pmaxT: 3.5e-4, vocG: 0.002, vocT: 3e-4, placeG: 0.015, placeT: 3e-4},
 		Procedure3:       {pmaxG: 0.005, pmaxT: 1e-4, vocG: 0.005, vocT: 5e-5, placeG: 0.015, placeT: 3e-4},
 		Procedure4:       {pmaxG: 0.005, pmaxT: 3e-4, vocG: 0.003, vocT: 2e-4, placeG: 0.035, placeT: 3e-4, farG: 0.03},
-		Osterwald:        {pmaxG: 0.035, pmaxT: 2e-4},
+		Osterwald:        {pmaxG: 0.035, pmaxT: 2e-4, farG: uOsterwaldDim},
 		AraujoGreen:      {pmaxG: 0.035, pmaxT: 3e-4, vocG: 0.001, vocT: 2e-5, placeG: 0.015, placeT: 3e-4},
 		BaseModule:       {pmaxG: 0.035, pmaxT: 2e-4},
 	}

@@ -18,6 +18,13 @@ func Needs(dst []Need, s *Sweep, setup *Setup, o Options) []Need {
 		return dst
 	}
 	own := span{s.Time, s.Time}
+	if isOperatingPoint(s.KeyPoints) {
+		period := min(setup.RecordPeriod, longestMean)
+		if sensor := setup.Irradiance.Sensor; period == 0 && sensor != nil && sensor.Period >= shortestImpliedMean {
+			period = sensor.Period
+		}
+		own = own.widened(period, period)
+	}
 	if cmp.Or(o.Method, setup.Method) == Procedure3 {
 		own = own.widened(setup.Window, setup.Window)
 	}

@@ -67,6 +67,6 @@ func (j *job) judgeOperatingPoint() {
 func (p party) addOperatingPoint() {
 	p.add(trackingError, inPmax, p.UOperating)
 	if p.UOperating > 0 {
-		p.add(inverterMeterError, inPmax, uInverterMeter)
+		p.add(inverterMeterError, inCurrentGain, uInverterMeter)
 	}
 }

@@ -50,6 +50,9 @@ type Setup struct {
 	Zone         *time.Location
 	// The set-up holds from ValidFrom to before ValidUntil. A zero time is no bound.
 	ValidFrom, ValidUntil time.Time
+	// RecordPeriod is the time that the device's operating points are means of; 0 if unknown.
+	// RecordLead is the time from the start of that period to their stamp.
+	RecordPeriod, RecordLead time.Duration
 	// Cable is the resistance in Ω between the device and the tracer.
 	Cable gum.Value
 	// Window is how far from a sweep procedure 3 looks for others.

@@ -56,6 +56,10 @@ func (s *Site) readDevices(file Map) {
 	for _, key := range [...]string{"method", "diode", "gates", "diagnosis"} {
 		base.digest = mix(base.digest, file.hash(file.Node(key), 0))
 	}
+	if period := s.Averaging.Period; period > 0 {
+		base.RecordPeriod, base.RecordLead = period, time.Duration((1-s.Averaging.Ahead)*float64(period))
+		base.digest = mix(mix(base.digest, uint64(base.RecordPeriod)), uint64(base.RecordLead))
+	}
 	entries, byID := s.readEntries(file)
 	starts, periods := make([][]time.Time, len(entries)), 0
 	for k, e := range entries {
