@@ -77,7 +77,9 @@ func (j *job) meanIrradiance(sensors []*Sensor, neighbours bool) reading {
 		return reading{}
 	}
 	median, enough := lsq.Median(values), len(values) >= 3
-	isStray := func(g float64) bool { return enough && math.Abs(g-median) > max(strayIrradiance*median, leastIrradiance) }
+	isStray := func(g float64) bool {
+		return enough && math.Abs(g-median) > max(strayIrradiance*median, leastIrradiance)
+	}
 	if len(values) == 2 {
 		dead := j.deadOfTwo(slices.Min(values), slices.Max(values))
 		isStray = func(g float64) bool { return g == dead }
