@@ -26,6 +26,7 @@ http:
     - {selector: ivstream.v1.HealthService.ListFaults, get: "/v1/faults"}
     - {selector: ivstream.v1.HealthService.GetSoiling, get: "/v1/soiling"}
     - {selector: ivstream.v1.EnergyService.GetEnergy, get: "/v1/energy"}
+    - {selector: ivstream.v1.EnergyService.GetRating, get: "/v1/rating"}
     - {selector: ivstream.v1.CalibrationService.Apply, post: "/v1/registry", body: "*"}
     - {selector: ivstream.v1.CalibrationService.GetRegistry, get: "/v1/registry"}
     - {selector: ivstream.v1.CalibrationService.ListChanges, get: "/v1/registry/changes"}

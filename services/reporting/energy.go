@@ -2,6 +2,8 @@ package reporting
 
 import (
 	"context"
+	"errors"
+	"strings"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -30,8 +32,34 @@ func (s energyServer) GetEnergy(ctx context.Context, r *pb.GetEnergyRequest) (*p
 	if err != nil {
 		return nil, err
 	}
-	if backlog, err := s.Bus.Backlog(ctx, bus.RecordsToTranslator); err == nil && backlog.Messages > 0 {
-		response.Notes = append(response.Notes, "Some records still wait to be labelled, so these figures may yet change.")
-	}
+	response.Notes = s.withBacklog(ctx, response.GetNotes())
 	return response, nil
+}
+
+// GetRating implements pb.EnergyServiceServer.
+func (s energyServer) GetRating(ctx context.Context, r *pb.GetRatingRequest) (*pb.GetRatingResponse, error) {
+	if err := energy.CheckRating(r); err != nil {
+		return nil, status.Error(codes.InvalidArgument, err.Error())
+	}
+	version, err := s.Registry.Current(ctx, r.GetSite())
+	if err != nil {
+		return nil, err
+	}
+	response, err := energy.Rate(ctx, s.DB, version, r)
+	if errors.Is(err, energy.ErrNoRating) {
+		return nil, status.Error(codes.FailedPrecondition, strings.Join(s.withBacklog(ctx, []string{err.Error()}), "\n"))
+	}
+	if err != nil {
+		return nil, err
+	}
+	response.Notes = s.withBacklog(ctx, response.GetNotes())
+	return response, nil
+}
+
+// withBacklog adds a note if not all records have their states yet.
+func (s energyServer) withBacklog(ctx context.Context, notes []string) []string {
+	if backlog, err := s.Bus.Backlog(ctx, bus.RecordsToTranslator); err == nil && backlog.Messages > 0 {
+		return append(notes, "Some records still wait to be labelled, so these figures may yet change.")
+	}
+	return notes
 }

@@ -187,11 +187,17 @@ func unpack[T int64 | float64](packed string, n uint64, convert func(uint64) T) 
 
 func signed(word uint64) int64 { return int64(word) }
 
-// Load returns the settled channels that count, of a site in a span. With nil for sources it returns those of all.
-func Load(ctx context.Context, db *store.DB, site string, span store.Span, sources []string) (map[Key]*Channel, error) {
+// Load returns the settled channels that count, of a site in a span. With nil for sources it returns those of all,
+// and so with no quantities.
+func Load(ctx context.Context, db *store.DB, site string, span store.Span, sources []string, quantities ...string) (
+	map[Key]*Channel, error,
+) {
 	where := store.Where{}.And("site = ?", site).Between(span.From, span.Until)
 	if sources != nil {
 		where = where.In("source", sources)
+	}
+	if len(quantities) > 0 {
+		where = where.In("quantity", quantities)
 	}
 	where = Unretracted(where).And(store.NotInFuture)
 	query := `SELECT source, quantity, count(), reinterpretAsString(groupArray(intDiv(toUnixTimestamp64Micro(time), 1000000))),

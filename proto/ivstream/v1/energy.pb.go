@@ -379,11 +379,426 @@ func (x *EnergyAccount) GetCoverage() float64 {
 	return 0
 }
 
+type GetRatingRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// May be empty if there is one site only.
+	Site string `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
+	// As for the energy. Without "from", the period is the last 30 days that have records.
+	Filter *ResultFilter `protobuf:"bytes,2,opt,name=filter,proto3" json:"filter,omitempty"`
+	// device; empty for the sum of the selection.
+	By string `protobuf:"bytes,3,opt,name=by,proto3" json:"by,omitempty"`
+	// What is left out is taken from the records.
+	Conditions    *ReportingConditions `protobuf:"bytes,4,opt,name=conditions,proto3" json:"conditions,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetRatingRequest) Reset() {
+	*x = GetRatingRequest{}
+	mi := &file_ivstream_v1_energy_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetRatingRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetRatingRequest) ProtoMessage() {}
+
+func (x *GetRatingRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_ivstream_v1_energy_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetRatingRequest.ProtoReflect.Descriptor instead.
+func (*GetRatingRequest) Descriptor() ([]byte, []int) {
+	return file_ivstream_v1_energy_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *GetRatingRequest) GetSite() string {
+	if x != nil {
+		return x.Site
+	}
+	return ""
+}
+
+func (x *GetRatingRequest) GetFilter() *ResultFilter {
+	if x != nil {
+		return x.Filter
+	}
+	return nil
+}
+
+func (x *GetRatingRequest) GetBy() string {
+	if x != nil {
+		return x.By
+	}
+	return ""
+}
+
+func (x *GetRatingRequest) GetConditions() *ReportingConditions {
+	if x != nil {
+		return x.Conditions
+	}
+	return nil
+}
+
+// ReportingConditions are those that a capacity is given for.
+type ReportingConditions struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// On the front, in W/m².
+	Irradiance *float64 `protobuf:"fixed64,1,opt,name=irradiance,proto3,oneof" json:"irradiance,omitempty"`
+	// °C.
+	AmbientTemperature *float64 `protobuf:"fixed64,2,opt,name=ambient_temperature,json=ambientTemperature,proto3,oneof" json:"ambient_temperature,omitempty"`
+	// m/s. Absent in a response if no sensor measures it.
+	WindSpeed     *float64 `protobuf:"fixed64,3,opt,name=wind_speed,json=windSpeed,proto3,oneof" json:"wind_speed,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReportingConditions) Reset() {
+	*x = ReportingConditions{}
+	mi := &file_ivstream_v1_energy_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReportingConditions) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReportingConditions) ProtoMessage() {}
+
+func (x *ReportingConditions) ProtoReflect() protoreflect.Message {
+	mi := &file_ivstream_v1_energy_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReportingConditions.ProtoReflect.Descriptor instead.
+func (*ReportingConditions) Descriptor() ([]byte, []int) {
+	return file_ivstream_v1_energy_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *ReportingConditions) GetIrradiance() float64 {
+	if x != nil && x.Irradiance != nil {
+		return *x.Irradiance
+	}
+	return 0
+}
+
+func (x *ReportingConditions) GetAmbientTemperature() float64 {
+	if x != nil && x.AmbientTemperature != nil {
+		return *x.AmbientTemperature
+	}
+	return 0
+}
+
+func (x *ReportingConditions) GetWindSpeed() float64 {
+	if x != nil && x.WindSpeed != nil {
+		return *x.WindSpeed
+	}
+	return 0
+}
+
+type GetRatingResponse struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Site     string                 `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
+	FirstDay string                 `protobuf:"bytes,2,opt,name=first_day,json=firstDay,proto3" json:"first_day,omitempty"`
+	LastDay  string                 `protobuf:"bytes,3,opt,name=last_day,json=lastDay,proto3" json:"last_day,omitempty"`
+	Ratings  []*Rating              `protobuf:"bytes,4,rep,name=ratings,proto3" json:"ratings,omitempty"`
+	// Absent if there is no capacity.
+	Conditions *ReportingConditions `protobuf:"bytes,5,opt,name=conditions,proto3" json:"conditions,omitempty"`
+	// What a reader must know beside them, in plain words.
+	Notes         []string `protobuf:"bytes,6,rep,name=notes,proto3" json:"notes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetRatingResponse) Reset() {
+	*x = GetRatingResponse{}
+	mi := &file_ivstream_v1_energy_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetRatingResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetRatingResponse) ProtoMessage() {}
+
+func (x *GetRatingResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_ivstream_v1_energy_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetRatingResponse.ProtoReflect.Descriptor instead.
+func (*GetRatingResponse) Descriptor() ([]byte, []int) {
+	return file_ivstream_v1_energy_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *GetRatingResponse) GetSite() string {
+	if x != nil {
+		return x.Site
+	}
+	return ""
+}
+
+func (x *GetRatingResponse) GetFirstDay() string {
+	if x != nil {
+		return x.FirstDay
+	}
+	return ""
+}
+
+func (x *GetRatingResponse) GetLastDay() string {
+	if x != nil {
+		return x.LastDay
+	}
+	return ""
+}
+
+func (x *GetRatingResponse) GetRatings() []*Rating {
+	if x != nil {
+		return x.Ratings
+	}
+	return nil
+}
+
+func (x *GetRatingResponse) GetConditions() *ReportingConditions {
+	if x != nil {
+		return x.Conditions
+	}
+	return nil
+}
+
+func (x *GetRatingResponse) GetNotes() []string {
+	if x != nil {
+		return x.Notes
+	}
+	return nil
+}
+
+// Rating is the DC power of one device, or of the selection, with its dirt.
+type Rating struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Empty for the selection.
+	Device string      `protobuf:"bytes,1,opt,name=device,proto3" json:"device,omitempty"`
+	Stc    *RatedPower `protobuf:"bytes,2,opt,name=stc,proto3" json:"stc,omitempty"`
+	// Under the reporting conditions, by the regression of ASTM E2848.
+	Capacity *RatedPower `protobuf:"bytes,3,opt,name=capacity,proto3" json:"capacity,omitempty"`
+	// a1 to a4 of P = G·(a1 + a2·G + a3·T_air + a4·wind), for P in W.
+	Coefficients []float64 `protobuf:"fixed64,4,rep,packed,name=coefficients,proto3" json:"coefficients,omitempty"`
+	// The mean power at STC of the rated devices' sweeps in the same period, in percent of the nameplate. Absent if there are none.
+	SweepsOfNameplate *Estimate `protobuf:"bytes,5,opt,name=sweeps_of_nameplate,json=sweepsOfNameplate,proto3" json:"sweeps_of_nameplate,omitempty"`
+	Sweeps            uint64    `protobuf:"varint,6,opt,name=sweeps,proto3" json:"sweeps,omitempty"`
+	SweptDevices      uint32    `protobuf:"varint,7,opt,name=swept_devices,json=sweptDevices,proto3" json:"swept_devices,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
+}
+
+func (x *Rating) Reset() {
+	*x = Rating{}
+	mi := &file_ivstream_v1_energy_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Rating) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Rating) ProtoMessage() {}
+
+func (x *Rating) ProtoReflect() protoreflect.Message {
+	mi := &file_ivstream_v1_energy_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Rating.ProtoReflect.Descriptor instead.
+func (*Rating) Descriptor() ([]byte, []int) {
+	return file_ivstream_v1_energy_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Rating) GetDevice() string {
+	if x != nil {
+		return x.Device
+	}
+	return ""
+}
+
+func (x *Rating) GetStc() *RatedPower {
+	if x != nil {
+		return x.Stc
+	}
+	return nil
+}
+
+func (x *Rating) GetCapacity() *RatedPower {
+	if x != nil {
+		return x.Capacity
+	}
+	return nil
+}
+
+func (x *Rating) GetCoefficients() []float64 {
+	if x != nil {
+		return x.Coefficients
+	}
+	return nil
+}
+
+func (x *Rating) GetSweepsOfNameplate() *Estimate {
+	if x != nil {
+		return x.SweepsOfNameplate
+	}
+	return nil
+}
+
+func (x *Rating) GetSweeps() uint64 {
+	if x != nil {
+		return x.Sweeps
+	}
+	return 0
+}
+
+func (x *Rating) GetSweptDevices() uint32 {
+	if x != nil {
+		return x.SweptDevices
+	}
+	return 0
+}
+
+// RatedPower is the sum over the devices that have enough records. If none has, it holds the refusal alone.
+type RatedPower struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Power *Estimate              `protobuf:"bytes,1,opt,name=power,proto3" json:"power,omitempty"`
+	// In percent.
+	OfNameplate *Estimate `protobuf:"bytes,2,opt,name=of_nameplate,json=ofNameplate,proto3" json:"of_nameplate,omitempty"`
+	// That of the same devices, in W.
+	Nameplate float64 `protobuf:"fixed64,3,opt,name=nameplate,proto3" json:"nameplate,omitempty"`
+	Devices   uint32  `protobuf:"varint,4,opt,name=devices,proto3" json:"devices,omitempty"`
+	Records   uint64  `protobuf:"varint,5,opt,name=records,proto3" json:"records,omitempty"`
+	// The largest sources of the power's uncertainty, then "other" for the rest.
+	Lines         []*BudgetLine `protobuf:"bytes,6,rep,name=lines,proto3" json:"lines,omitempty"`
+	Refusal       string        `protobuf:"bytes,7,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RatedPower) Reset() {
+	*x = RatedPower{}
+	mi := &file_ivstream_v1_energy_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RatedPower) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RatedPower) ProtoMessage() {}
+
+func (x *RatedPower) ProtoReflect() protoreflect.Message {
+	mi := &file_ivstream_v1_energy_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RatedPower.ProtoReflect.Descriptor instead.
+func (*RatedPower) Descriptor() ([]byte, []int) {
+	return file_ivstream_v1_energy_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *RatedPower) GetPower() *Estimate {
+	if x != nil {
+		return x.Power
+	}
+	return nil
+}
+
+func (x *RatedPower) GetOfNameplate() *Estimate {
+	if x != nil {
+		return x.OfNameplate
+	}
+	return nil
+}
+
+func (x *RatedPower) GetNameplate() float64 {
+	if x != nil {
+		return x.Nameplate
+	}
+	return 0
+}
+
+func (x *RatedPower) GetDevices() uint32 {
+	if x != nil {
+		return x.Devices
+	}
+	return 0
+}
+
+func (x *RatedPower) GetRecords() uint64 {
+	if x != nil {
+		return x.Records
+	}
+	return 0
+}
+
+func (x *RatedPower) GetLines() []*BudgetLine {
+	if x != nil {
+		return x.Lines
+	}
+	return nil
+}
+
+func (x *RatedPower) GetRefusal() string {
+	if x != nil {
+		return x.Refusal
+	}
+	return ""
+}
+
 var File_ivstream_v1_energy_proto protoreflect.FileDescriptor
 
 const file_ivstream_v1_energy_proto_rawDesc = "" +
 	"\n" +
-	"\x18ivstream/v1/energy.proto\x12\vivstream.v1\x1a\x18ivstream/v1/access.proto\x1a\x1bivstream/v1/reporting.proto\"\xd3\x01\n" +
+	"\x18ivstream/v1/energy.proto\x12\vivstream.v1\x1a\x18ivstream/v1/access.proto\x1a\x1bivstream/v1/reporting.proto\x1a\x1divstream/v1/uncertainty.proto\"\xd3\x01\n" +
 	"\x10GetEnergyRequest\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x121\n" +
 	"\x06filter\x18\x02 \x01(\v2\x19.ivstream.v1.ResultFilterR\x06filter\x12\x0e\n" +
@@ -437,9 +852,53 @@ const file_ivstream_v1_energy_proto_rawDesc = "" +
 	"\x1c_performance_ratio_correctedB\x0f\n" +
 	"\r_availabilityB\x16\n" +
 	"\x14_energy_availabilityB\v\n" +
-	"\t_coverage2b\n" +
+	"\t_coverage\"\xab\x01\n" +
+	"\x10GetRatingRequest\x12\x12\n" +
+	"\x04site\x18\x01 \x01(\tR\x04site\x121\n" +
+	"\x06filter\x18\x02 \x01(\v2\x19.ivstream.v1.ResultFilterR\x06filter\x12\x0e\n" +
+	"\x02by\x18\x03 \x01(\tR\x02by\x12@\n" +
+	"\n" +
+	"conditions\x18\x04 \x01(\v2 .ivstream.v1.ReportingConditionsR\n" +
+	"conditions\"\xca\x01\n" +
+	"\x13ReportingConditions\x12#\n" +
+	"\n" +
+	"irradiance\x18\x01 \x01(\x01H\x00R\n" +
+	"irradiance\x88\x01\x01\x124\n" +
+	"\x13ambient_temperature\x18\x02 \x01(\x01H\x01R\x12ambientTemperature\x88\x01\x01\x12\"\n" +
+	"\n" +
+	"wind_speed\x18\x03 \x01(\x01H\x02R\twindSpeed\x88\x01\x01B\r\n" +
+	"\v_irradianceB\x16\n" +
+	"\x14_ambient_temperatureB\r\n" +
+	"\v_wind_speed\"\xe6\x01\n" +
+	"\x11GetRatingResponse\x12\x12\n" +
+	"\x04site\x18\x01 \x01(\tR\x04site\x12\x1b\n" +
+	"\tfirst_day\x18\x02 \x01(\tR\bfirstDay\x12\x19\n" +
+	"\blast_day\x18\x03 \x01(\tR\alastDay\x12-\n" +
+	"\aratings\x18\x04 \x03(\v2\x13.ivstream.v1.RatingR\aratings\x12@\n" +
+	"\n" +
+	"conditions\x18\x05 \x01(\v2 .ivstream.v1.ReportingConditionsR\n" +
+	"conditions\x12\x14\n" +
+	"\x05notes\x18\x06 \x03(\tR\x05notes\"\xa8\x02\n" +
+	"\x06Rating\x12\x16\n" +
+	"\x06device\x18\x01 \x01(\tR\x06device\x12)\n" +
+	"\x03stc\x18\x02 \x01(\v2\x17.ivstream.v1.RatedPowerR\x03stc\x123\n" +
+	"\bcapacity\x18\x03 \x01(\v2\x17.ivstream.v1.RatedPowerR\bcapacity\x12\"\n" +
+	"\fcoefficients\x18\x04 \x03(\x01R\fcoefficients\x12E\n" +
+	"\x13sweeps_of_nameplate\x18\x05 \x01(\v2\x15.ivstream.v1.EstimateR\x11sweepsOfNameplate\x12\x16\n" +
+	"\x06sweeps\x18\x06 \x01(\x04R\x06sweeps\x12#\n" +
+	"\rswept_devices\x18\a \x01(\rR\fsweptDevices\"\x8e\x02\n" +
+	"\n" +
+	"RatedPower\x12+\n" +
+	"\x05power\x18\x01 \x01(\v2\x15.ivstream.v1.EstimateR\x05power\x128\n" +
+	"\fof_nameplate\x18\x02 \x01(\v2\x15.ivstream.v1.EstimateR\vofNameplate\x12\x1c\n" +
+	"\tnameplate\x18\x03 \x01(\x01R\tnameplate\x12\x18\n" +
+	"\adevices\x18\x04 \x01(\rR\adevices\x12\x18\n" +
+	"\arecords\x18\x05 \x01(\x04R\arecords\x12-\n" +
+	"\x05lines\x18\x06 \x03(\v2\x17.ivstream.v1.BudgetLineR\x05lines\x12\x18\n" +
+	"\arefusal\x18\a \x01(\tR\arefusal2\xb5\x01\n" +
 	"\rEnergyService\x12Q\n" +
-	"\tGetEnergy\x12\x1d.ivstream.v1.GetEnergyRequest\x1a\x1e.ivstream.v1.GetEnergyResponse\"\x05\x82\xa8\x19\x01\x02B;Z9github.com/ivstream/ivstream/proto/ivstream/v1;ivstreamv1b\x06proto3"
+	"\tGetEnergy\x12\x1d.ivstream.v1.GetEnergyRequest\x1a\x1e.ivstream.v1.GetEnergyResponse\"\x05\x82\xa8\x19\x01\x02\x12Q\n" +
+	"\tGetRating\x12\x1d.ivstream.v1.GetRatingRequest\x1a\x1e.ivstream.v1.GetRatingResponse\"\x05\x82\xa8\x19\x01\x02B;Z9github.com/ivstream/ivstream/proto/ivstream/v1;ivstreamv1b\x06proto3"
 
 var (
 	file_ivstream_v1_energy_proto_rawDescOnce sync.Once
@@ -453,23 +912,42 @@ func file_ivstream_v1_energy_proto_rawDescGZIP() []byte {
 	return file_ivstream_v1_energy_proto_rawDescData
 }
 
-var file_ivstream_v1_energy_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_ivstream_v1_energy_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_ivstream_v1_energy_proto_goTypes = []any{
-	(*GetEnergyRequest)(nil),  // 0: ivstream.v1.GetEnergyRequest
-	(*GetEnergyResponse)(nil), // 1: ivstream.v1.GetEnergyResponse
-	(*EnergyAccount)(nil),     // 2: ivstream.v1.EnergyAccount
-	(*ResultFilter)(nil),      // 3: ivstream.v1.ResultFilter
+	(*GetEnergyRequest)(nil),    // 0: ivstream.v1.GetEnergyRequest
+	(*GetEnergyResponse)(nil),   // 1: ivstream.v1.GetEnergyResponse
+	(*EnergyAccount)(nil),       // 2: ivstream.v1.EnergyAccount
+	(*GetRatingRequest)(nil),    // 3: ivstream.v1.GetRatingRequest
+	(*ReportingConditions)(nil), // 4: ivstream.v1.ReportingConditions
+	(*GetRatingResponse)(nil),   // 5: ivstream.v1.GetRatingResponse
+	(*Rating)(nil),              // 6: ivstream.v1.Rating
+	(*RatedPower)(nil),          // 7: ivstream.v1.RatedPower
+	(*ResultFilter)(nil),        // 8: ivstream.v1.ResultFilter
+	(*Estimate)(nil),            // 9: ivstream.v1.Estimate
+	(*BudgetLine)(nil),          // 10: ivstream.v1.BudgetLine
 }
 var file_ivstream_v1_energy_proto_depIdxs = []int32{
-	3, // 0: ivstream.v1.GetEnergyRequest.filter:type_name -> ivstream.v1.ResultFilter
-	2, // 1: ivstream.v1.GetEnergyResponse.accounts:type_name -> ivstream.v1.EnergyAccount
-	0, // 2: ivstream.v1.EnergyService.GetEnergy:input_type -> ivstream.v1.GetEnergyRequest
-	1, // 3: ivstream.v1.EnergyService.GetEnergy:output_type -> ivstream.v1.GetEnergyResponse
-	3, // [3:4] is the sub-list for method output_type
-	2, // [2:3] is the sub-list for method input_type
-	2, // [2:2] is the sub-list for extension type_name
-	2, // [2:2] is the sub-list for extension extendee
-	0, // [0:2] is the sub-list for field type_name
+	8,  // 0: ivstream.v1.GetEnergyRequest.filter:type_name -> ivstream.v1.ResultFilter
+	2,  // 1: ivstream.v1.GetEnergyResponse.accounts:type_name -> ivstream.v1.EnergyAccount
+	8,  // 2: ivstream.v1.GetRatingRequest.filter:type_name -> ivstream.v1.ResultFilter
+	4,  // 3: ivstream.v1.GetRatingRequest.conditions:type_name -> ivstream.v1.ReportingConditions
+	6,  // 4: ivstream.v1.GetRatingResponse.ratings:type_name -> ivstream.v1.Rating
+	4,  // 5: ivstream.v1.GetRatingResponse.conditions:type_name -> ivstream.v1.ReportingConditions
+	7,  // 6: ivstream.v1.Rating.stc:type_name -> ivstream.v1.RatedPower
+	7,  // 7: ivstream.v1.Rating.capacity:type_name -> ivstream.v1.RatedPower
+	9,  // 8: ivstream.v1.Rating.sweeps_of_nameplate:type_name -> ivstream.v1.Estimate
+	9,  // 9: ivstream.v1.RatedPower.power:type_name -> ivstream.v1.Estimate
+	9,  // 10: ivstream.v1.RatedPower.of_nameplate:type_name -> ivstream.v1.Estimate
+	10, // 11: ivstream.v1.RatedPower.lines:type_name -> ivstream.v1.BudgetLine
+	0,  // 12: ivstream.v1.EnergyService.GetEnergy:input_type -> ivstream.v1.GetEnergyRequest
+	3,  // 13: ivstream.v1.EnergyService.GetRating:input_type -> ivstream.v1.GetRatingRequest
+	1,  // 14: ivstream.v1.EnergyService.GetEnergy:output_type -> ivstream.v1.GetEnergyResponse
+	5,  // 15: ivstream.v1.EnergyService.GetRating:output_type -> ivstream.v1.GetRatingResponse
+	14, // [14:16] is the sub-list for method output_type
+	12, // [12:14] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_ivstream_v1_energy_proto_init() }
@@ -479,15 +957,17 @@ func file_ivstream_v1_energy_proto_init() {
 	}
 	file_ivstream_v1_access_proto_init()
 	file_ivstream_v1_reporting_proto_init()
+	file_ivstream_v1_uncertainty_proto_init()
 	file_ivstream_v1_energy_proto_msgTypes[0].OneofWrappers = []any{}
 	file_ivstream_v1_energy_proto_msgTypes[2].OneofWrappers = []any{}
+	file_ivstream_v1_energy_proto_msgTypes[4].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ivstream_v1_energy_proto_rawDesc), len(file_ivstream_v1_energy_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   3,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

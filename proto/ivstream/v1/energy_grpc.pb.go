@@ -20,6 +20,7 @@ const _ = grpc.SupportPackageIsVersion9
 
 const (
 	EnergyService_GetEnergy_FullMethodName = "/ivstream.v1.EnergyService/GetEnergy"
+	EnergyService_GetRating_FullMethodName = "/ivstream.v1.EnergyService/GetRating"
 )
 
 // EnergyServiceClient is the client API for EnergyService service.
@@ -30,6 +31,8 @@ const (
 type EnergyServiceClient interface {
 	// GetEnergy gives the energy account of a selection and a period.
 	GetEnergy(ctx context.Context, in *GetEnergyRequest, opts ...grpc.CallOption) (*GetEnergyResponse, error)
+	// GetRating gives the power at STC and the capacity of a selection. It fails with FAILED_PRECONDITION if no device has enough records.
+	GetRating(ctx context.Context, in *GetRatingRequest, opts ...grpc.CallOption) (*GetRatingResponse, error)
 }
 
 type energyServiceClient struct {
@@ -50,6 +53,16 @@ func (c *energyServiceClient) GetEnergy(ctx context.Context, in *GetEnergyReques
 	return out, nil
 }
 
+func (c *energyServiceClient) GetRating(ctx context.Context, in *GetRatingRequest, opts ...grpc.CallOption) (*GetRatingResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(GetRatingResponse)
+	err := c.cc.Invoke(ctx, EnergyService_GetRating_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // EnergyServiceServer is the server API for EnergyService service.
 // All implementations must embed UnimplementedEnergyServiceServer
 // for forward compatibility.
@@ -58,6 +71,8 @@ func (c *energyServiceClient) GetEnergy(ctx context.Context, in *GetEnergyReques
 type EnergyServiceServer interface {
 	// GetEnergy gives the energy account of a selection and a period.
 	GetEnergy(context.Context, *GetEnergyRequest) (*GetEnergyResponse, error)
+	// GetRating gives the power at STC and the capacity of a selection. It fails with FAILED_PRECONDITION if no device has enough records.
+	GetRating(context.Context, *GetRatingRequest) (*GetRatingResponse, error)
 	mustEmbedUnimplementedEnergyServiceServer()
 }
 
@@ -70,6 +85,9 @@ type UnimplementedEnergyServiceServer struct{}
 
 func (UnimplementedEnergyServiceServer) GetEnergy(context.Context, *GetEnergyRequest) (*GetEnergyResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetEnergy not implemented")
+}
+func (UnimplementedEnergyServiceServer) GetRating(context.Context, *GetRatingRequest) (*GetRatingResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetRating not implemented")
 }
 func (UnimplementedEnergyServiceServer) mustEmbedUnimplementedEnergyServiceServer() {}
 func (UnimplementedEnergyServiceServer) testEmbeddedByValue()                       {}
@@ -110,6 +128,24 @@ func _EnergyService_GetEnergy_Handler(srv interface{}, ctx context.Context, dec 
 	return interceptor(ctx, in, info, handler)
 }
 
+func _EnergyService_GetRating_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetRatingRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(EnergyServiceServer).GetRating(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: EnergyService_GetRating_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(EnergyServiceServer).GetRating(ctx, req.(*GetRatingRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // EnergyService_ServiceDesc is the grpc.ServiceDesc for EnergyService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -120,6 +156,10 @@ var EnergyService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "GetEnergy",
 			Handler:    _EnergyService_GetEnergy_Handler,
+		},
+		{
+			MethodName: "GetRating",
+			Handler:    _EnergyService_GetRating_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},
