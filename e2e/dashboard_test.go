@@ -55,6 +55,7 @@ func TestDemo(t *testing.T) {
 		t.Errorf("want one alert for each of five places, got %v", open)
 	}
 
+	t.Run("the records", func(t *testing.T) { s.checkDemoRecords(t) })
 	t.Run("the documented queries", func(t *testing.T) { s.runDocumentedQueries(t) })
 	t.Run("the Grafana dashboard", func(t *testing.T) { s.runGrafanaQueries(t) })
 	t.Run("the reports", func(t *testing.T) { s.checkDemoReports(t) })

@@ -21,6 +21,7 @@ func newSimulateCommand() *cobra.Command {
 		c         rig.Config
 		sky, file string
 		faults    []string
+		table     simulatedTable
 	)
 	skies := map[string]simulate.Sky{"steady": simulate.Steady, "clear": simulate.Clear, "mixed": simulate.Mixed, "warm-up": simulate.WarmUp}
 	cmd := &cobra.Command{
@@ -29,6 +30,13 @@ func newSimulateCommand() *cobra.Command {
 		Args:  cobra.NoArgs,
 	}
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if table.file != "" {
+			siteYAML, err := table.write(cmd, c.Plant.Site, c.Plant.Seed)
+			if err != nil {
+				return err
+			}
+			return writeSimulatedSite(cmd, file, siteYAML)
+		}
 		var known bool
 		if c.Plant.Sky, known = skies[sky]; !known {
 			return cli.Usagef("--sky is steady, clear, mixed or warm-up")
@@ -50,12 +58,7 @@ func newSimulateCommand() *cobra.Command {
 			}
 			b.Tracers[k].SetFault(rig.Fault(fault))
 		}
-		if file == "" {
-			_, err = fmt.Fprint(cmd.OutOrStdout(), b.SiteYAML())
-		} else {
-			err = atomicfile.Write(file, []byte(b.SiteYAML()), 0o644)
-		}
-		if err != nil {
+		if err := writeSimulatedSite(cmd, file, b.SiteYAML()); err != nil {
 			return err
 		}
 		for k := range b.Plant.Len() {
@@ -78,5 +81,16 @@ func newSimulateCommand() *cobra.Command {
 	flags.StringVar(&sky, "sky", "steady", "the weather: steady, clear, mixed or warm-up")
 	flags.StringArrayVar(&faults, "fault", nil, fmt.Sprintf("`TRACER=FAULT`, with one of %v; may be repeated", rig.Faults))
 	flags.StringVar(&file, "write-site", "", "write the site `file` here instead of to standard output")
+	flags.StringVar(&table.file, "write-records", "", "serve nothing, and write a `file` of inverters' records, as a logger's table")
+	flags.IntVar(&table.days, "days", 30, "with --write-records, the days in the table")
 	return cmd
+}
+
+// writeSimulatedSite writes a site file, or prints it if it has no name.
+func writeSimulatedSite(cmd *cobra.Command, file, text string) error {
+	if file != "" {
+		return atomicfile.Write(file, []byte(text), 0o644)
+	}
+	_, err := fmt.Fprint(cmd.OutOrStdout(), text)
+	return err
 }

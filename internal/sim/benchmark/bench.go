@@ -42,6 +42,9 @@ type Config struct {
 	Realistic bool
 	// Scaling measures instead how the time grows with ten times the sweeps, devices or points.
 	Scaling bool
+	// Records measures instead some Days of inverters' records.
+	Records bool
+	Days    int
 	// Dir is where the temporary data goes.
 	Dir string
 }
@@ -59,11 +62,15 @@ func (c *Config) AddFlags(flags *pflag.FlagSet) {
 	flags.BoolVar(&c.Realistic, "realistic", false,
 		"simulate bifacial trackers whose one-minute means come after the sweeps, and compare that with frames that come first")
 	flags.BoolVar(&c.Scaling, "scaling", false, "instead, time a tenth of the devices and sweeps, and then ten times each of sweeps, devices and points")
+	flags.BoolVar(&c.Records, "records", false, "instead, measure the devices' operating records, one every 5 minutes")
+	flags.IntVar(&c.Days, "days", 2, "with --records, the days to send; a tenth of the devices then gets these, and ten times as many")
 	flags.StringVar(&c.Dir, "dir", "", "folder on the disk to measure; the data is removed afterwards (default: the temporary folder)")
 }
 
 // Report takes each figure as it is measured.
 type Report func(name string, value float64, unit string)
+
+func unreported(string, float64, string) {}
 
 // Run measures, and writes the server's warnings to log.
 func Run(ctx context.Context, c Config, report Report, log io.Writer) error {
@@ -72,6 +79,12 @@ func Run(ctx context.Context, c Config, report Report, log io.Writer) error {
 	}
 	if c.Realistic && c.rounds() > sunnyRounds {
 		return cli.Usagef("with --realistic, --sweeps may be at most %d times --devices, so that the sun stays high", sunnyRounds)
+	}
+	if c.Records && (c.Days < 1 || c.Days > 365 || c.Scaling || c.Realistic) {
+		return cli.Usagef("with --records, --days must be 1 to 365, and neither --scaling nor --realistic applies")
+	}
+	if c.Records {
+		return measureRecords(ctx, c, report, log)
 	}
 	if c.Scaling {
 		return scaling(ctx, c, report, log)
@@ -94,7 +107,7 @@ func Run(ctx context.Context, c Config, report Report, log io.Writer) error {
 	// A sweep needs the mean of its own minute and of the next, and the senders overtake each other by less than one more.
 	c.FramesAhead = 3 * time.Minute
 	return with(ctx, c, log, func(r *run) error {
-		framesFirst, err := r.sustained(ctx, func(string, float64, string) {})
+		framesFirst, err := r.sustained(ctx, unreported)
 		if err == nil {
 			report("pipeline_with_frames_first", framesFirst, "sweeps/s")
 			report("pipeline_over_frames_first", rate/framesFirst, "ratio")
@@ -117,18 +130,22 @@ func with(ctx context.Context, c Config, log io.Writer, measure func(*run) error
 	}
 	defer s.stop()
 	r := &run{c, s, newLoad(c)}
-	applied, err := pb.NewCalibrationServiceClient(r.conn).Apply(ctx, &pb.ApplyRequest{Text: r.siteYAML})
-	if err == nil {
-		err = r.awaitReplay(ctx, applied.GetChange())
-	}
-	if err != nil {
+	if err := s.apply(ctx, r.siteYAML); err != nil {
 		return err
 	}
 	return measure(r)
 }
 
-func (r *run) awaitReplay(ctx context.Context, change *pb.Change) (err error) {
-	client := pb.NewCalibrationServiceClient(r.conn)
+func (s *subject) apply(ctx context.Context, siteYAML string) error {
+	applied, err := pb.NewCalibrationServiceClient(s.conn).Apply(ctx, &pb.ApplyRequest{Text: siteYAML})
+	if err != nil {
+		return err
+	}
+	return s.awaitReplay(ctx, applied.GetChange())
+}
+
+func (s *subject) awaitReplay(ctx context.Context, change *pb.Change) (err error) {
+	client := pb.NewCalibrationServiceClient(s.conn)
 	for err == nil && retry.Sleep(ctx, 100*time.Millisecond) {
 		var list *pb.ListReplaysResponse
 		list, err = client.ListReplays(ctx, &pb.ListReplaysRequest{})
@@ -364,7 +381,7 @@ func scaling(ctx context.Context, c Config, report Report, log io.Writer) error 
 		sized := c
 		sized.Devices, sized.Sweeps, sized.Points = size.devices, size.sweeps, size.points
 		err := with(ctx, sized, log, func(r *run) error {
-			rate, err := r.sustained(ctx, func(string, float64, string) {})
+			rate, err := r.sustained(ctx, unreported)
 			if services, _ := r.usage(); err == nil && services.peakMB > 0 {
 				report(size.name+"_memory", services.peakMB, "MB")
 			}

@@ -63,7 +63,7 @@ func (c Config) Check() error {
 }
 
 // Run applies the plant, sends its history, prints each string's latest result
-// and calls started. Then it sends live sweeps while the sun is up, until ctx ends.
+// and calls started. Then it sends live records, and sweeps while the sun is up, until ctx ends.
 func Run(ctx context.Context, c Config, conn grpc.ClientConnInterface, out *cli.Printer, status io.Writer, started func()) error {
 	now := time.Now().Truncate(time.Second)
 	farm, err := farmOf(ctx, c, conn, now)
@@ -83,7 +83,13 @@ func Run(ctx context.Context, c Config, conn grpc.ClientConnInterface, out *cli.
 	if err := sendHistory(ctx, send, farm, first, now, status); err != nil {
 		return err
 	}
-	live := func(t time.Time) error { return submit(ctx, send, farm.Site, framesAround(farm, t), scan(farm, t)) }
+	records := newRecorder(farm, send, first, now)
+	live := func(t time.Time) error {
+		if err := records.sendUntil(ctx, t); err != nil {
+			return err
+		}
+		return submit(ctx, send, farm.Site, framesAround(farm, t), scan(farm, t))
+	}
 	if err := live(now); err != nil {
 		return err
 	}
@@ -118,7 +124,7 @@ func farmOf(ctx context.Context, c Config, conn grpc.ClientConnInterface, now ti
 			}
 			farm = NewFarm(c.Seed, c.Strings, lastDay)
 		}
-		farm.Site = id
+		farm.Site, farm.Logs = id, true
 		return farm, nil
 	}
 	return nil, fmt.Errorf("the server has other plants under the names %s and %[1]s-tracker: give the demo a data directory of its own", Site)

@@ -43,6 +43,17 @@ var stuckTracker = simulate.Trouble{
 	Apply: func(_ *simulate.Device, row *simulate.Field, _ float64) { row.StuckAt = new(20.0) },
 }
 
+// events are what the inverters' records show and no sweep does. Each lasts from noon to half past two, between two scans.
+var events = []simulate.Event{
+	afterNoon(simulate.GridLimit, 0, Age-16), afterNoon(simulate.GridLimit, 0, Age-9), afterNoon(simulate.GridLimit, 0, Age-8),
+	afterNoon(simulate.Standstill, 1, Age-2), afterNoon(simulate.GridLimit, 0, Age-1),
+}
+
+func afterNoon(kind simulate.EventKind, inverter, day int) simulate.Event {
+	const from, until, gridLimit = 11.9, 14.6, 0.3
+	return simulate.Event{Kind: kind, Where: inverter, From: float64(day) + from/24, Until: float64(day) + until/24, Size: gridLimit}
+}
+
 // troublesEvery is the number of devices after which a larger plant has the same troubles again. It is a whole number of inverters.
 const troublesEvery = 1220
 
@@ -51,7 +62,7 @@ func NewFarm(seed uint64, devices int, lastDay time.Time) *simulate.Farm {
 	_, east := lastDay.Zone()
 	f := &simulate.Farm{
 		Site: Site, Seed: seed, Devices: devices, HoursEast: east / 3600, Commissioned: lastDay.AddDate(0, 0, -Age),
-		Washes: []int{washDay}, ClearDay: Age, Troubles: map[int]simulate.Trouble{},
+		Washes: []int{washDay}, ClearDay: Age, Troubles: map[int]simulate.Trouble{}, Events: events,
 	}
 	for first := 0; first < devices; first += troublesEvery {
 		for k, trouble := range troubles {

@@ -33,6 +33,9 @@ type Farm struct {
 	Points int
 	// MinuteMeans has the site file say that the logger gives means of a minute, stamped at its end.
 	MinuteMeans bool
+	// Logs has the site file name the inverters, for [Farm.Records]. Of their Events, GridLimit and Standstill act on those.
+	Logs   bool
+	Events []Event
 
 	// dirt has the loss of each day so far.
 	dirt []float64

@@ -68,13 +68,24 @@ func (f *Farm) SiteYAML() string {
 	for k := range (f.Devices + inputs - 1) / inputs {
 		fmt.Fprintf(&b, "  - {id: INV%02d, voltage: [{name: gain, standard: 0.15 %%}], current: [{name: gain, standard: 0.3 %%}]}\n", k+1)
 	}
+	if f.Logs {
+		fmt.Fprintf(&b, "\nrecords: {averaging: {period: %s, stamp: middle}}\ninverter_defaults: {ac_limit: %.0f W}\ninverters:\n",
+			fmt.Sprint(FarmStep.Minutes(), "m"), f.acLimit())
+		for k := range (f.Devices + inputs - 1) / inputs {
+			fmt.Fprintf(&b, "  - {id: %s}\n", inverterID(k))
+		}
+	}
 	b.WriteString("\ndevices:\n")
 	for k := range f.Devices {
 		inverter, input := k/inputs, k%inputs
 		block := inverter / inverters
 		x, y := inverter%inverters*(inputs/2)+input/2, 2*block+input%2
+		logged := ""
+		if f.Logs {
+			logged = ", inverter: " + inverterID(inverter)
+		}
 		fmt.Fprintf(&b, "  - {id: %s, name: INV%02[2]d input %[3]d, instrument: INV%02[2]d, location: block-%[4]d/INV%02[2]d/row-%02[5]d, "+
-			"position: [%d, %d], serial: SIM-%06d}\n", f.ID(k), inverter+1, input+1, block+1, k/2+1, x+1, y+1, k+1)
+			"position: [%d, %d], serial: SIM-%06d%s}\n", f.ID(k), inverter+1, input+1, block+1, k/2+1, x+1, y+1, k+1, logged)
 	}
 	return b.String()
 }

@@ -41,14 +41,14 @@ type EventKind int
 
 // The events, with what an event's Where and Size mean for each.
 const (
-	GridLimit     EventKind = iota // Size is the share of their limits that all inverters are held to
-	Standstill                     // of the inverter Where
-	FrozenLog                      // of the inverter Where
-	NoLog                          // of the inverter Where
-	SensorError                    // the irradiance sensor reads Size times the truth
-	CurrentLoss                    // the input Where, counted over the plant, loses the share Size
-	VoltageLoss                    // the same
-	CurrentMisread                 // the meter of the input Where reads the share Size too low
+	GridLimit      EventKind = iota // Size is the share of their limits that all inverters are held to
+	Standstill                      // of the inverter Where
+	FrozenLog                       // of the inverter Where
+	NoLog                           // of the inverter Where
+	SensorError                     // the irradiance sensor reads Size times the truth
+	CurrentLoss                     // the input Where, counted over the plant, loses the share Size
+	VoltageLoss                     // the same
+	CurrentMisread                  // the meter of the input Where reads the share Size too low
 )
 
 // Event lasts from one time to before another, both in days since the start. An Until of 0 is for ever.
@@ -69,7 +69,9 @@ func (e *Energies) Add(other Energies) {
 const loggedEfficiency = 0.975
 
 // InverterID returns the id of an inverter, and InputID that of an input counted over the plant. Both count from 0.
-func (l *Logged) InverterID(inverter int) string { return fmt.Sprintf("INV%02d", inverter+1) }
+func (l *Logged) InverterID(inverter int) string { return inverterID(inverter) }
+
+func inverterID(inverter int) string { return fmt.Sprintf("INV%02d", inverter+1) }
 
 // InputID is described with [Logged.InverterID].
 func (l *Logged) InputID(input int) string {
@@ -107,7 +109,11 @@ inverters:
 
 // size returns that of the event of a kind which is in force at a place and a time in days, or else otherwise.
 func (l *Logged) size(kind EventKind, where int, days, otherwise float64) float64 {
-	for _, e := range l.Events {
+	return sizeOf(l.Events, kind, where, days, otherwise)
+}
+
+func sizeOf(events []Event, kind EventKind, where int, days, otherwise float64) float64 {
+	for _, e := range events {
 		if e.Kind == kind && e.Where == where && days >= e.From && (days < e.Until || e.Until == 0) {
 			return e.Size
 		}
@@ -115,7 +121,9 @@ func (l *Logged) size(kind EventKind, where int, days, otherwise float64) float6
 	return otherwise
 }
 
-func (l *Logged) during(kind EventKind, where int, days float64) bool { return l.size(kind, where, days, -1) >= 0 }
+func (l *Logged) during(kind EventKind, where int, days float64) bool {
+	return l.size(kind, where, days, -1) >= 0
+}
 
 // instant is a sound string in the middle of one interval.
 type instant struct {
@@ -157,6 +165,11 @@ func (l *Logged) Day(day int) (request *pb.SubmitRequest, truth Energies) {
 	return request, truth
 }
 
+// sheddingVoltage returns where an inverter takes only a share of the power. That falls towards Voc about as a parabola does.
+func sheddingVoltage(k KeyPoints, share float64) float64 {
+	return k.Vmp + (k.Voc-k.Vmp)*math.Sqrt(1-min(share, 1))
+}
+
 func rounded(x, steps float64) float64 { return math.Round(x*steps) / steps }
 
 func (l *Logged) inverterDay(day, inverter int, acLimit float64, instants []instant) (columns []*pb.RecordColumn, truth Energies) {
@@ -188,9 +201,8 @@ func (l *Logged) inverterDay(day, inverter int, acLimit float64, instants []inst
 		}
 		truth.Add(Energies{produced * kWh, (available - unclipped) * kWh, (unclipped - allowed) * kWh, (allowed - produced) * kWh})
 		if n == 0 || !l.during(FrozenLog, inverter, at.days) {
-			// Power is shed towards Voc, about as a parabola falls.
 			share := produced / max(available, 1e-9)
-			voltage := at.Vmp + (at.Voc-at.Vmp)*math.Sqrt(1-min(share, 1))
+			voltage := sheddingVoltage(at.KeyPoints, share)
 			row[0] = rounded(produced*loggedEfficiency, 0.1)
 			for k := range own {
 				current := share * at.Pmax * currents[k] / max(voltage, 1) * (1 - l.size(CurrentMisread, first+k, at.days, 0))
