@@ -67,6 +67,22 @@ func UnderHeadings(head *container.Row, below []container.Row) (headings []strin
 	return headings, skip, sample
 }
 
+// IsUnitsAlone reports whether a row has nothing but units and placeholders. Lone letters are not enough, since they may be captions.
+func IsUnitsAlone(r *container.Row) bool {
+	isOther := func(text string) bool {
+		return !heading.StatesNoUnit(text) && !heading.MayBeUnit(text) && !cell.IsLooseUnit(text)
+	}
+	isPlainly := func(text string) bool { return len(text) > 1 && cell.IsUnit(text) }
+	return slices.ContainsFunc(r.Cells, isPlainly) && !slices.ContainsFunc(r.Cells, isOther) && !IsData(r)
+}
+
+// JoinAbove joins to the headings of [UnderHeadings] the row above them, if that is a row of units.
+func JoinAbove(headings []string, above *container.Row) {
+	if IsUnitsAlone(above) {
+		joinUnits(headings, above)
+	}
+}
+
 // DefaultMark is the decimal mark of a table whose every number, like 1,234, could have either.
 func DefaultMark(separator byte, sample []container.Row) byte {
 	if separator == 0 {

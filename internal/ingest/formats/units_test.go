@@ -124,3 +124,18 @@ func TestUnitsAndTimesOfLoggers(t *testing.T) {
 		}
 	}
 }
+
+func TestARowOfUnitsMayStandAboveTheHeadings(t *testing.T) {
+	o := Options{
+		Sensors:     map[string]string{"tm": ""},
+		SensorUnits: map[string]mapping.SensorUnits{"tm": {Stored: cell.Unit{Quantity: cell.Temperature, Scale: 1}}},
+	}
+	for above, want := range map[string]float64{
+		",W/m2,°F": 40, "Units,W/m2,°F": 40, "Station 7\n-,[W/m2],[degF]": 40, ",,°F": 40, ",E,F": 104, "Display,in,°F": 104,
+	} {
+		got := readText(above+"\ntime,g,tm\n2026-05-14 12:00,800,104\n", o)
+		if len(got.frames) != 1 || !(math.Abs(got.frames[0].GetReadings()["tm"]-want) < 1e-9) {
+			t.Errorf("%q: got %s %s, want %g", above, got.brief(), got.messages, want)
+		}
+	}
+}

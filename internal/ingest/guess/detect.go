@@ -125,7 +125,8 @@ func probe(ahead *container.Lookahead, separator byte, o *mapping.Options) findi
 			f.kind = reader.QuantityRows
 		} else if mayBeHeadings(r, o) {
 			if tried++; best.kind == "" || !column.IsData(r) {
-				if t := recognise(r, func(n int) []container.Row { return ahead.Peek(k + 1 + n)[k+1:] }, separator, o); t != nil {
+				under := func(n int) []container.Row { return ahead.Peek(k + 1 + n)[k+1:] }
+				if t := recognise(r, &container.Row{}, under, separator, o); t != nil {
 					f.kind = t.kind
 				}
 			}

@@ -21,7 +21,7 @@ func (s *scanner) readLog(head *container.Row) bool {
 		return false
 	}
 	rows := logRows(s.rows.Peek(column.SampleRows))
-	log := recognise(head, func(int) []container.Row { return rows }, s.found.separator, s.Options)
+	log := recognise(head, &s.above, func(int) []container.Row { return rows }, s.found.separator, s.Options)
 	if log == nil || log.kind != reader.Frames || log.err != nil {
 		return false
 	}

@@ -89,9 +89,10 @@ func pastNight(headings []string, sample []container.Row, all func() []container
 	return sample
 }
 
-// recognise returns the table that a row heads, or nil. below gives up to n of the rows under it.
-func recognise(head *container.Row, below func(n int) []container.Row, separator byte, o *mapping.Options) *table {
+// recognise returns the table that a row heads, or nil. above is the row before it, and below gives up to n of the rows under it.
+func recognise(head, above *container.Row, below func(n int) []container.Row, separator byte, o *mapping.Options) *table {
 	headings, skip, sample := column.UnderHeadings(head, below(column.SampleRows))
+	column.JoinAbove(headings, above)
 	if len(sample)+skip == column.SampleRows {
 		sample = pastNight(headings, sample, func() []container.Row { return below(column.NightRows)[skip:] })
 	}

@@ -226,13 +226,14 @@ func (s *scanner) leadsOn() bool {
 func (s *scanner) begin(r *container.Row) bool {
 	var t *table
 	switch {
-	case s.table != nil && slices.Equal(r.Cells, s.headings) && (s.table.skip == 0 || s.logKeepsUnits(r)) && s.found.separator != 0:
+	case s.table != nil && slices.Equal(r.Cells, s.headings) && (s.table.skip == 0 || s.logKeepsUnits(r)) && s.found.separator != 0 &&
+		!column.IsUnitsAlone(&s.above):
 		t = s.table
 	case s.found.bare && s.table == nil:
 		t = recogniseBare(append([]container.Row{*r}, s.rows.Peek(column.SampleRows-1)...), s.found.separator, s.Options)
 	case mayBeHeadings(r, s.Options) && (s.table == nil ||
 		slices.ContainsFunc(r.Cells, func(c string) bool { return heading.Parse(c).Role != "" }) || len(s.Options.Columns) > 0):
-		t = recognise(r, s.rows.Peek, s.found.separator, s.Options)
+		t = recognise(r, &s.above, s.rows.Peek, s.found.separator, s.Options)
 	}
 	if t == nil || (finding{kind: t.kind}).rank() < s.found.rank() {
 		return false

@@ -37,6 +37,9 @@ func plainHeads(rows []container.Row) (all []head) {
 		if len(sample) == 0 {
 			continue
 		}
+		if k > 0 {
+			column.JoinAbove(joined, &rows[k-1])
+		}
 		h := head{names: rows[k].Cells, joined: joined, line: rows[k+skip].Line}
 		for _, r := range rows[k : k+skip+1] {
 			h.dateOrder = cmp.Or(h.dateOrder, cell.DateOrderOf(strings.Trim(r.First(), "[]")))

@@ -94,6 +94,7 @@ func TestATableGivesItsValues(t *testing.T) {
 	for _, c := range []struct{ name, file, want, message string }{
 		{"decimal commas and a row of units", "Zeit;Idc;Udc;Pac\n;mA;V;kW\n14.05.2026 12:00;8500;600;4,5\n",
 			noon + "; inv ac_power 05-14 10:00=4500", ""},
+		{"a row of units above the headings", ",mA,V\ntime,Idc,Udc\n2026-05-14 12:00,8500,600\n", noon, ""},
 		{"placeholders", "time,Idc,Udc,poa\n2026-05-14 12:00,8.5,600,-\n2026-05-14 12:15,-,--,N/A\n", noon, `the table lacks: "Pac"`},
 		{"text", "time,Idc,Udc\n2026-05-14 12:00,8.5,600\n2026-05-14 12:15,err,\n", noon, `"err" under "Idc" is no number`},
 		{"units in the cells", "time,Idc (A),Udc (V)\n2026-05-14 12:00,8500 mA,600 V\n", noon, ""},
