@@ -16,6 +16,8 @@ type Count struct {
 	// Day is in UTC, and empty for a table that is not counted by day.
 	Day  string `ch:"of_day" json:"day,omitempty"`
 	Rows uint64 `ch:"n" json:"rows"`
+	// Blanks is how many of the rows are [Table.Blank].
+	Blanks uint64 `ch:"blanks" json:"blanks,omitempty"`
 	// Versions is the sum of the rows' [Table.Version].
 	Versions uint64 `ch:"versions" json:"versions,omitempty"`
 	// Until is the latest of the rows' times, in µs since 1970.
@@ -28,7 +30,7 @@ func (c Count) key() string { return c.Day + " " + c.Site }
 type Gap struct {
 	// Count is what it held.
 	Count
-	// Missing is 0 if no row is gone, but some are back at an earlier version.
+	// Missing is 0 if no row is gone but blank ones, and some may be back at an earlier version.
 	Missing uint64 `json:"missing"`
 }
 
@@ -43,9 +45,9 @@ func (in Inspector) count(ctx context.Context, t Table, where store.Where) (coun
 	if t.Identity != "" {
 		rows = "uniqExact(cityHash64(" + t.Identity + "))"
 	}
-	query := fmt.Sprintf("SELECT %s AS of_site, %s AS of_day, %s AS n, sum(toUInt64(%s)) AS versions, max(%s) AS latest "+
-		"FROM ivstream.`%s` FINAL WHERE %s GROUP BY of_site, of_day ORDER BY of_site, of_day SETTINGS max_threads = 1",
-		t.siteSQL(), t.daySQL(), rows, cmp.Or(t.Version, "0"), t.microsSQL(), t.Name, where.SQL())
+	query := fmt.Sprintf("SELECT %s AS of_site, %s AS of_day, %s AS n, countIf(%s) AS blanks, sum(toUInt64(%s)) AS versions, "+
+		"max(%s) AS latest FROM ivstream.`%s` FINAL WHERE %s GROUP BY of_site, of_day ORDER BY of_site, of_day SETTINGS max_threads = 1",
+		t.siteSQL(), t.daySQL(), rows, cmp.Or(t.Blank, "0"), cmp.Or(t.Version, "0"), t.microsSQL(), t.Name, where.SQL())
 	if err := in.DB.Select(ctx, &counts, query, where.Args()...); err != nil {
 		return nil, fmt.Errorf("count the rows of %s: %w", t.Name, err)
 	}
@@ -74,7 +76,8 @@ func shortfall(earlier, now []Count) (gaps []Gap) {
 		is := present[was.key()]
 		fellBack := int64(is.Versions-was.Versions) < 0 // the sums may have wrapped around
 		if is.Rows < was.Rows || fellBack {
-			gaps = append(gaps, Gap{Count: was, Missing: was.Rows - min(is.Rows, was.Rows)})
+			gone, goneBlank := was.Rows-min(is.Rows, was.Rows), was.Blanks-min(is.Blanks, was.Blanks)
+			gaps = append(gaps, Gap{Count: was, Missing: gone - min(goneBlank, gone)})
 		}
 	}
 	return gaps

@@ -61,6 +61,8 @@ type Table struct {
 	Identity string
 	// Version is the SQL of a whole number that rises when a row is replaced by a newer one, if that can happen.
 	Version string
+	// Blank is the SQL of a condition for a row that only takes out its earlier versions. A rebuilding need not bring it back.
+	Blank string
 }
 
 // Tables describes every table of the database. A test holds the list to the schema.
@@ -97,10 +99,16 @@ var Tables = []Table{
 	{Name: "daily_rows", Holds: "daily summaries", Rebuild: Summaries, Pruned: true, Backup: BeforeCut, Time: "day"},
 	// An aggregate takes the results themselves for a day whose sums are missing.
 	{Name: "day_sum_rows", Holds: "sums of days", Rebuild: Nothing, Retention: OfResults, Backup: Never, Time: "day"},
-	{Name: "labelled_rows", Holds: "days of labelled records", Rebuild: Summaries, Retention: OfRawData, Time: "day", Version: "version"},
+	{
+		Name: "labelled_rows", Holds: "days of labelled records", Rebuild: Summaries, Retention: OfRawData,
+		Time: "day", Version: "version", Blank: noRecords,
+	},
 	// The energy outlasts its raw records, and then only a backup has it.
-	{Name: "energy_rows", Holds: "days of energy", Rebuild: Summaries, Feeds: []Repair{Summaries}, Time: "day", Version: "version"},
-	{Name: "label_memory_rows", Holds: "gains of the last days", Rebuild: Summaries, Time: "day", Version: "version"},
+	{
+		Name: "energy_rows", Holds: "days of energy", Rebuild: Summaries, Feeds: []Repair{Summaries},
+		Time: "day", Version: "version", Blank: noRecords,
+	},
+	{Name: "label_memory_rows", Holds: "gains of the last days", Rebuild: Summaries, Time: "day", Version: "version", Blank: noRecords},
 	{Name: "label_orders", Holds: "orders to label records", Rebuild: Summaries, Backup: Never, Version: "version"},
 	{Name: "health_rows", Holds: "days of health", Rebuild: Summaries, Pruned: true, Time: "day"},
 	{Name: "fleet_rows", Holds: "days of soiling", Rebuild: Summaries, Pruned: true, Time: "day"},
@@ -113,6 +121,9 @@ var Tables = []Table{
 	{Name: "replay_rows", Holds: "records of the progress of replays", Rebuild: Nothing, Backup: BeforeCut},
 	{Name: "schema_migrations", Holds: "records of migrations", Rebuild: Schema, Backup: Never, Site: "''"},
 }
+
+// noRecords is what a retraction or a replacement leaves of a day.
+const noRecords = "records = 0"
 
 var fromResultsOn = []Repair{Results, Summaries}
 
