@@ -17,6 +17,7 @@ import (
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/pv/operation"
+	"github.com/ivstream/ivstream/pv/stc"
 )
 
 // Check returns what is wrong with a request.
@@ -50,14 +51,23 @@ func (p period) within(other period) period {
 	return p
 }
 
-// periodOf returns the days that a filter asks for. An open end is that of the site's records, and no day is after today.
-func periodOf(f *pb.ResultFilter, labelled period) period {
-	p := labelled
+// wallClock returns what the site's clock shows at a time, as a time in UTC. Midnight UTC is how a plain date arrives, so it stays.
+func wallClock(t time.Time, zone *time.Location) time.Time {
+	if t.Equal(t.Truncate(oneDay)) {
+		return t
+	}
+	_, offset := t.In(zone).Zone()
+	return t.Add(time.Duration(offset) * time.Second)
+}
+
+// periodOf returns the site's days whose noon a filter takes in. An open end is that of the site's records, and no day is after today.
+func periodOf(f *pb.ResultFilter, labelled period, zone *time.Location) period {
+	p, zone := labelled, cmp.Or(zone, time.UTC)
 	if from := f.GetFrom(); from != nil {
-		p.first = from.AsTime().Add(oneDay/2 - time.Microsecond).Truncate(oneDay)
+		p.first = wallClock(from.AsTime(), zone).Add(oneDay/2 - time.Microsecond).Truncate(oneDay)
 	}
 	if until := f.GetUntil(); until != nil {
-		p.last = until.AsTime().Add(-oneDay/2 - time.Microsecond).Truncate(oneDay)
+		p.last = wallClock(until.AsTime(), zone).Add(-oneDay/2 - time.Microsecond).Truncate(oneDay)
 	}
 	latest := time.Now().UTC().Truncate(oneDay)
 	if labelled.last.After(latest) {
@@ -84,13 +94,13 @@ func Accounts(ctx context.Context, db *store.DB, home *site.Site, r *pb.GetEnerg
 		return nil, err
 	}
 	wanted := selection.Of(r.GetFilter())
-	q := inquiry{GetEnergyRequest: r, home: home, period: periodOf(r.GetFilter(), labelled)}
+	q := inquiry{GetEnergyRequest: r, home: home, period: periodOf(r.GetFilter(), labelled, home.Location)}
 	q.depth = cmp.Or(int(r.GetDepth()), 1+len(strings.FieldsFunc(wanted.Location, func(r rune) bool { return r == '/' })))
 	where := results.Selected(store.Where{}.And("site = ?", home.ID), wanted).
 		And("day BETWEEN ? AND ?", q.period.first.Format(time.DateOnly), q.period.last.Format(time.DateOnly))
 	all, err := records.Sum(ctx, db, where, records.InAll)
 	if err != nil || len(all) == 0 {
-		return &pb.GetEnergyResponse{Notes: []string{"No selected device has operating records in this period, so nothing is known of its energy."}}, err
+		return &pb.GetEnergyResponse{Notes: []string{q.whyNothing()}}, err
 	}
 	q.countDevices(wanted, int(all[0].Devices))
 	groups := all
@@ -107,6 +117,45 @@ func Accounts(ctx context.Context, db *store.DB, home *site.Site, r *pb.GetEnerg
 		response.Accounts = append(response.Accounts, q.account(sums))
 	}
 	return response, nil
+}
+
+func (q *inquiry) whyNothing() string {
+	from, until := q.GetFilter().GetFrom(), q.GetFilter().GetUntil()
+	if from != nil && until != nil && until.AsTime().Sub(from.AsTime()) < oneDay && q.period.days() == 0 {
+		return "The energy is kept by whole days, and this period takes in no day's noon. The view ivstream.records has each interval."
+	}
+	return "No selected device has operating records in this period, so nothing is known of its energy."
+}
+
+// sensorOfTwoPlanes returns the id of an irradiance sensor that is named by devices which face different ways, or "".
+func sensorOfTwoPlanes(home *site.Site, day time.Time) string {
+	// alike is how many degrees two planes may differ by and get about the same light.
+	const alike = 10
+	first := map[string]stc.Plane{}
+	for _, listed := range home.Devices {
+		d := listed.At(day)
+		sensor, plane := d.Irradiance.Sensor, d.Plane
+		if d.Mount != nil && !d.Mount.Tracking {
+			plane = &stc.Plane{Tilt: d.Mount.Tilt, Azimuth: d.Mount.Azimuth}
+		}
+		if sensor == nil || plane == nil || !d.HasRecords() {
+			continue
+		}
+		if other, seen := first[sensor.ID]; !seen {
+			first[sensor.ID] = *plane
+		} else if degreesBetween(*plane, other) > alike {
+			return sensor.ID
+		}
+	}
+	return ""
+}
+
+// degreesBetween returns the angle between the normals of two planes.
+func degreesBetween(a, b stc.Plane) float64 {
+	const degree = math.Pi / 180
+	sinA, cosA := math.Sincos(a.Tilt * degree)
+	sinB, cosB := math.Sincos(b.Tilt * degree)
+	return math.Acos(min(cosA*cosB+sinA*sinB*math.Cos((a.Azimuth-b.Azimuth)*degree), 1)) / degree
 }
 
 func (q *inquiry) countDevices(wanted selection.Selection, withRecords int) {
@@ -187,6 +236,19 @@ func (q *inquiry) notes(s records.Sums) (notes []string) {
 	say(s.Reference == 0, "No irradiance sensor works here, so there is no performance ratio, and the expected energy is that of the typical device.", 0)
 	unmeasured := 1 - s.Delivered/cmp.Or(*cmp.Or(s.AC, new(0.0))+s.DeliveredAsDC, s.DC)
 	say(s.Reference > 0 && unmeasured > worthNoting, "The performance ratio leaves out {} of the energy, for which no irradiance sensor worked.", unmeasured)
+	// most is the share from which a sensor that fails only while the plant works is more likely on another clock.
+	const most = 0.9
+	say(s.Reference > 0 && unmeasured > most, "Check that the records and the sensor's readings are in the same time zone.", 0)
+	say(q.home.Position == nil && (s.Reference == 0 || s.DarkDays > 0),
+		"Where no irradiance sensor works, a standstill of the whole plant counts as night, so the availability may be too high. "+
+			"Give the site its latitude and longitude.", 0)
+	say(s.UnpricedHours > worthNoting*s.StoppedHours,
+		"For {} of the stopped time neither a sensor nor a device worked, so its energy is unknown. "+
+			"The outage is too low, and the performance ratio and the availability by energy are too high.", s.UnpricedHours/s.StoppedHours)
+	if id := sensorOfTwoPlanes(q.home, q.period.last); id != "" {
+		notes = append(notes, fmt.Sprintf("Devices that face different ways share the irradiance sensor %q, so the losses of some are wrong. "+
+			"Name it only for those in its plane.", id))
+	}
 	say(s.DeliveredAsDC > 0, "{} of the energy in the performance ratio is DC, since no AC power is logged for it.", s.DeliveredAsDC/s.Delivered)
 	say(s.Estimated > worthNoting*s.DC, "{} of the DC energy is estimated, since its records are frozen.", s.Estimated/s.DC)
 	const implausible = 0.25

@@ -111,7 +111,7 @@ func (r *rater) findPeriod(ctx context.Context) (err error) {
 	if labelled.last.Unix() == 0 {
 		return fmt.Errorf("%w: the site has no operating records", ErrNoRating)
 	}
-	r.period = periodOf(r.request.GetFilter(), labelled).within(labelled)
+	r.period = periodOf(r.request.GetFilter(), labelled, r.Site.Location).within(labelled)
 	if r.request.GetFilter().GetFrom() == nil {
 		r.period = r.period.within(period{r.period.last.AddDate(0, 0, 1-usualDays), r.period.last})
 	}

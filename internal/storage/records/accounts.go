@@ -36,8 +36,12 @@ type Sums struct {
 	// The hours are weighted by the nameplate.
 	DaylightHours float64 `ch:"daylight"`
 	StoppedHours  float64 `ch:"standing"`
+	// UnpricedHours is the part of StoppedHours on days for which nothing tells the light.
+	UnpricedHours float64 `ch:"unpriced"`
 	// CoveredDays is the sum of the coverage.
 	CoveredDays float64 `ch:"covered"`
+	// DarkDays counts the rows that have records for most of the day, and neither daylight nor energy.
+	DarkDays uint64 `ch:"dark"`
 }
 
 // Grouping is what sums are taken by.
@@ -66,7 +70,9 @@ func Sum(ctx context.Context, db *store.DB, where store.Where, by Grouping) (sum
 			sumIf(delivered_kwh, ac_kwh IS NULL) AS delivered_as_dc, sum(ifNull(corrected_reference_kwh, 0)) AS corrected,
 			sumIf(delivered_kwh, has_temperature) AS corrected_delivered, sumIf(reference_kwh, has_temperature) AS corrected_reference,
 			sumIf(gamma * reference_kwh, has_temperature) / corrected_reference AS mean_gamma,
-			sum(daylight_hours * pmax_nameplate) AS daylight, sum(stopped_hours * pmax_nameplate) AS standing, sum(coverage) AS covered
+			sum(daylight_hours * pmax_nameplate) AS daylight, sum(stopped_hours * pmax_nameplate) AS standing, sum(coverage) AS covered,
+			countIf(coverage > 0.5 AND daylight_hours = 0 AND dc_kwh = 0) AS dark,
+			sumIf(stopped_hours * pmax_nameplate, expected_kwh = 0) AS unpriced
 		FROM ivstream.energy WHERE ` + where.SQL() + " GROUP BY grouped ORDER BY grouped"
 	if err := db.Select(ctx, &sums, query, where.Args()...); err != nil {
 		return nil, fmt.Errorf("sum the energy: %w", err)
