@@ -29,14 +29,14 @@ const releasedDirectories = "testdata/directories"
 
 var (
 	saveDirectory = flag.String("save-directory", "", "save a data directory of -release-binary into this new folder")
-	releaseBinary = flag.String("release-binary", "", "the released ivstream, for -save-directory and BenchmarkStart")
+	releaseBinary = flag.String("release-binary", "", "the released ivstream, for -save-directory and the benchmarks")
 )
 
 // keptViews are never recomputed, so their rows must stay as they are.
 var keptViews = []string{"sweeps", "sensor_readings", "registry_history", "certificates"}
 
 // upOn starts a binary on a data directory, which is unpacked from an archive if one is named.
-func upOn(t *testing.T, program, archive string) *server {
+func upOn(t testing.TB, program, archive string) *server {
 	s := &server{dir: t.TempDir()}
 	if archive != "" {
 		tar(t, "-xzf", archive, "-C", s.dir)
@@ -47,7 +47,7 @@ func upOn(t *testing.T, program, archive string) *server {
 	return s
 }
 
-func tar(t *testing.T, args ...string) {
+func tar(t testing.TB, args ...string) {
 	if out, err := exec.Command("tar", args...).CombinedOutput(); err != nil {
 		t.Fatalf("tar: %v\n%s", err, out)
 	}

@@ -63,7 +63,7 @@ func (c *Config) AddFlags(flags *pflag.FlagSet) {
 		"simulate bifacial trackers whose one-minute means come after the sweeps, and compare that with frames that come first")
 	flags.BoolVar(&c.Scaling, "scaling", false, "instead, time a tenth of the devices and sweeps, and then ten times each of sweeps, devices and points")
 	flags.BoolVar(&c.Records, "records", false, "instead, measure the devices' operating records, one every 5 minutes")
-	flags.IntVar(&c.Days, "days", 2, "with --records, the days to send; a tenth of the devices then gets these, and ten times as many")
+	flags.IntVar(&c.Days, "days", 1, "with --records, the days to send; a tenth of the devices then gets these, and ten times as many")
 	flags.StringVar(&c.Dir, "dir", "", "folder on the disk to measure; the data is removed afterwards (default: the temporary folder)")
 }
 

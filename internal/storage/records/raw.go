@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -22,11 +23,16 @@ import (
 // valueSteps is how many stored steps make one of a quantity's unit.
 const valueSteps = 10_000
 
-// rawBlock is some rows of record_rows, by column.
-type rawBlock struct {
-	sites, sources, quantities, texts, imports []string
-	micros, values                             []int64
-}
+// The columns of record_rows, in the order of an insert.
+const (
+	siteColumn = iota
+	sourceColumn
+	quantityColumn
+	importColumn
+	timeColumn
+	valueColumn
+	textColumn
+)
 
 // blockRows is how many rows are sent at a time.
 const blockRows = 1 << 16
@@ -36,60 +42,86 @@ func Insert(ctx context.Context, db *store.DB, tables []*pb.RecordTable) error {
 	if len(tables) == 0 {
 		return nil
 	}
-	columns := []string{"site", "source", "quantity", "text", "import_id", "time", "value"}
+	columns := []string{"site", "source", "quantity", "import_id", "time", "value"}
+	withTexts := slices.ContainsFunc(tables, hasStates)
+	if withTexts {
+		columns = append(columns, "text")
+	}
 	return db.Insert(ctx, "record_rows", columns, func(batch driver.Batch) error {
-		var block rawBlock
+		rows := channelRows{withTexts: withTexts}
 		for _, t := range tables {
 			for _, c := range t.GetColumns() {
-				if block.add(t, c); len(block.values) < blockRows {
-					continue
+				rows.read(t, c)
+				err := rows.appendTo(batch, t, c)
+				if err == nil && batch.Rows() >= blockRows {
+					err = store.Spill(batch)
 				}
-				if err := block.moveTo(batch); err != nil {
+				if err != nil {
 					return err
 				}
 			}
 		}
-		return block.moveTo(batch)
+		return nil
 	})
 }
 
-func (b *rawBlock) add(t *pb.RecordTable, c *pb.RecordColumn) {
-	row := func(k int, value int64, text string) {
-		b.sites, b.imports = append(b.sites, t.GetSite()), append(b.imports, t.GetImportId())
-		b.sources, b.quantities = append(b.sources, c.GetSource()), append(b.quantities, c.GetQuantity())
-		b.micros, b.values, b.texts = append(b.micros, t.GetTimes()[k].GetSeconds()*1e6), append(b.values, value), append(b.texts, text)
+func hasStates(t *pb.RecordTable) bool {
+	return slices.ContainsFunc(t.GetColumns(), func(c *pb.RecordColumn) bool { return len(c.GetStates()) > 0 })
+}
+
+// channelRows is what differs between the rows of one column of a table. Only logged states have texts.
+type channelRows struct {
+	times  []time.Time
+	values []int64
+	texts  []string
+	// withTexts says that the insert has that column.
+	withTexts bool
+}
+
+func (r *channelRows) read(t *pb.RecordTable, c *pb.RecordColumn) {
+	r.times, r.values, r.texts = r.times[:0], r.values[:0], r.texts[:0]
+	row := func(k int, value int64) {
+		r.times = append(r.times, time.Unix(t.GetTimes()[k].GetSeconds(), 0))
+		r.values = append(r.values, value)
 	}
 	for k, x := range c.GetValues() {
 		if !math.IsNaN(x) {
-			row(k, int64(math.Round(x*valueSteps)), "")
+			row(k, int64(math.Round(x*valueSteps)))
 		}
 	}
 	for k, state := range c.GetStates() {
 		if state != "" {
-			row(k, 0, state)
+			row(k, 0)
+			r.texts = append(r.texts, state)
 		}
 	}
 }
 
-func (b *rawBlock) moveTo(batch driver.Batch) error {
-	for k, texts := range []*[]string{&b.sites, &b.sources, &b.quantities, &b.texts, &b.imports} {
-		if err := batch.Column(k).Append(*texts); err != nil {
+func (r *channelRows) appendTo(batch driver.Batch, t *pb.RecordTable, c *pb.RecordColumn) error {
+	n := len(r.values)
+	err := errors.Join(
+		repeat(batch.Column(siteColumn), t.GetSite(), n),
+		repeat(batch.Column(sourceColumn), c.GetSource(), n),
+		repeat(batch.Column(quantityColumn), c.GetQuantity(), n),
+		repeat(batch.Column(importColumn), t.GetImportId(), n),
+		batch.Column(timeColumn).Append(r.times),
+		batch.Column(valueColumn).Append(r.values),
+	)
+	if err != nil || !r.withTexts {
+		return err
+	}
+	return errors.Join(repeat(batch.Column(textColumn), "", n-len(r.texts)), batch.Column(textColumn).Append(r.texts))
+}
+
+// repeat appends one text n times. Given a slice of them, the driver would allocate for each.
+func repeat(column driver.BatchColumn, text string, n int) error {
+	boxed := any(text)
+	for range n {
+		if err := column.AppendRow(boxed); err != nil {
 			return err
 		}
-		*texts = (*texts)[:0]
 	}
-	times := make([]time.Time, len(b.micros))
-	for k, micros := range b.micros {
-		times[k] = time.UnixMicro(micros)
-	}
-	if err := batch.Column(5).Append(times); err != nil {
-		return err
-	}
-	if err := batch.Column(6).Append(b.values); err != nil {
-		return err
-	}
-	b.micros, b.values = b.micros[:0], b.values[:0]
-	return store.Spill(batch)
+	return nil
 }
 
 // Unretracted adds that a row of record_rows is in no standing retraction. The conditions so far may use site, source and time.
