@@ -2,10 +2,12 @@ package e2e
 
 import (
 	"math"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/ivstream/ivstream/internal/sim/simulate"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
 type estimate struct{ Value, U float64 }
@@ -28,6 +30,24 @@ type ratings struct {
 func (s *server) rating(site string, flags ...string) ratings {
 	s.t.Helper()
 	return lines[ratings](s.t, s.do(append([]string{"rating", "--format", "json", "--site-id", site}, flags...)...))[0]
+}
+
+// asPowers returns a day of a plant with each input's power in the place of its current and voltage.
+func asPowers(l *simulate.Logged, day int) *pb.SubmitRequest {
+	request, _ := l.Day(day)
+	for _, table := range request.GetTables() {
+		for k, c := range table.GetColumns() {
+			if c.GetQuantity() != "dc_current" {
+				continue
+			}
+			c.Quantity = "dc_power"
+			for row, voltage := range table.GetColumns()[k+1].GetValues() {
+				c.Values[row] *= voltage
+			}
+		}
+		table.Columns = slices.DeleteFunc(table.Columns, func(c *pb.RecordColumn) bool { return c.GetQuantity() == "dc_voltage" })
+	}
+	return request
 }
 
 func TestARatingFromRecords(t *testing.T) {
@@ -61,7 +81,17 @@ func TestARatingFromRecords(t *testing.T) {
 	s.settle()
 	certified, before := s.rating("p").Ratings[0].STC.Power, plant.STC.Power
 	within(t, "the certified power", certified.Value, before.Value/1.01, 0.002)
-	within(t, "its uncertainty", certified.U/certified.Value, math.Sqrt(math.Pow(before.U/before.Value, 2)-0.025*0.025+0.005*0.005), 0.03)
+	u := before.U / before.Value
+	within(t, "its uncertainty", certified.U/certified.Value, math.Sqrt(u*u-0.025*0.025+0.005*0.005), 0.03)
+
+	t.Log("a power alone gives the same")
+	l.Site = "power"
+	s.applyLogged(l)
+	for day := range 20 {
+		s.send(asPowers(l, day))
+	}
+	s.settle()
+	within(t, "the rating from powers", s.rating("power").Ratings[0].STC.Power.Value, before.Value, 0.003)
 
 	t.Log("a current alone gives no rating")
 	l.Site = "current"

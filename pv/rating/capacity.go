@@ -100,7 +100,8 @@ func Capacity(records []Record, at Conditions) (Result, Regression, error) {
 		return c.testable() && math.Abs(c.Irradiance/at.Irradiance-1) <= band && (!withWind || !math.IsNaN(c.Wind))
 	})
 	if hours := r.hours(records); len(r.Used) < leastRecords || hours < leastHours {
-		return Result{}, Regression{}, fmt.Errorf("it takes %d sound records and %g hours within 20 %% of %.0f W/m², and there are %d in %.1f hours",
+		return Result{}, Regression{}, fmt.Errorf(
+			"it takes %d sound records and %g hours within 20 %% of %.0f W/m², and there are %d in %.1f hours",
 			leastRecords, leastHours, at.Irradiance, len(r.Used), hours)
 	}
 	fit, err := regress(records, r.Used, withWind)

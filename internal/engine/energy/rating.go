@@ -75,7 +75,9 @@ func Rate(ctx context.Context, db *store.DB, v *registry.Version, request *pb.Ge
 	if err != nil {
 		return nil, err
 	}
-	response := &pb.GetRatingResponse{Site: v.Site.ID, FirstDay: r.period.first.Format(time.DateOnly), LastDay: r.period.last.Format(time.DateOnly)}
+	response := &pb.GetRatingResponse{
+		Site: v.Site.ID, FirstDay: r.period.first.Format(time.DateOnly), LastDay: r.period.last.Format(time.DateOnly),
+	}
 	var all ratingSum
 	err = r.eachDevice(ctx, func(d *ratedDevice) {
 		all.add(d, sweeps.of(d.id))

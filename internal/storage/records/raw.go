@@ -280,7 +280,8 @@ func LoadReadings(ctx context.Context, db *store.DB, site string, span store.Spa
 // It reads no further than that.
 func DayOfNth(ctx context.Context, db *store.DB, site string, span store.Span, n int) (start int64, found bool, err error) {
 	where := store.Where{}.And("site = ?", site).Between(span.From, span.Until)
-	query := fmt.Sprintf("SELECT toDate(time) FROM ivstream.record_rows WHERE %s ORDER BY site, toDate(time) LIMIT 1 OFFSET %d", where.SQL(), n)
+	query := fmt.Sprintf("SELECT toDate(time) FROM ivstream.record_rows WHERE %s ORDER BY site, toDate(time) LIMIT 1 OFFSET %d",
+		where.SQL(), n)
 	err = db.Each(ctx, query, where.Args(), func(rows driver.Rows) error {
 		var day time.Time
 		err := rows.Scan(&day)
