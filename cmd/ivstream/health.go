@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ivstream/ivstream/internal/cli"
+	"github.com/ivstream/ivstream/internal/engine/checkup"
 	"github.com/ivstream/ivstream/metrology/gum"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
@@ -46,6 +47,9 @@ lasts, what it costs and what to check. A fault of a whole place is one line.`,
 		for _, f := range response.GetFindings() {
 			printFinding(c.Out, f, evidence)
 		}
+		for _, f := range response.GetDataFaults() {
+			c.PrintErrln(checkup.DescribeData(f))
+		}
 		for _, note := range response.GetNotes() {
 			c.PrintErrln(note)
 		}
@@ -53,6 +57,7 @@ lasts, what it costs and what to check. A fault of a whole place is one line.`,
 	})
 	filter = dayFilterFlags(cmd)
 	cmd.Flags().BoolVar(&request.WithEnded, "all", false, "also those that have ended, with what their repair gained")
+	cmd.Flags().BoolVar(&request.WithSuspected, "suspected", false, "also those that the latest data point to, and do not yet confirm")
 	cmd.Flags().StringVar(&request.Cause, "cause", "", "only faults of this cause")
 	cmd.Flags().BoolVar(&evidence, "evidence", false, "show what was seen instead of what to check")
 	return cmd
@@ -72,6 +77,9 @@ func printFinding(out *cli.Printer, f *pb.Finding, evidence bool) {
 	if f.GetCount() > 0 {
 		cause += fmt.Sprintf(" (%d)", f.GetCount())
 	}
+	if f.GetSuspected() {
+		cause += ", suspected"
+	}
 	if f.GetEnded() != "" {
 		text = "The device is out of service."
 	}
@@ -81,8 +89,8 @@ func printFinding(out *cli.Printer, f *pb.Finding, evidence bool) {
 	if evidence {
 		text = f.GetEvidence()
 	}
-	out.Header("place", "cause", "since", "ended", "loss", "kWh lost", "kWh a year", "cost a year", "note")
-	out.Cells(place, cause, f.GetOnset(), cmp.Or(f.GetEnded(), "-"), fmt.Sprintf("%.1f %%", 100*f.GetLoss()),
+	out.Header("id", "place", "cause", "since", "ended", "loss", "kWh lost", "kWh a year", "cost a year", "note")
+	out.Cells(f.GetId(), place, cause, f.GetOnset(), cmp.Or(f.GetEnded(), "-"), fmt.Sprintf("%.1f %%", 100*f.GetLoss()),
 		plain(f.LostKwh, 0), plain(f.YearlyKwh, 0), money(f.YearlyMoney, f.GetCurrency()), text)
 }
 

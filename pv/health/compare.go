@@ -7,276 +7,241 @@ import (
 	"time"
 )
 
-// Basis says what a device or group was compared with. Each is weaker than the one before.
-type Basis uint8
-
-// The bases.
-const (
-	// Scan is peers swept within seconds of it, under the same light.
-	Scan Basis = iota
-	// SameDay is peers swept at other times of the day, with the sensors as the link between them.
-	SameDay
-	// Sensors is the sensors alone.
-	Sensors
-)
-
-// String returns "scan", "day" or "sensors".
-func (b Basis) String() string { return [...]string{"scan", "day", "sensors"}[b] }
-
-// What makes a scan, and which sweeps count.
-const (
-	// Sweeps belong to one scan while they follow within scanGap, for up to scanLength. Clouds change the light within a minute.
-	scanGap    = 15 * time.Second
-	scanLength = 75 * time.Second
-	// leastScanLight is the share of the rated current below which shunts and the meters' offsets rule the ratios.
-	leastScanLight = 0.15
-	// sunnyScan is the share from which the sun is surely out, so that a tracker's angle and shadows matter.
-	sunnyScan = 0.5
-	// mostScanSpread is the scatter of the peers' currents beyond which a cloud's edge crossed the scan.
-	mostScanSpread = 0.02
-	// leastRatedLight, in W/m², keeps the error of the translation to STC small.
-	leastRatedLight = 400
-	// leastRandom is the random error of the best sweep.
-	leastRandom = 0.002
-	// scanMemory is the number of days without a scan after which the weaker comparison is used.
-	scanMemory = 14
-	// noPower stands for the logarithm of a current of 0.
-	noPower = -7
-)
-
-// comparison is one sweep against its peers.
-type comparison struct {
-	signature
-	// light is the peers' current as a share of the rated one.
-	light float64
-	// stepped says that the curve has steps where most of its peers have none.
-	stepped bool
-	// u is the random uncertainty of a power at STC.
-	u float64
-	// hour is the sweep's time of day.
-	hour float32
-}
-
-// hourOf returns the time of day in UTC, which keeps step with the sun all year.
-func hourOf(t time.Time) float32 { return float32(t.Sub(t.Truncate(24 * time.Hour)).Hours()) }
-
-// observation is one day of a device or group against its reference.
-type observation struct {
-	day   Day
-	basis Basis
-	// signature is the median over the day's sweeps.
-	signature
-	// light is the mean of its sweeps', as in a comparison.
-	light float64
-	// weighted is the power, with each sweep weighted by its light, as the day's energy is.
-	weighted float64
-	// lowest and highest bound the current, and weakest is the least power.
-	lowest, highest, weakest float64
-	// stepped is the share of the sweeps with steps of their own, and sunny the number of sweeps in sunshine.
-	stepped float64
-	sunny   int
-	// weakestHour is the time of day of the least power.
-	weakestHour float32
-}
-
-func observationOf(day Day, basis Basis, all []comparison) observation {
-	o := observation{day: day, basis: basis, lowest: math.Inf(1), highest: math.Inf(-1), weakest: math.Inf(1)}
-	o.signature = medianOf(len(all), func(k int) signature { return all[k].signature })
-	var energy, light float64
-	for _, c := range all {
-		o.lowest, o.highest = min(o.lowest, c.signature[current]), max(o.highest, c.signature[current])
-		if c.power() < o.weakest {
-			o.weakest, o.weakestHour = c.power(), c.hour
-		}
-		energy += c.light * math.Exp(c.power())
-		light += c.light
-		if c.stepped {
-			o.stepped += 1 / float64(len(all))
-		}
-		if c.light >= sunnyScan {
-			o.sunny++
-		}
-	}
-	o.weighted = math.Log(energy / light)
-	o.light = light / float64(len(all))
-	return o
-}
-
-// swing is how far a day's sweeps reach from their median: the least and the greatest current, and the least power.
-type swing struct{ lowest, highest, weakest float64 }
-
-func (o *observation) swing() swing {
-	return swing{o.lowest - o.signature[current], o.highest - o.signature[current], o.weakest - o.power()}
-}
-
-// narrowed returns the observation without a swing that its peers have too.
-func (o observation) narrowed(shared swing) observation {
-	o.lowest = min(o.lowest-shared.lowest, o.signature[current])
-	o.highest = max(o.highest-shared.highest, o.signature[current])
-	o.weakest = min(o.weakest-shared.weakest, o.power())
-	return o
-}
-
-// tally gathers one device's day.
+// tally gathers one day of a device or group, for one source.
 type tally struct {
-	build *Build
-	// scans are against the peers of each scan, and rated are at STC against the nameplate.
-	scans, rated []comparison
-	uLasting     float64
-	sweeps       int
-	// snow is the largest share of the power that snow took.
-	snow float64
+	// rated are against the nameplate, and scans against the peers of the same time.
+	rated, scans []sample
+	// sensed says that the rated ones rest on a sound sensor.
+	sensed bool
 }
 
-func (t *tally) reset() { *t = tally{scans: t.scans[:0], rated: t.rated[:0]} }
-
-// atSTC returns the mean of the day's accepted sweeps, in which those under a steady sky count most, and its relative uncertainty.
+// atSTC returns the mean of the rated samples, in which those under a steady sky count most, and its relative uncertainty.
 func (t *tally) atSTC() (mean signature, u float64) {
 	var weights float64
-	for _, c := range t.rated {
-		weight := 1 / (c.u*c.u + leastRandom*leastRandom)
+	for _, s := range t.rated {
+		weight := 1 / (s.u*s.u + leastRandom*leastRandom)
 		weights += weight
-		for f := range mean {
-			mean[f] += (c.signature[f] - mean[f]) * weight / weights
-		}
+		mean = mean.plus(s.minus(mean).times(weight / weights))
 	}
 	return mean, 1 / math.Sqrt(weights)
 }
 
-// dip returns the least power of the day's accepted sweeps against the greatest.
-func (t *tally) dip() float64 {
-	least, greatest := math.Inf(1), math.Inf(-1)
-	for k := range t.rated {
-		power := t.rated[k].power()
-		least, greatest = min(least, power), max(greatest, power)
+// deviceDay is a device's input.
+type deviceDay struct {
+	tallies [sources]tally
+	build   *Build
+	records *Records
+	sweeps  int
+	// uLasting is the mean of its sweeps', and snow the largest share of the power that snow took.
+	uLasting, snow float64
+}
+
+// sourceOf tells a curve from an inverter's operating point.
+func sourceOf(s *Sweep) source {
+	if s.Measured.Pmax > 0 && s.Measured.Isc <= 0 {
+		return byRecords
 	}
-	return least - greatest
+	return bySweeps
 }
 
 // add notes a sweep, apart from its comparison within a scan.
-func (t *tally) add(s *Sweep) {
-	t.build = s.Build
-	t.sweeps++
+func (d *deviceDay) add(s *Sweep) {
+	d.build, d.sweeps = s.Build, d.sweeps+1
+	t := &d.tallies[sourceOf(s)]
+	rated := sample{light: s.Irradiance / 1000, stepped: s.Stepped, u: s.URandom, hour: hourOf(s.Time)}
 	switch {
 	case s.Snowy && s.Irradiance > 0:
-		t.snow = max(t.snow, clip(1-s.Measured.Pmax/(s.Build.Rated.Pmax*s.Irradiance/1000), 0, 1))
-	case s.Snowy || s.RowShaded || s.Irradiance < leastRatedLight:
+		d.snow = max(d.snow, clip(1-s.Measured.Pmax/(s.Build.Rated.Pmax*rated.light), 0, 1))
+	case s.Snowy || s.RowShaded || rated.light < leastRatedLight:
 	case s.STC.Pmax > 0:
-		t.rated = append(t.rated, comparison{
-			signature: ratedSignature(s), light: s.Irradiance / 1000, stepped: s.Stepped, u: s.URandom, hour: hourOf(s.Time),
-		})
-		t.uLasting += (s.ULasting - t.uLasting) / float64(len(t.rated))
+		rated.signature = ratedSignature(s)
+		t.rated, t.sensed = append(t.rated, rated), true
+		d.uLasting += (s.ULasting - d.uLasting) / float64(len(t.rated))
 	case s.Measured.Pmax == 0:
-		t.rated = append(t.rated, comparison{signature: signature{current: noPower}, light: s.Irradiance / 1000})
+		rated.signature = signature{current: noPower}
+		t.rated, t.sensed = append(t.rated, rated), true
 	}
 }
 
-// ratedSignature returns the key points at STC. A method that gives the power alone puts it all down to the current.
+// ratedSignature returns the key points at STC. Where a method gives the power alone, the current is carried over by the light,
+// and the voltage has the rest.
 func ratedSignature(s *Sweep) signature {
-	if s.STC.Imp <= 0 {
-		return signature{current: math.Log(s.STC.Pmax / s.Build.Rated.Pmax)}
+	if s.STC.Imp > 0 {
+		return signatureOf(s.STC, &s.Build.Rated)
 	}
-	return signatureOf(s.STC, &s.Build.Rated)
+	ofCurrent := math.Log(s.Measured.Imp / s.Build.Rated.Imp * 1000 / s.Irradiance)
+	return signature{current: ofCurrent, voltage: math.Log(s.STC.Pmax/s.Build.Rated.Pmax) - ofCurrent}
 }
 
-// measuredSignature returns the key points at the modules, with the cable's drop added back.
-func measuredSignature(s *Sweep) signature {
-	k := s.Measured
-	k.Vmp += s.Build.Cable * k.Imp
-	return signatureOf(k, &s.Build.Rated)
+// log notes a day's records.
+func (d *deviceDay) log(r *Records) {
+	d.build, d.records = r.Build, r
+	t := &d.tallies[byRecords]
+	t.sensed = r.Sensed
+	for _, h := range r.Hours {
+		s := sample{signature: signature{current: noPower}, light: h.Irradiance / 1000, hour: hourOf(h.Time)}
+		if h.Current > 0 && h.Voltage > 0 && !r.Open {
+			s.signature = signature{current: math.Log(h.Current), voltage: math.Log(h.Voltage)}
+		}
+		t.rated = append(t.rated, s)
+	}
 }
 
-// compareScans splits a group's sweeps into scans, and compares the sweeps of each.
-func (m *Monitor) compareScans(sweeps []*Sweep, dirt float64) {
-	sweeps = slices.DeleteFunc(sweeps, func(s *Sweep) bool { return s.RowShaded })
+// entrant is a device or a group in a comparison.
+type entrant struct {
+	*subject
+	*tally
+	sample
+}
+
+// typicalOf returns what a sound one of some entrants shows, each less its own usual offset, and whether enough are there to tell.
+// Those with a fault count only where the sound ones are too few, and less that fault if its size is fixed.
+func typicalOf(entrants []entrant, by source) (signature, bool) {
+	var sound, faulty []signature
+	for _, e := range entrants {
+		own := e.minus(e.Tracks[by].Baseline)
+		switch {
+		case e.dead():
+		case len(e.Open) == 0:
+			sound = append(sound, own)
+		case !e.has(func(f *episode) bool { return f.Pace == hourlyDip || f.Views[by].Shift.dead() }):
+			faulty = append(faulty, own.minus(e.shift(by, func(f *episode) bool { return !f.grows() })))
+		}
+	}
+	if len(sound) >= fewestPeers {
+		return medianOf(len(sound), func(k int) signature { return sound[k] }), true
+	}
+	// Two have no majority, and a fault only takes away, so the highest counts. Otherwise one's fault would be put on all.
+	slices.SortStableFunc(faulty, func(a, b signature) int { return cmp.Compare(b.power(), a.power()) })
+	if sound = append(sound, faulty...); len(sound) < 2 {
+		return signature{}, false
+	}
+	for f := range sound[0] {
+		sound[0][f] = max(sound[0][f], sound[1][f])
+	}
+	return sound[0], true
+}
+
+// compareScans splits a group's sweeps of one source into scans, and holds each sweep against its scan.
+func (m *Monitor) compareScans(sweeps []*Sweep, by source, dirt float64) {
+	sweeps = slices.DeleteFunc(slices.Clone(sweeps), func(s *Sweep) bool { return s.RowShaded || s.Measured.Pmax > 0 && sourceOf(s) != by })
 	slices.SortStableFunc(sweeps, func(a, b *Sweep) int { return a.Time.Compare(b.Time) })
-	start := 0
+	var scan []entrant
+	var start time.Time
 	for k, s := range sweeps {
-		last := k+1 == len(sweeps)
-		if last || sweeps[k+1].Time.Sub(s.Time) > scanGap || sweeps[k+1].Time.Sub(sweeps[start].Time) > scanLength {
-			m.compareScan(sweeps[start:k+1], dirt)
-			start = k + 1
+		if len(scan) == 0 {
+			start = s.Time
+		}
+		// The key points are those at the modules, with the cable's drop added back.
+		measured := s.Measured
+		measured.Vmp += s.Build.Cable * measured.Imp
+		own := sample{signature: signatureOf(measured, &s.Build.Rated), stepped: s.Stepped, hour: hourOf(s.Time)}
+		scan = append(scan, entrant{&m.Devices[s.Device], &m.days[s.Device].tallies[by], own})
+		if k+1 == len(sweeps) || sweeps[k+1].Time.Sub(s.Time).Seconds() > scanGapSeconds || sweeps[k+1].Time.Sub(start).Seconds() > scanSeconds {
+			compareScan(scan, by, dirt)
+			scan = scan[:0]
 		}
 	}
 }
 
-// compareScan holds each sweep against the typical device: the median of the sound ones, each less its own usual offset.
-func (m *Monitor) compareScan(scan []*Sweep, dirt float64) {
-	own, sound := m.scratch.own[:0], m.scratch.sound[:0]
-	stepped := 0
-	for k, s := range scan {
-		if s.Measured.Pmax <= 0 {
-			own = append(own, signature{})
+func compareScan(scan []entrant, by source, dirt float64) {
+	typical, known := typicalOf(scan, by)
+	var currents []float64
+	var devices []*subject
+	steps := 0
+	for _, e := range scan {
+		if steps += count(e.stepped); len(e.Open) == 0 && !e.dead() {
+			currents = append(currents, e.signature[current]-e.Tracks[by].Level[current])
+		}
+		if len(devices) < fewestPeers && !slices.Contains(devices, e.subject) {
+			devices = append(devices, e.subject)
+		}
+	}
+	light := math.Exp(typical[current])
+	if !known || len(devices) < fewestPeers || light < leastScanLight || 2*steps > len(scan) || spread(currents) > mostScanSpread+dirt/2 {
+		return
+	}
+	for _, e := range scan {
+		e.light = light
+		e.note(typical)
+	}
+}
+
+// note adds its sample against the typical one to its day.
+func (e *entrant) note(typical signature) {
+	if !e.dead() {
+		e.signature = e.minus(typical)
+	}
+	e.scans = append(e.scans, e.sample)
+}
+
+// compareHours holds the rated samples of some entrants against those of the others in the same hour. It returns the typical ones.
+func compareHours(entrants []entrant, by source) (typicals []sample) {
+	var byHour [25][]entrant
+	for _, e := range entrants {
+		for _, e.sample = range hourly(e.rated) {
+			if baseline := e.Tracks[by].Baseline; e.hour == wholeDay {
+				// An energy has no factors, so all that it lacks is put on one.
+				e.signature = baseline.plus(signature{current: e.power() - baseline.power()})
+			}
+			byHour[int(e.hour+1)] = append(byHour[int(e.hour+1)], e)
+		}
+	}
+	for _, hour := range byHour {
+		typical, known := typicalOf(hour, by)
+		if !known || len(hour) < fewestPeers {
 			continue
 		}
-		own = append(own, measuredSignature(s))
-		if len(m.devices[s.Device].open) == 0 {
-			sound = append(sound, k)
+		for _, e := range hour {
+			e.note(typical)
 		}
-		if s.Stepped {
-			stepped++
-		}
+		typicals = append(typicals, sample{signature: typical, light: hour[0].light, u: hour[0].u, hour: hour[0].hour})
 	}
-	if len(sound) < fewestPeers-1 {
-		sound = m.addLeastFaulty(sound, scan, own)
-	}
-	m.scratch.own, m.scratch.sound = own, sound
-	if len(sound) < fewestPeers-1 || !severalDevices(scan) {
-		return
-	}
-	typical := typicalOf(len(sound), func(k int) signature { return own[sound[k]].minus(m.devices[scan[sound[k]].Device].baseline) })
-	light := math.Exp(typical[current])
-	if light < leastScanLight || m.scatterOf(scan, own, sound) > mostScanSpread+unevenDirt*dirt/2 || 2*stepped > len(scan) {
-		return
-	}
-	for k, s := range scan {
-		c := comparison{signature: own[k].minus(typical), light: light, stepped: s.Stepped, hour: hourOf(s.Time)}
-		if s.Measured.Pmax <= 0 {
-			c.signature = signature{current: noPower}
-		}
-		m.tallies[s.Device].scans = append(m.tallies[s.Device].scans, c)
-	}
+	return typicals
 }
 
-// scatterOf returns that of the currents of the chosen sweeps whose devices have no fault, about their levels; 0 for fewer than two.
-func (m *Monitor) scatterOf(scan []*Sweep, own []signature, chosen []int) float64 {
-	currents := m.scratch.values[:0]
-	for _, k := range chosen {
-		if t := &m.devices[scan[k].Device]; len(t.open) == 0 {
-			currents = append(currents, own[k][current]-t.level[current])
-		}
+// compareDays holds the rated samples of some entrants, which were taken at different times, against the others' whole day.
+// It returns those of the entrant with the median swing, moved to the typical level: their course is the group's.
+func compareDays(entrants []entrant, by source) (typicals []sample) {
+	entrants = slices.DeleteFunc(slices.Clone(entrants), func(e entrant) bool { return len(e.rated) == 0 })
+	for k := range entrants {
+		entrants[k].signature, entrants[k].u = entrants[k].atSTC()
 	}
-	m.scratch.values = currents
-	if len(currents) == 0 {
-		return 0
+	typical, known := typicalOf(entrants, by)
+	if !known {
+		return nil
 	}
-	return spread(currents)
+	swing := func(e entrant) float64 {
+		return slices.MinFunc(e.rated, byPower).power() - slices.MaxFunc(e.rated, byPower).power()
+	}
+	most := len(slices.MaxFunc(entrants, func(a, b entrant) int { return len(a.rated) - len(b.rated) }).rated)
+	lenders := slices.DeleteFunc(slices.Clone(entrants), func(e entrant) bool { return len(e.Open) > 0 || len(e.rated) < most || e.dead() })
+	if len(lenders) == 0 {
+		return []sample{{signature: typical, light: entrants[0].rated[0].light, u: entrants[0].u, hour: entrants[0].rated[0].hour}}
+	}
+	slices.SortStableFunc(lenders, func(a, b entrant) int { return cmp.Compare(swing(a), swing(b)) })
+	lender := lenders[len(lenders)/2]
+	for _, s := range lender.rated {
+		s.signature = s.minus(lender.signature).plus(typical)
+		typicals = append(typicals, s)
+	}
+	return typicals
 }
 
-// addLeastFaulty fills up the sound sweeps of a scan to two, with the strongest of the devices whose faults are steady.
-// Of two the higher counts in each factor, so those faults pass to no one. Otherwise only the sensors could show a repair.
-func (m *Monitor) addLeastFaulty(sound []int, scan []*Sweep, own []signature) []int {
-	var faulty []int
-	for k, s := range scan {
-		if t := &m.devices[s.Device]; len(t.open) > 0 && s.Measured.Pmax > 0 && !s.Stepped && !t.wavers() {
-			faulty = append(faulty, k)
+// against returns some samples less the typical ones: less that of the same hour if it stands out, and else less their mean.
+func against(own, typicals []sample) []sample {
+	mean, _ := (&tally{rated: typicals}).atSTC()
+	own = slices.Clone(own)
+	for k := range own {
+		reference := mean
+		for _, t := range typicals {
+			if math.Abs(float64(t.hour-own[k].hour)) < 1 && math.Abs(t.power()-mean.power()) > limitsOf[SameDay].alike/2 {
+				reference = t.signature
+			}
+		}
+		if !own[k].dead() {
+			own[k].signature = own[k].minus(reference)
 		}
 	}
-	standing := func(k int) float64 { return own[k].minus(m.devices[scan[k].Device].baseline).power() }
-	slices.SortStableFunc(faulty, func(a, b int) int { return cmp.Compare(standing(b), standing(a)) })
-	return append(sound, faulty[:min(len(faulty), fewestPeers-1-len(sound))]...)
-}
-
-// severalDevices reports whether the sweeps are of enough devices to have a median.
-func severalDevices(scan []*Sweep) bool {
-	var seen []int
-	for _, s := range scan {
-		if !slices.Contains(seen, s.Device) {
-			seen = append(seen, s.Device)
-		}
-		if len(seen) == fewestPeers {
-			return true
-		}
-	}
-	return false
+	return own
 }

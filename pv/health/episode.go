@@ -29,294 +29,309 @@ type Fault struct {
 // episode is an open fault of a device or group.
 type episode struct {
 	Fault
-	factor          int
-	gradual, inborn bool
-	// before is the level without it, and shift how far it has moved each factor.
-	before, shift signature
-	// For an erratic loss: the mean ratio of the days' energies, the number of those days, and the deepest dip.
-	energy, days, deepest float64
-	// light is that of the bright days on which a fault of the curve's shape is measured.
-	light float64
-	// lastSeen is the last day that showed it.
-	lastSeen Day
-	// lostHours is the energy lost over the nameplate, in kWh/kW.
-	lostHours float64
+	// By is the source that found it, which also measures it and sees it end. Factor is the one that shows it most there.
+	By     source
+	Pace   pace
+	Factor int
+	Views  [sources]view
+	// Gone is the evidence of its end.
+	Gone cusum
+	// Light is that in which it has its size.
+	Light float64
+	// For a loss at some hours: their time of day, the deepest dip, and its mean with the number of days that this rests on.
+	Hour                float32
+	Deepest, Mean, Days float64
+	// Today is the share that it took on the latest day.
+	Today float64
+	// LostHours is the energy lost over the nameplate, in kWh/kW, up to the day Priced. LostBefore is that before any sign of its end.
+	LostHours, LostBefore float64
+	Priced                Day
 }
 
-func (e *episode) erratic() bool { return e.Cause.erratic() }
-
-// followsLight reports whether the fault bends the curve, so that its size depends on the light.
-func (e *episode) followsLight() bool {
-	return !e.erratic() && e.Cause != FastDegradation && (e.factor == voltageRatio || e.factor == currentRatio)
+// view is a fault as one source sees it.
+type view struct {
+	Seen bool
+	// Before is where the device would stand without it, and Shift how far it has moved each factor.
+	Before, Shift signature
 }
 
-// dullShare is the share of the bright days' light below which a day says nothing of such a fault.
-const dullShare = 0.6
+func (e *episode) gradual() bool { return e.Pace == drift || e.Pace == ageing }
 
-func (e *episode) dull(o observation) bool { return e.followsLight() && o.light < dullShare*e.light }
+// grows reports whether its size is free to change, so that it accounts for any slow loss.
+func (e *episode) grows() bool {
+	return e.Pace != hourlyDip && e.Cause != OpenString && e.Cause != Bypassed && e.Cause != Meter
+}
 
-// begin opens a fault.
-func (s subject) begin(found symptom) *episode {
-	switch {
-	case found.inborn:
-		s.learnFromPeers(found.factor)
-	case found.cause.erratic() && !s.learnt && len(s.open) == 0 && s.today().basis != Sensors:
-		// Its first days have taught the level part of the loss. A typical peer's level stands in.
-		s.level = signature{}
-		found.onset = s.firstDip(found.onset)
+// bends reports whether it changes the curve's shape, or may.
+func (e *episode) bends() bool { return e.grows() && e.Factor != current }
+
+// episodeOf returns the fault that an alarm stands for, or nil if it is no new one.
+func (r *review) episodeOf(a alarm) *episode {
+	o, factor, onset := r.today(), r.leading(a), a.Test.Since
+	switch a.Pace {
+	case drift:
+		onset = max(min(onset, r.Sound[factor]), min(onset, r.Quiet))
+	case ageing:
+		onset = max(r.First, onset-365)
+	case inborn:
+		onset = r.First
+	case step, hourlyDip:
 	}
 	e := &episode{
-		Fault:  Fault{Cause: found.cause, Onset: found.onset, Detected: s.today().day, Basis: s.today().basis},
-		factor: found.factor, gradual: found.gradual, inborn: found.inborn, before: s.expected(), light: s.today().light,
+		Fault: Fault{Cause: causeOf(a.Pace, factor, r.traitsOf(a, factor, onset)), Onset: onset, Detected: o.Day, Basis: o.Basis},
+		By:    r.by, Pace: a.Pace, Factor: factor, Light: o.Light, Hour: r.DipHour, Priced: onset - 1,
 	}
-	if found.gradual {
-		e.before = s.baseline
-		for _, other := range s.open {
-			e.before = e.before.plus(other.shift)
+	if e.Cause == FastDegradation {
+		// It may have gone on for longer than the year that it is measured over.
+		years := clip(r.Level.minus(r.Baseline).power()/a.Change.power(), 1, max(1, float64(o.Day-r.First)/365))
+		if a.Pace == ageing {
+			e.Onset, a.Reference, a.Change = o.Day-Day(365*years), a.Reference.minus(a.Change.times(years-1)), a.Change.times(years)
+		}
+		e.Priced = e.Onset - 1
+	}
+	known := r.has(func(other *episode) bool {
+		return other.Cause == e.Cause || other.grows() && e.grows() && (e.Cause == Unknown || e.Cause.unnamed())
+	})
+	if known || factor == voltage && r.dragged() {
+		return nil
+	}
+	e.Views[r.by] = view{Seen: true, Before: a.Reference}
+	for _, day := range r.since(onset) {
+		if a.Pace == hourlyDip && day.Day < o.Day {
+			e.weigh(&day)
 		}
 	}
-	if e.Cause == Soiling {
-		// The level has followed the dirt part of the way.
-		s.level[current] = e.before[current]
-	}
-	s.open = append(s.open, e)
-	for k := range s.recent[:len(s.recent)-1] {
-		if o := &s.recent[k]; e.erratic() && o.day >= e.Onset {
-			s.weigh(e, o)
-		}
-	}
-	s.measure(e)
-	if !e.Cause.external() && !e.gradual {
-		s.level = s.level.plus(e.shift)
-	}
+	r.measure(e, a.Change)
 	return e
 }
 
-// weigh takes a day into the mean loss of an erratic fault. Sunny days bring most of the energy.
-func (s subject) weigh(e *episode, o *observation) {
-	// memory, in days, lets the mean follow the seasons.
-	const memory = 45
-	weight := 0.3 + float64(min(o.sunny, 3))/3
-	e.days = min(e.days+weight, memory)
-	e.energy += (math.Exp(o.weighted-e.before.power()) - e.energy) * weight / e.days
-	e.deepest = min(e.deepest, o.weakest-e.before.power())
+// begin opens a fault.
+func (r *review) begin(e *episode, a alarm) {
+	if !r.Learnt && e.Pace == inborn {
+		// It gets the baseline of a typical peer, in all that its fault can have taken.
+		sound := a.Change
+		for f := range sound {
+			if f != current || e.Factor == current {
+				sound[f] = max(sound[f], 0)
+			}
+		}
+		r.rebase(sound)
+		e.Views[r.by].Before = sound
+		r.measure(e, a.Change.minus(sound))
+	}
+	r.Open = append(r.Open, e)
+	r.absorb(e)
 }
 
-// now returns how far the device stands from where it would without a fault, over its last n days.
-func (s subject) now(e *episode, n int) signature {
-	change := middleOf(s.recent[max(0, len(s.recent)-n):]).minus(e.before)
-	// Faults that came later have their own share.
-	for _, other := range s.open[slices.Index(s.open, e)+1:] {
-		if !other.erratic() {
-			change = change.minus(other.shift)
+// absorb puts the level where a new fault has left the modules, and starts the tests anew.
+func (r *review) absorb(e *episode) {
+	switch v := &e.Views[r.by]; {
+	case e.Cause.external() && e.gradual():
+		// The level has followed it part of the way.
+		r.Level[e.Factor] = v.Before[e.Factor]
+	case !e.Cause.external() && !e.gradual():
+		r.Level = r.Level.plus(v.Shift)
+	}
+	r.Steps, r.Drifts, r.Ageing = [factors]cusum{}, [factors]cusum{}, cusum{}
+}
+
+// keepUp follows an open fault through the latest day, and reports whether it has ended.
+func (r *review) keepUp(e *episode) bool {
+	v := &e.Views[r.by]
+	switch {
+	case r.today().Value.dead() && e.Cause != OpenString && e.Cause != Meter:
+		return false
+	case !v.Seen:
+		r.adopt(e)
+		return false
+	case e.By != r.by:
+		v.Shift = r.own(e, r.now(e, r.last(1)))
+		if r.by == byRecords && e.Pace != hourlyDip {
+			// Records know what it costs in the light that there was.
+			e.Today = lossOf(v.Shift.power())
 		}
+		r.rename(e)
+		return false
+	}
+	if e.Gone.Sum == 0 {
+		e.LostBefore = e.LostHours
+	}
+	if e.Gone.add(r.today().Day, r.recovery(e)); e.Gone.Sum >= confirmed {
+		r.end(e)
+		return true
+	}
+	if e.Gone.Sum == 0 || e.Pace == hourlyDip {
+		days := r.since(e.Onset)
+		if !e.grows() || e.Cause == Soiling {
+			days = days[max(0, len(days)-fewestDays):]
+		}
+		r.measure(e, r.now(e, days))
+	}
+	return false
+}
+
+// adopt shows a source a fault that the other has found.
+func (r *review) adopt(e *episode) {
+	v := &e.Views[r.by]
+	v.Seen, v.Before = true, r.expected()
+	if e.gradual() && r.Learnt {
+		v.Before, _ = r.seasonal()
+	}
+	v.Shift = r.own(e, r.today().Value.minus(v.Before))
+	r.rename(e)
+	r.absorb(e)
+}
+
+// rename lets a sweep name what records have found.
+func (r *review) rename(e *episode) {
+	if r.by != bySweeps || !e.Cause.unnamed() {
+		return
+	}
+	a := alarm{Pace: e.Pace, Change: r.now(e, r.last(1))}
+	// The factor furthest beyond its limit leads.
+	most := 1.0
+	a.Factor = anyFactor
+	for f, change := range a.Change {
+		if beyond := -change / r.driftLimit(f, true); beyond > most {
+			a.Factor, most = f, beyond
+		}
+	}
+	if a.Factor == anyFactor {
+		return
+	}
+	if a.Factor == voltage {
+		a.Pace = step
+	}
+	e.Cause = causeOf(a.Pace, r.leading(a), r.traitsOf(a, r.leading(a), e.Onset))
+	if e.Cause == Bypassed {
+		e.Count = max(1, int(math.Round(r.substrings(a.Change[voltage]))))
+	}
+}
+
+// now returns how far the device stands, on some days, from where it would without a fault.
+func (r *review) now(e *episode, days []observation) signature {
+	change := middleOf(days).minus(e.Views[r.by].Before)
+	// Faults that came later have their own share.
+	for _, other := range r.Open[slices.Index(r.Open, e)+1:] {
+		change = change.minus(other.Views[r.by].Shift)
+	}
+	return change
+}
+
+// own returns the part of a change that belongs to a fault. A sweep's current belongs to dirt and light, unless it leads.
+func (r *review) own(e *episode, change signature) signature {
+	switch {
+	case e.Pace == hourlyDip:
+		return signature{}
+	case e.Cause == OpenString || e.Cause == Meter || e.Cause == Soiling:
+		return signature{current: max(change[current], noPower)}
+	case r.by == bySweeps && e.Cause == Bypassed:
+		return signature{voltage: change[voltage]}
+	case r.by == bySweeps && e.Factor != current:
+		change[current] = 0
 	}
 	return change
 }
 
 // measure brings a fault's size up to date.
-func (s subject) measure(e *episode) {
+func (r *review) measure(e *episode, change signature) {
+	v := &e.Views[r.by]
+	v.Shift = r.own(e, change)
+	e.Loss = max(0, lossOf(v.Shift.power()))
 	switch {
-	case e.erratic():
-		s.weigh(e, s.today())
-		e.Loss = max(0, 1-e.energy)
-		if s.today().weakest-e.before.power() < -erraticLoss {
-			e.lastSeen = s.today().day
-		}
-	case s.wavers() || e.Cause != OpenString && s.find(OpenString) != nil:
-		return
+	case e.Pace == hourlyDip:
+		e.weigh(r.today())
 	case e.Cause == OpenString:
-		e.Count = max(1, int(math.Round(lossOf(s.now(e, confirmingDays)[current])*float64(s.build.Strings))))
-		e.Loss = min(1, float64(e.Count)/float64(s.build.Strings))
-		e.shift = signature{current: max(noPower, math.Log(1-e.Loss))}
-	case e.Cause == Bypassed:
-		e.Count = max(1, int(math.Round(s.substrings(s.now(e, confirmingDays)[voltage]))))
-		e.Loss = min(0.99, float64(e.Count)/float64(max(s.build.Substrings, 1)))
-		e.shift = signature{voltage: math.Log(1 - e.Loss)}
-	default:
-		days := confirmingDays
-		if s.today().day-e.Onset > remembered && e.Cause != Soiling {
-			days = remembered
-		}
-		e.shift = s.now(e, days)
-		if e.Cause == Soiling {
-			e.shift = signature{current: e.shift[current]}
-		} else if e.factor != current {
-			// The current belongs to dirt and light.
-			e.shift[current] = 0
-		}
-		e.Loss = max(0, lossOf(e.shift.power()))
+		e.Count = max(1, int(math.Round(e.Loss*float64(r.build.Strings))))
+		e.Loss = min(1, float64(e.Count)/float64(r.build.Strings))
+		v.Shift = signature{current: max(noPower, math.Log(1-e.Loss))}
+	case e.Cause == Bypassed && r.by == bySweeps:
+		e.Count = max(1, int(math.Round(r.substrings(change[voltage]))))
+		e.Loss = min(0.99, float64(e.Count)/float64(max(r.build.Substrings, 1)))
+		v.Shift = signature{voltage: math.Log(1 - e.Loss)}
 	}
-	e.Evidence = s.evidence(e)
+	if e.Pace != hourlyDip {
+		e.Today = e.Loss
+	}
+	e.Light = r.usualLight()
+	e.Evidence = r.evidence(e)
 }
 
-// The end of a fault.
-const (
-	// leftOver is the share of a fault that may remain after its repair.
-	leftOver = 0.35
-	// An erratic loss has ended when it stays away for this many sweeps in sunshine, on this many days with data.
-	// Shade returns when the sun's path does, so it gets longer.
-	trackerSweeps, trackerDays = 6, 4
-	shadeDays                  = 12
-)
+// weigh takes a day into the mean of a loss at some hours. Sunny days bring most of the energy.
+func (e *episode) weigh(o *observation) {
+	// memory, in days, lets the mean follow the seasons.
+	const memory = 45
+	e.Today = lossOf(o.Energy - e.Views[e.By].Before.power())
+	e.Days = min(e.Days+o.Light, memory)
+	e.Mean += (e.Today - e.Mean) * o.Light / e.Days
+	e.Loss, e.Deepest = max(e.Mean, 0), min(e.Deepest, or(o.Dip, 0))
+}
 
-// size returns the part of a change that belongs to the fault. One that bends the curve may move from one factor to another as it grows.
-func (e *episode) size(change signature) float64 {
+// recovery returns the latest day's evidence that a fault is gone.
+func (r *review) recovery(e *episode) float64 {
+	o := r.today()
+	if e.Pace == hourlyDip {
+		switch {
+		case r.dipped():
+			return -confirmed
+		case !o.saw(e.Hour):
+			return 0
+		case e.Cause == Shade:
+			// It returns when the sun's path does.
+			return seldom
+		}
+		return dipCap
+	}
+	size := e.Views[r.by].Shift.power()
+	limit := size * leftOver
 	switch {
-	case e.Cause == FastDegradation:
-		return change.power()
-	case e.Cause == Bypassed || e.factor == current:
-		return change[e.factor]
-	}
-	return change.power() - change[current]
-}
-
-// repaired returns the first day on which a fault was gone, if the latest days show that.
-func (s subject) repaired(e *episode) (Day, bool) {
-	if e.erratic() {
-		return s.stayedAway(e)
-	}
-	limit := e.size(e.shift) * leftOver
-	if e.Cause == OpenString || e.Cause == Bypassed {
+	case e.Count > 0 && (e.Cause == OpenString || r.by == bySweeps):
 		// Not even one may be left.
 		limit = math.Log(1 - e.Loss/float64(e.Count)/2)
+	case e.bends():
+		// What a resistance takes falls with the light, and what a shunt takes rises. In other light it may be that much smaller.
+		limit *= min(o.Light/e.Light, e.Light/o.Light)
 	}
-	needed := confirmingDays
-	if -limit < 2*s.noise[e.factor] || e.Cause == FastDegradation {
-		needed = remembered / 2
+	most := stepCap * r.pause(fewestDays)
+	if e.Cause == FastDegradation {
+		// A device that gathers less dirt than its peers would seem to have grown younger.
+		most = ageingCap * r.pause(ageingPause) * float64(count(r.fleetDirt < someDirt))
 	}
-	others := middleOf(s.last(1)).minus(e.before).minus(s.now(e, 1))
-	run := 0
-	for run < len(s.recent) && e.size(s.recent[len(s.recent)-1-run].minus(e.before).minus(others)) > limit {
-		run++
+	sigma := r.Noise[e.Factor]
+	if e.bends() {
+		sigma = math.Hypot(r.Noise[currentRatio], r.Noise[voltageRatio]) + r.Noise[voltage]
 	}
-	if run < needed {
-		return 0, false
-	}
-	return max(s.recent[len(s.recent)-run].day, e.Detected), true
-}
-
-func (s subject) stayedAway(e *episode) (Day, bool) {
-	first, days, sunny := Day(0), 0, 0
-	for _, o := range slices.Backward(s.recent) {
-		if o.day <= e.lastSeen || o.weakest-e.before.power() < -erraticLoss {
-			break
-		}
-		// A dull day would not have shown it.
-		if o.sunny > 0 {
-			first = o.day
-		}
-		days++
-		sunny += o.sunny
-	}
-	needed := trackerDays
-	if e.Cause == Shade {
-		needed = shadeDays
-	}
-	return first, days >= needed && sunny >= trackerSweeps
+	return evidenceOf(r.own(e, r.now(e, r.last(1))).power()-limit, sigma, most)
 }
 
 // end closes a fault, and states what its repair gained.
-func (s subject) end(e *episode, ended Day) {
-	days := 0
-	for days < len(s.recent) && s.recent[len(s.recent)-1-days].day >= ended {
-		days++
-	}
-	after := s.now(e, max(days, 1))
-	if e.Cause != OpenString && e.factor != current && e.Cause != FastDegradation {
-		after[current] = 0
-	}
-	e.Ended = ended
+func (r *review) end(e *episode) {
+	e.Ended, e.LostHours = max(e.Gone.Since, e.Detected), e.LostBefore
+	days := r.since(e.Ended)
+	after := r.own(e, r.now(e, days))
 	e.Gain = e.Loss - lossOf(after.power())
 	var variance float64
-	for f, noise := range s.noise {
+	for f, noise := range r.Noise {
 		if after[f] != 0 {
 			// The level after rests on these few days, and the loss before on at least as many.
-			variance += 2 * noise * noise / float64(max(days, 1))
+			variance += 2 * noise * noise / float64(len(days))
 		}
 	}
 	e.UGain = math.Sqrt(variance)
-	if e.erratic() {
-		// Three sweeps a day give its energy only roughly.
-		e.UGain = math.Hypot(e.UGain, 0.2*e.Loss)
+	if e.Pace == hourlyDip {
+		// A few samples a day give its energy only roughly.
+		e.UGain = 0.2 * e.Loss
 	}
-	if !e.Cause.external() {
-		s.level = s.level.minus(e.shift).plus(after)
+	r.Open = slices.DeleteFunc(r.Open, func(other *episode) bool { return other == e })
+	if e.Cause.external() {
+		return
 	}
-	if e.followsLight() {
-		// The level lags behind such a fault's size, and so would overshoot.
-		s.level[e.factor] = middleOf(s.last(max(days, 1)))[e.factor]
-	}
-	s.forgetMonthsFrom(e.Onset)
-	s.open = slices.DeleteFunc(s.open, func(other *episode) bool { return other == e })
-}
-
-// gained reports whether the device has stood clearly above its level on the latest days, as after new modules or a wash.
-func (s subject) gained() (signature, bool) {
-	days := s.last(confirmingDays)
-	if !s.learnt || len(s.open) > 0 || !s.steady() {
-		return signature{}, false
-	}
-	for f := voltage; f < factors; f++ {
-		if !slices.ContainsFunc(days, func(o observation) bool { return o.signature[f]-s.level[f] < s.stepLimit(f) }) {
-			return middleOf(days), true
+	for f, value := range middleOf(days).minus(r.expected()) {
+		if after[f] != 0 {
+			r.Level[f] += value
 		}
 	}
-	return signature{}, false
-}
-
-// review takes in a day: it ends the faults that are gone, measures the others, and opens a new one.
-// It returns the first day whose picture has changed by that, or 0.
-func (s subject) review(o observation, closed func(*episode)) (changedFrom Day) {
-	s.remember(o)
-	for _, e := range slices.Backward(slices.Clone(s.open)) {
-		seen, telling := s.inGoodLight(e)
-		// Under much dirt, a device that gathers less than its peers would seem to have grown younger.
-		if !telling || e.Cause == FastDegradation && s.dirt >= muchDirt {
-			continue
-		}
-		if ended, gone := seen.repaired(e); gone {
-			s.end(e, ended)
-			closed(e)
-			changedFrom = ended
-		} else if !seen.mending(e) {
-			seen.measure(e)
-		}
+	if other := &r.Tracks[1-r.by]; e.Views[1-r.by].Seen {
+		other.Level = other.Level.minus(e.Views[1-r.by].Shift)
 	}
-	if found, ok := s.examine(); ok {
-		if e := s.begin(found); !e.gradual {
-			changedFrom = e.Onset
-		}
-	} else if level, rose := s.gained(); rose {
-		s.rebase(level)
-	}
-	s.follow(s.dirt)
-	return changedFrom
-}
-
-// inGoodLight returns the device as its bright days show a fault, and whether today is one of them. What a series resistance
-// takes falls with the light, and what a shunt takes rises. So a dull spell, or the sun after it, would pass for a repair.
-func (s subject) inGoodLight(e *episode) (seen subject, telling bool) {
-	// The bright days' light fades by each day, so that it follows the seasons.
-	const fading = 0.98
-	if !e.followsLight() {
-		return s, true
-	}
-	today := s.today().light
-	if e.factor == currentRatio && dullShare*today > e.light {
-		for f := range e.shift {
-			e.shift[f] *= e.light / today
-		}
-	}
-	e.light = max(fading*e.light, today)
-	bright := *s.track
-	bright.recent = slices.DeleteFunc(slices.Clone(s.recent), e.dull)
-	telling = !e.dull(*s.today())
-	s.track = &bright
-	return s, telling
-}
-
-// mending reports whether the latest day looks as if the fault were gone, so that its size is best left as it was.
-func (s subject) mending(e *episode) bool {
-	return !e.erratic() && e.Cause != FastDegradation && e.size(s.now(e, 1)) > e.size(e.shift)*leftOver
 }

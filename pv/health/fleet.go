@@ -6,77 +6,161 @@ import (
 	"slices"
 )
 
-// fleet is the groups of one kind. It keeps a few numbers for each day, from which dirt and the absolute level are found.
+// fleet keeps a few numbers for each day, from which dirt and the absolute level are found.
 type fleet struct {
-	name, kind string
-	groups     []int
-	devices    int
-	keptClean  bool
-	// clean and soiled are the devices of its soiling station; clean is −1 if it has none.
-	clean, soiled int
-	// days has every calendar day from the first on.
-	days []fleetDay
-	// performance is the energy that a sound device gives for its nameplate and the irradiation on its front.
-	performance float64
-	lastSnow    Day
-	// cleanest is the best current seen, and dirt how far below it the fleet has lately been. Unlike
-	// the dirt that is reported, this is never revised, so the rules for faults can use it.
-	cleanest, dirt float64
+	// Days has every calendar day from the first on.
+	Days []fleetDay
+	// Performance is the energy that a sound device gives for its nameplate and the irradiation on its front.
+	Performance float64
+	LastSnow    Day
+	// Power is the level of its power by the records, on the last days without snow.
+	Power float64
+	// Cleanest is the best current seen by each source, and Dirt how far below it the fleet has lately been. Unlike
+	// the dirt that is reported, this is never revised, so the tests for faults can use it.
+	Cleanest [sources]float64
+	Dirt     float64
 }
 
 type fleetDay struct {
-	day Day
+	Day Day
 	Weather
-	washed, snowy bool
-	// level is the typical device at STC against the nameplate, dirt included, if rated.
-	level signature
-	rated bool
-	// u is the level's random uncertainty.
-	u float64
-	// station is the soiled device's current against the clean one's; NaN if unknown.
-	station float64
-	// hours is the day's yield in kWh/kW; NaN if unknown.
-	hours float64
+	Washed, Snowy bool
+	Levels        [sources]fleetLevel
+	// Station is the soiled device's current against the clean one's, and Hours the day's yield in kWh/kW. Either may be NaN.
+	Station, Hours float64
 }
 
-// beginDay adds the day, and any that were skipped.
-func (f *fleet) beginDay(in *Input, washed bool) *fleetDay {
-	unknown := fleetDay{Weather: Weather{Irradiation: math.NaN(), Rain: math.NaN()}, station: math.NaN(), hours: math.NaN()}
-	for len(f.days) > 0 && f.days[len(f.days)-1].day+1 < in.Day {
-		unknown.day = f.days[len(f.days)-1].day + 1
-		f.days = append(f.days, unknown)
+// fleetLevel is the typical device at STC against the nameplate, dirt included, with its random uncertainty.
+type fleetLevel struct {
+	Rated bool
+	Value signature
+	U     float64
+}
+
+func (f *fleet) today() *fleetDay { return &f.Days[len(f.Days)-1] }
+
+// beginDay adds the day to a fleet, and any that were skipped.
+func (m *Monitor) beginDay(k int, in *Input, washed bool) {
+	f, nan := &m.FleetStates[k], math.NaN()
+	today := fleetDay{Weather: Weather{Irradiation: nan, Rain: nan}, Station: nan, Hours: nan}
+	for len(f.Days) > 0 && f.today().Day+1 < in.Day {
+		today.Day = f.today().Day + 1
+		f.Days = append(f.Days, today)
 	}
-	today := unknown
-	today.day, today.washed = in.Day, washed
-	if w, known := in.Weather[f.kind]; known {
+	today.Day, today.Washed = in.Day, washed
+	if w, known := in.Weather[m.fleets[k].kind]; known {
 		today.Weather = w
 	}
-	f.days = append(f.days, today)
-	return &f.days[len(f.days)-1]
+	f.Days = append(f.Days, today)
 }
 
-const (
-	// snowyShare of the sweeps must show snow. Fewer are faults in cold weather.
-	snowyShare = 0.3
-	// thawDays are left out after snow, which goes from one row before the next.
-	thawDays = 2
-)
-
-func (f *fleet) judgeSnow(today *fleetDay, byGroup [][]*Sweep) {
+// judgeSnow reports whether snow lies on a circle, or has lately, and notes that for its fleets.
+func (m *Monitor) judgeSnow(circle []int, byGroup [][]*Sweep) (isSnowy bool) {
 	var snowy, all float64
-	for _, g := range f.groups {
+	for _, g := range circle {
 		for _, s := range byGroup[g] {
-			snowy += float64(count(s.Snowy))
-			all += float64(count(!s.RowShaded))
+			snowy, all = snowy+float64(count(s.Snowy)), all+float64(count(!s.RowShaded))
+		}
+		for _, device := range m.members[g] {
+			if d := &m.days[device]; d.records != nil && d.records.Energy >= 0 {
+				loss := m.FleetStates[m.fleetOf[g]].Power - math.Log(d.records.Energy)
+				if all++; d.records.Frost && d.records.Sensed && loss > snowLoss && len(m.Devices[device].Open)+len(m.Groups[g].Open) == 0 {
+					snowy, d.snow = snowy+1, lossOf(-loss)
+				}
+			}
 		}
 	}
-	if snowy > 0 && snowy >= snowyShare*all {
-		f.lastSnow = today.day
+	for _, g := range circle {
+		f := &m.FleetStates[m.fleetOf[g]]
+		if snowy > 0 && snowy >= snowyShare*all {
+			f.LastSnow = m.Last
+		}
+		isSnowy = f.LastSnow != 0 && m.Last-f.LastSnow <= thawDays
+		f.today().Snowy = isSnowy
 	}
-	today.snowy = f.lastSnow != 0 && today.day-f.lastSnow <= thawDays
+	return isSnowy
 }
 
-// followDirt brings cleanest and dirt up to date.
+// endDay notes a fleet's level and its yield, and prices its faults.
+func (m *Monitor) endDay(k int, byGroup [][]*Sweep) {
+	f, l := &m.FleetStates[k], &m.fleets[k]
+	if !f.today().Snowy {
+		for by := range sources {
+			m.noteLevel(k, by)
+		}
+		if level := f.today().Levels[byRecords]; level.Rated {
+			f.Power += (level.Value.power() - f.Power) / levelDays
+		}
+		f.followDirt()
+		m.measureYield(k, byGroup)
+	}
+	for _, g := range l.groups {
+		for _, e := range m.Groups[g].Open {
+			f.price(e, m.days[m.members[g][0]].records, 0)
+		}
+		for _, device := range m.members[g] {
+			for _, e := range m.Devices[device].Open {
+				f.price(e, m.days[device].records, m.drag(device, e))
+			}
+		}
+	}
+}
+
+// level returns the day's typical value against the nameplate.
+func (t *tally) level(by source) fleetLevel {
+	if by == bySweeps || t.rated[0].u > 0 {
+		value, u := t.atSTC()
+		return fleetLevel{true, value, u}
+	}
+	// The brightest hours of records have the least of the model's errors, and of any shade.
+	hours := slices.DeleteFunc(slices.Clone(t.rated), func(s sample) bool { return s.light < leastRatedLight })
+	slices.SortStableFunc(hours, func(a, b sample) int { return cmp.Compare(b.light, a.light) })
+	hours = hours[:min(len(hours), fullDay-1)]
+	// Dirt takes the same at all hours.
+	if len(hours) > 0 && slices.MaxFunc(hours, byPower).power()-slices.MinFunc(hours, byPower).power() > limitsOf[Sensors].alike {
+		return fleetLevel{}
+	}
+	value := medianOf(len(hours), func(k int) signature { return hours[k].signature })
+	return fleetLevel{len(hours) > 0, value, limitsOf[SameDay].noise[current] / math.Sqrt(float64(len(hours)))}
+}
+
+// noteLevel sets a fleet's level from the groups that nothing holds down, but for those seen under much less steady light.
+func (m *Monitor) noteLevel(k int, by source) {
+	l, today := &m.fleets[k], m.FleetStates[k].today()
+	var levels []fleetLevel
+	for _, g := range l.groups {
+		t := &m.groupDays[g][by]
+		if len(t.rated) == 0 || !t.sensed || m.Groups[g].heldDown() || m.Data.doubts(m.list[m.members[g][0]].Sensor) {
+			continue
+		}
+		if level := t.level(by); level.Rated && !level.Value.dead() {
+			level.Value = level.Value.minus(m.standingOf(g, by))
+			levels = append(levels, level)
+		}
+	}
+	if len(levels) > 0 {
+		slices.SortStableFunc(levels, func(a, b fleetLevel) int { return cmp.Compare(a.U, b.U) })
+		u := levels[len(levels)/2].U
+		levels = slices.DeleteFunc(levels, func(level fleetLevel) bool { return level.U > 1.5*u })
+		today.Levels[by] = fleetLevel{true, medianOf(len(levels), func(k int) signature { return levels[k].Value }), u}
+	}
+	if l.clean >= 0 && len(m.days[l.clean].tallies[by].rated) > 0 && len(m.days[l.soiled].tallies[by].rated) > 0 {
+		clean, soiled := m.days[l.clean].tallies[by].level(by), m.days[l.soiled].tallies[by].level(by)
+		if clean.Rated && soiled.Rated {
+			today.Station = soiled.Value[current] - clean.Value[current]
+		}
+	}
+}
+
+// standingOf returns a group's modules against its fleet's. A fleet's only group is the fleet, but for its faults.
+func (m *Monitor) standingOf(g int, by source) signature {
+	if len(m.fleets[m.fleetOf[g]].groups) > 1 {
+		return m.Groups[g].Tracks[by].Level
+	}
+	return m.Groups[g].shift(by, func(e *episode) bool { return !e.Cause.external() })
+}
+
+// followDirt brings Cleanest and Dirt up to date.
 func (f *fleet) followDirt() {
 	const (
 		// The median of a few days calms the sensors' errors, which make up the first points of any difference.
@@ -84,126 +168,45 @@ func (f *fleet) followDirt() {
 		// fastestAgeing, in a day, lets the best current be forgotten. After rain the devices' levels need fading days to follow.
 		fastestAgeing, fading = 0.02 / 365, 0.97
 	)
-	var currents []float64
-	for _, d := range slices.Backward(f.days[max(0, len(f.days)-reach):]) {
-		if d.rated && len(currents) < fewDays {
-			currents = append(currents, d.level[current])
+	dirt := math.NaN()
+	for by := range sources {
+		var currents []float64
+		for _, d := range slices.Backward(f.Days[max(0, len(f.Days)-reach):]) {
+			if d.Levels[by].Rated && len(currents) < fewDays {
+				currents = append(currents, d.Levels[by].Value[current])
+			}
+		}
+		if len(currents) == fewDays {
+			now := median(currents)
+			f.Cleanest[by] = max(now, cmp.Or(f.Cleanest[by], now)-fastestAgeing)
+			dirt = or(dirt, f.Cleanest[by]-now-sensorsError)
 		}
 	}
-	if len(currents) < fewDays {
-		return
-	}
-	now := median(currents)
-	if f.cleanest == 0 {
-		f.cleanest = now
-	}
-	f.cleanest = max(now, f.cleanest-fastestAgeing)
-	f.dirt = max(f.cleanest-now-sensorsError, fading*f.dirt)
+	f.Dirt = or(max(dirt, fading*f.Dirt), f.Dirt)
 }
 
-// measureYield finds the day's yield from its irradiation and from what sound devices gave for their light, hot as they were.
-func (f *fleet) measureYield(today *fleetDay, m *Monitor, byGroup [][]*Sweep) {
+// measureYield takes the day's yield from the records. Without whole days of them it finds it from the irradiation,
+// and from what sound devices gave for their light, hot as they were.
+func (m *Monitor) measureYield(k int, byGroup [][]*Sweep) {
 	// performanceDays smooths over the few sweeps of one day. typicalPerformance serves until there are some.
 	const performanceDays, typicalPerformance = 10, 0.92
+	f := &m.FleetStates[k]
 	var power, light float64
-	for _, g := range f.groups {
+	var yields []float64
+	for _, g := range m.fleets[k].groups {
 		for _, s := range byGroup[g] {
-			if s.STC.Pmax > 0 && s.Front > 0 && len(m.devices[s.Device].open)+len(m.groups[g].open) == 0 {
+			if s.STC.Pmax > 0 && s.Front > 0 && len(m.Devices[s.Device].Open)+len(m.Groups[g].Open) == 0 {
 				power += s.Measured.Pmax / s.Build.Rated.Pmax
 				light += s.Front / 1000
 			}
 		}
+		if r := m.days[m.members[g][0]].records; r != nil && r.Whole {
+			yields = append(yields, r.Yield)
+		}
 	}
-	if f.performance == 0 {
-		f.performance = typicalPerformance
-	}
+	f.Performance = cmp.Or(f.Performance, typicalPerformance)
 	if light > 0 {
-		f.performance += (power/light - f.performance) / performanceDays
+		f.Performance += (power/light - f.Performance) / performanceDays
 	}
-	today.hours = today.Irradiation * f.performance
-}
-
-// hoursBetween returns the yield from one day to another, both included, in kWh/kW. Days without
-// an irradiation count as the mean of the others, and snowy ones as none. It is NaN if no day has one.
-func (f *fleet) hoursBetween(from, until Day) float64 {
-	start := f.days[0].day
-	end := max(0, until-start+1)
-	days := f.days[min(max(0, from-start), end):end]
-	var sum, known float64
-	for _, d := range days {
-		switch {
-		case d.snowy:
-			known++
-		case !math.IsNaN(d.hours):
-			sum += d.hours
-			known++
-		}
-	}
-	if len(days) == 0 {
-		return 0
-	}
-	return sum / known * float64(len(days))
-}
-
-// yearlyHours returns the yield of the last year, or of as much as there is of it scaled to a year, in kWh/kW.
-func (f *fleet) yearlyHours() float64 {
-	n := min(len(f.days), 365)
-	last := f.days[len(f.days)-1].day
-	return f.hoursBetween(last-Day(n)+1, last) * 365 / float64(n)
-}
-
-// countLosses adds the day to the energy that each open fault has cost. A new one is given its days since the onset.
-func (m *Monitor) countLosses(f *fleet, day Day) {
-	add := func(t *track) {
-		for _, e := range t.open {
-			share, from := 1.0, max(m.day+1, e.Onset)
-			if e.Detected == day {
-				from = e.Onset
-			}
-			if e.Detected == day && e.gradual {
-				share = 0.5
-			}
-			if hours := f.hoursBetween(from, day); !math.IsNaN(hours) {
-				e.lostHours += share * e.Loss * hours
-			}
-		}
-	}
-	for _, g := range f.groups {
-		add(&m.groups[g])
-		for _, device := range m.members[g] {
-			add(&m.devices[device])
-		}
-	}
-}
-
-// faultOf returns an episode as one device's fault.
-func (m *Monitor) faultOf(e *episode, device int) Fault {
-	fault, f := e.Fault, &m.fleets[m.fleetOf[m.groupOf[device]]]
-	fault.Device = device
-	var kW float64
-	if b := m.builds[device]; b != nil {
-		kW = b.Rated.Pmax / 1000
-	}
-	lost := e.lostHours
-	if counted := f.hoursBetween(cmp.Or(e.Ended, m.day+1), m.day); !math.IsNaN(counted) {
-		// It went on being counted until its end was sure.
-		lost = max(0, lost-e.Loss*counted)
-	}
-	fault.YearlyKWh = e.Loss * kW * f.yearlyHours()
-	fault.LostKWh = lost * kW
-	if math.IsNaN(fault.YearlyKWh) {
-		fault.LostKWh = math.NaN()
-	}
-	return fault
-}
-
-// Faults returns every fault so far, those that have ended first.
-func (m *Monitor) Faults() []Fault {
-	all := slices.Clone(m.ended)
-	for device := range m.devices {
-		for _, e := range slices.Concat(m.devices[device].open, m.groups[m.groupOf[device]].open) {
-			all = append(all, m.faultOf(e, device))
-		}
-	}
-	return all
+	f.today().Hours = or(median(yields), f.today().Irradiation*f.Performance)
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/ivstream/ivstream/pv/curve"
+	"github.com/ivstream/ivstream/pv/operation"
 )
 
 // Day is a calendar day, counted from 1 January 1970.
@@ -31,6 +32,14 @@ type Device struct {
 	Location string
 	// Kind is equal for devices that should give the same for their size: of one module type, mounted alike, under one sensor.
 	Kind string
+	// Plane is equal for devices that get the same light, whatever their modules; empty for that of its Kind alone.
+	Plane string
+	// Wash is equal for devices that have always been washed together. Those of one Kind that were not have their dirt apart.
+	Wash string
+	// Inverter, MPPT and Sensor, of the irradiance, are empty if unknown.
+	Inverter, MPPT, Sensor string
+	// OtherSensors are averaged with Sensor.
+	OtherSensors []string
 	// Instrument is empty if unknown. Peers, if set, names its group and overrides the choice by instrument and location.
 	Instrument, Peers string
 	// Tracking says that it stands on a tracker.
@@ -40,10 +49,20 @@ type Device struct {
 	Twin      string
 }
 
+// fleet names the devices that have its kind and its dirt.
+func (d *Device) fleet() string {
+	if d.Wash == "" {
+		return d.Kind
+	}
+	return d.Kind + ", " + d.Wash
+}
+
 // Build is how a device is made at the time of a sweep.
 type Build struct {
 	// Rated is the whole device's key points at STC; its Pmax is the nameplate.
 	Rated curve.KeyPoints
+	// PowerOnly says that of those only Pmax is known.
+	PowerOnly bool
 	// Strings is the number in parallel, and Substrings the number of bypass diodes along one string.
 	Strings, Substrings int
 	// Cable is the resistance between the device and its tracer, in Ω.
@@ -76,8 +95,13 @@ type Weather struct {
 	Rain float64
 }
 
-// fewestPeers is the smallest group whose median is not moved by one fault.
-const fewestPeers = 3
+// Records is what the monitor needs of one device's operating records on one day.
+type Records struct {
+	// Device is its position in the monitor's list.
+	Device int
+	Build  *Build
+	operation.Evidence
+}
 
 // groupKeys returns, for each device, the name of its group of peers: the stated one, or else the
 // first of its instrument, its location and the places above that which has enough devices of its kind.
@@ -85,6 +109,9 @@ func groupKeys(devices []Device) []string {
 	candidates := func(d *Device) (names []string) {
 		if d.Instrument != "" {
 			names = append(names, "instrument "+d.Instrument)
+		}
+		if d.Inverter != "" && d.Location == "" {
+			names = append(names, d.Inverter)
 		}
 		for place := d.Location; place != "." && place != "" && place != "/"; place = path.Dir(place) {
 			names = append(names, place)
@@ -94,9 +121,9 @@ func groupKeys(devices []Device) []string {
 	keys := make([]string, len(devices))
 	for k := range devices {
 		if d := &devices[k]; d.KeptClean {
-			keys[k] = d.Kind + "\n" + d.ID
+			keys[k] = d.fleet() + "\n" + d.ID
 		} else if d.Peers != "" {
-			keys[k] = d.Kind + "\n" + d.Peers
+			keys[k] = d.fleet() + "\n" + d.Peers
 		}
 	}
 	// Each pass settles the devices whose narrowest candidate is large enough, and widens it for the others.
@@ -109,15 +136,15 @@ func groupKeys(devices []Device) []string {
 	for len(waiting) > 0 {
 		sizes := map[string]int{}
 		for k, names := range waiting {
-			sizes[devices[k].Kind+"\n"+names[0]]++
+			sizes[devices[k].fleet()+"\n"+names[0]]++
 		}
 		for k, names := range waiting {
-			switch key := devices[k].Kind + "\n" + names[0]; {
+			switch key := devices[k].fleet() + "\n" + names[0]; {
 			case sizes[key] >= fewestPeers:
 				keys[k] = key
 				delete(waiting, k)
 			case len(names) == 1:
-				keys[k] = devices[k].Kind + "\n" + devices[k].ID
+				keys[k] = devices[k].fleet() + "\n" + devices[k].ID
 				delete(waiting, k)
 			default:
 				waiting[k] = names[1:]

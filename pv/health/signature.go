@@ -21,6 +21,9 @@ type signature [factors]float64
 
 // signatureOf returns key points against the rated ones. An operating point has only its current and its voltage.
 func signatureOf(k curve.KeyPoints, rated *curve.KeyPoints) signature {
+	if k.Pmax <= 0 {
+		return signature{current: noPower}
+	}
 	imp, vmp := math.Log(k.Imp/rated.Imp), math.Log(k.Vmp*rated.Imp/rated.Pmax)
 	if k.Isc <= 0 || k.Voc <= 0 {
 		return signature{current: imp, voltage: vmp}
@@ -47,10 +50,20 @@ func (s signature) minus(o signature) signature {
 	return s
 }
 
-// median returns the middle of one or more values, which it reorders.
+func (s signature) times(factor float64) signature {
+	for f := range s {
+		s[f] *= factor
+	}
+	return s
+}
+
+// median returns the middle of some values, which it reorders, or NaN for none.
 func median(values []float64) float64 {
-	slices.Sort(values)
 	n := len(values)
+	if n == 0 {
+		return math.NaN()
+	}
+	slices.Sort(values)
 	return (values[(n-1)/2] + values[n/2]) / 2
 }
 
@@ -68,7 +81,11 @@ func medianOf(n int, at func(k int) signature) (middle signature) {
 }
 
 // spread returns the standard deviation that the median absolute deviation of normal values implies. It changes them.
+// It is 0 for too few.
 func spread(values []float64) float64 {
+	if len(values) < fewestPeers {
+		return 0
+	}
 	middle := median(values)
 	for k, x := range values {
 		values[k] = math.Abs(x - middle)
@@ -80,15 +97,3 @@ func clip(x, low, high float64) float64 { return max(low, min(high, x)) }
 
 // lossOf turns the logarithm of a ratio into the fraction that is missing.
 func lossOf(logarithm float64) float64 { return -math.Expm1(logarithm) }
-
-// typicalOf returns what a sound one of some peers shows: their median. Two have no majority,
-// and a fault only takes away, so of two the higher counts. Otherwise one's fault would be put on both.
-func typicalOf(n int, at func(k int) signature) (typical signature) {
-	if n != 2 {
-		return medianOf(n, at)
-	}
-	for f := range typical {
-		typical[f] = max(at(0)[f], at(1)[f])
-	}
-	return typical
-}

@@ -5,200 +5,202 @@ import (
 	"slices"
 )
 
+// cusum is the evidence for one change (Page 1954).
+type cusum struct {
+	Sum float64
+	// Since is the day from which it has been above 0.
+	Since Day
+}
+
+// add takes in a day's evidence.
+func (c *cusum) add(day Day, evidence float64) {
+	if c.Sum == 0 {
+		c.Since = day
+	}
+	c.Sum = max(0, c.Sum+evidence)
+}
+
+// evidenceOf returns that of a day whose value lies beyond a limit by excess, with a standard deviation and a cap.
+func evidenceOf(excess, sigma, most float64) float64 {
+	return most * clip(2*excess/sigma/stepCap, -1, 1)
+}
+
+// track is the memory of one device or group, for one source. All of it is against the typical peer.
+type track struct {
+	// Recent holds the last days with data, oldest first, and First is the day of the very first.
+	Recent []observation
+	First  Day
+	// Baseline is where it stood when it was first seen sound; 0 until it is learnt.
+	Baseline signature
+	Learnt   bool
+	// Level is where its modules stand now. It stays put while something outside them holds the device down.
+	Level signature
+	// Noise is the scatter from day to day, and Efficiency the usual one of its inverter, or NaN.
+	Noise      signature
+	Efficiency float64
+	// Sound is the last day on which each factor was still where it belongs at that season.
+	Sound [factors]Day
+	// Months has the last year, without its faults.
+	Months [monthsKept]month
+
+	// These are the tests. DipHour is the time of day that Dips is about.
+	Steps, Drifts      [factors]cusum
+	Ageing, Dips, Rise cusum
+	DipHour            float32
+	// AgeingDay is the last day that could be held against the year before.
+	AgeingDay Day
+}
+
 const (
-	// remembered is the number of days with data that a track keeps.
-	remembered = 15
-	// learningDays is the number that make its baseline.
-	learningDays = remembered
-	// The level follows over about this many days with data. Dirt and the rear light move
-	// the current from week to week, so that takes longer.
-	levelDays        = 8
-	currentLevelDays = 30
-	// From someDirt on the fleet, the devices' currents say more of their dirt than of their modules.
-	someDirt = 0.04
-	// From muchDirt, ageing cannot be seen at all.
-	muchDirt = 2 * someDirt
-	// noiseDays is the same for the scatter.
-	noiseDays = 40
+	monthsKept = 14
+	monthDays  = 365.25 / 12
 )
 
-// firstNoise is the scatter of a day's median that is assumed, by basis, until the device has shown its own.
-var firstNoise = [...]signature{
-	Scan:    {0.004, 0.001, 0.002, 0.002},
-	SameDay: {0.012, 0.004, 0.004, 0.004},
-	Sensors: {0.02, 0.006, 0.006, 0.006},
+// month is the mean of the days in a twelfth of a year.
+type month struct {
+	Number int32
+	Days   float64
+	Mean   signature
+	// Voltage is the least that the year before allows.
+	Voltage float64
 }
 
-// track is the memory of one device or group. All of it is against the typical peer.
-type track struct {
-	// recent holds the last days with data, oldest first.
-	recent []observation
-	// baseline is where it stood when it was first seen sound; 0 until it is learnt.
-	baseline signature
-	learnt   bool
-	// soundDays counts the days with data since a fault was last open.
-	soundDays int
-	// level is where its modules stand now. It stays put while something outside them holds the device down.
-	level signature
-	// noise is the scatter from day to day.
-	noise signature
-	// sound is the last day on which each factor was still at its baseline.
-	sound [factors]Day
-	// months has the mean power against the baseline, in months without a fault.
-	months [monthsKept]month
-	open   []*episode
-	// first is its first day, and lastScan the last with a scan.
-	first, lastScan Day
+// value returns where the month should have stood.
+func (m *month) value() signature {
+	value := m.Mean
+	value[voltage] = max(value[voltage], m.Voltage)
+	return value
 }
 
-func (t *track) clone() track {
-	c := *t
-	c.recent = append(make([]observation, 0, len(t.recent)), t.recent...)
-	c.open = slices.Clone(t.open)
-	for k, e := range c.open {
-		c.open[k] = new(*e)
+// last returns the n latest days, or as many as there are.
+func (t *track) last(n int) []observation { return t.Recent[max(0, len(t.Recent)-n):] }
+
+// since returns the remembered days from one on, and at least the latest.
+func (t *track) since(day Day) []observation {
+	n := 1
+	for n < len(t.Recent) && t.Recent[len(t.Recent)-1-n].Day >= day {
+		n++
 	}
-	return c
+	return t.last(n)
 }
 
-// last returns the n latest days, or nil if there are fewer.
-func (t *track) last(n int) []observation {
-	if len(t.recent) < n {
-		return nil
-	}
-	return t.recent[len(t.recent)-n:]
+func (t *track) today() *observation { return &t.Recent[len(t.Recent)-1] }
+
+// pause returns the number of days that the latest stands for, up to most.
+func (t *track) pause(most int) float64 {
+	return float64(min(max(1, int(t.today().Day-t.last(2)[0].Day)), most))
 }
 
-func (t *track) today() *observation { return &t.recent[len(t.recent)-1] }
-
-// interval returns the usual number of whole days from one day with data to the next.
-func (t *track) interval() int {
-	return max(1, int(t.today().day-t.recent[0].day)/max(1, len(t.recent)-1))
-}
-
-// usualLight returns the mean light of the remembered days, as a share of the rated one.
+// usualLight returns the mean light of the remembered days.
 func (t *track) usualLight() (light float64) {
-	for k := range t.recent {
-		light += t.recent[k].light / float64(len(t.recent))
+	for k := range t.Recent {
+		light += t.Recent[k].Light / float64(len(t.Recent))
 	}
 	return light
-}
-
-func middleOf(days []observation) signature {
-	return medianOf(len(days), func(k int) signature { return days[k].signature })
 }
 
 // remember adds a day, and follows the scatter.
 func (t *track) remember(o observation) {
 	switch {
-	case len(t.recent) == 0:
-		t.first = o.day
-		t.noise = firstNoise[o.basis]
-	case t.today().basis != o.basis:
-		t.noise = firstNoise[o.basis]
-	case !t.heldDown():
+	case len(t.Recent) == 0:
+		t.First, t.Noise, t.Efficiency = o.Day, limitsOf[o.Basis].noise, o.Efficiency
+	case t.today().Basis != o.Basis:
+		t.Noise = limitsOf[o.Basis].noise
+	case !o.Value.dead() && !t.today().Value.dead():
 		// The mean size of the difference of two normal values is 1.13 standard deviations. A step counts as three at most.
-		for f, change := range o.minus(t.today().signature) {
-			size := min(math.Abs(change)/1.13, 3*t.noise[f])
-			t.noise[f] = max(t.noise[f]+(size-t.noise[f])/noiseDays, firstNoise[Scan][f]/10)
+		for f, change := range o.Value.minus(t.today().Value) {
+			size := min(math.Abs(change)/1.13, 3*t.Noise[f])
+			t.Noise[f] = max(t.Noise[f]+(size-t.Noise[f])/noiseDays, limitsOf[Scan].noise[f]/10)
 		}
 	}
-	if len(t.recent) == remembered {
-		t.recent = slices.Delete(t.recent, 0, 1)
+	if len(t.Recent) == remembered {
+		t.Recent = slices.Delete(t.Recent, 0, 1)
 	}
-	t.recent = append(t.recent, o)
+	t.Recent = append(t.Recent, o)
 }
 
-// heldDown reports whether a fault outside the modules is open.
-func (t *track) heldDown() bool {
-	return slices.ContainsFunc(t.open, func(e *episode) bool { return e.Cause.external() })
-}
-
-// wavers reports whether a fault is open whose loss comes and goes.
-func (t *track) wavers() bool { return slices.ContainsFunc(t.open, (*episode).erratic) }
-
-func (t *track) find(cause Cause) *episode {
-	if k := slices.IndexFunc(t.open, func(e *episode) bool { return e.Cause == cause }); k >= 0 {
-		return t.open[k]
+// lastYear returns where it stood a year before a day, and whether that is known. If not, it returns the baseline.
+func (t *track) lastYear(day Day) (signature, bool) {
+	position := float64(day)/monthDays - 12 - 0.5
+	number := int32(position)
+	a, b := &t.Months[number%monthsKept], &t.Months[(number+1)%monthsKept]
+	hasA, hasB := a.Number == number && a.Days >= monthCover, b.Number == number+1 && b.Days >= monthCover
+	switch share := position - float64(number); {
+	case hasA && hasB:
+		return a.value().plus(b.value().minus(a.value()).times(share)), true
+	case hasA:
+		return a.value(), true
+	case hasB && share > 0.5:
+		return b.value(), true
 	}
-	return nil
+	// Where a year has a gap, the month nearest before it tells more than the first days do.
+	nearest := month{Mean: t.Baseline, Voltage: noPower}
+	for _, m := range t.Months {
+		if m.Days >= monthCover && m.Number < number && m.Number > nearest.Number {
+			nearest = m
+		}
+	}
+	return nearest.value(), false
 }
 
-// follow moves the level towards the latest day, and learns the baseline from the first sound ones.
-func (t *track) follow(dirt float64) {
+func (t *track) addToMonth(value signature) {
+	number := int32(float64(t.today().Day) / monthDays)
+	m := &t.Months[number%monthsKept]
+	if m.Number != number {
+		*m = month{Number: number, Voltage: noPower}
+		if before := &t.Months[(number-12)%monthsKept]; before.Number == number-12 && before.Days >= monthCover {
+			m.Voltage = before.value()[voltage] - voltageAgeing - t.Noise[voltage]/2
+		}
+	}
+	days := t.pause(monthCover)
+	m.Days += days
+	m.Mean = m.Mean.plus(value.minus(m.Mean).times(days / m.Days))
+}
+
+// follow moves the level towards the latest day, by no more than a day can be trusted, and returns that day as far as it is.
+func (t *track) follow(dirt float64) (trusted signature) {
 	o := t.today()
-	t.soundDays++
-	if len(t.open) > 0 {
-		t.soundDays = 0
-	}
-	if !t.learnt {
-		t.learn()
-		return
-	}
-	if t.heldDown() || slices.ContainsFunc(t.open, func(e *episode) bool { return e.dull(*o) }) {
-		return
-	}
-	for f, off := range o.minus(t.level) {
+	season, _ := t.lastYear(o.Day)
+	pause := t.pause(ageingPause)
+	for f, off := range o.Value.minus(t.Level) {
+		// The reach does not shrink with the scatter of a very steady device, whose level could otherwise not keep up with its ageing.
+		reach := 3 * max(t.Noise[f], limitsOf[Scan].noise[f]) * math.Sqrt(pause)
+		trusted[f] = t.Level[f] + clip(off, -reach, reach)
 		days := float64(levelDays)
 		if f == current {
-			days = t.currentDays(dirt)
+			days = currentLevelDays * (1 + dirt*dirt/(someDirt*someDirt))
 		}
-		t.level[f] += clip(off, -t.reach(f), t.reach(f)) / days
-		if t.level[f] > t.baseline[f]-t.noise[f]/2 {
-			t.sound[f] = o.day
+		// Rare scans would leave the level months behind. They are precise enough for fewer to do.
+		if o.Basis == Scan {
+			days = max(days/pause, 2)
+		}
+		if t.Steps[f].Sum < suspected {
+			t.Level[f] += (trusted[f] - t.Level[f]) / days
+		}
+		if t.Level[f] > season[f]-t.Noise[f]/2 {
+			t.Sound[f] = o.Day
 		}
 	}
-	onlyAgeing := len(t.open) == 0 || len(t.open) == 1 && t.open[0].Cause == FastDegradation
-	if onlyAgeing && dirt < muchDirt {
-		t.addToMonth(o.day, clip(o.power(), t.level.power()-t.reach(current), t.level.power()+t.reach(current)))
-	}
+	return trusted
 }
 
-// currentDays returns the number of days with data over which the level of the current follows.
-func (t *track) currentDays(dirt float64) float64 {
-	days := currentLevelDays * (1 + dirt*dirt/(someDirt*someDirt))
-	if t.today().basis != Scan {
-		return days
-	}
-	// Rare scans would leave the level months behind. They are precise enough for fewer to do.
-	return max(levelDays, days/float64(t.interval()))
-}
-
-// reach is how far from the level one day may pull it. It does not shrink with the scatter
-// of a very steady device, whose level could otherwise not keep up with its ageing.
-func (t *track) reach(factor int) float64 { return 3 * max(t.noise[factor], firstNoise[Scan][factor]) }
-
-func (t *track) learn() {
-	if t.soundDays == 0 {
+// learn takes the first sound days for the level, and at last for the baseline.
+func (t *track) learn(sound []observation) {
+	// One or two days may be a fault's first, which must not become the level that it is measured from.
+	if len(sound) < fewestDays {
 		return
 	}
-	// One or two days may be a fault's first, which must not become the level that it is measured from.
-	if t.soundDays >= confirmingDays {
-		t.level = middleOf(t.last(t.soundDays))
+	t.Level = middleOf(sound)
+	if len(sound) == remembered || t.today().Day-sound[0].Day >= learningSpan {
+		t.rebase(t.Level)
 	}
-	if t.soundDays == learningDays {
-		t.rebase(t.level)
-		t.learnt = true
-	}
-}
-
-// learnFromPeers gives a device that was never sound the baseline of a typical peer, in all that its fault can have taken.
-func (t *track) learnFromPeers(weakest int) {
-	sound := middleOf(t.last(learningDays))
-	for f := range sound {
-		if f != current || weakest == current {
-			sound[f] = max(sound[f], 0)
-		}
-	}
-	t.rebase(sound)
-	t.learnt = true
 }
 
 // rebase makes a level the device's sound state.
 func (t *track) rebase(level signature) {
-	t.baseline, t.level = level, level
-	t.months = [monthsKept]month{}
-	for f := range t.sound {
-		t.sound[f] = t.today().day
+	t.Baseline, t.Level, t.Learnt = level, level, true
+	t.Months, t.Ageing, t.Rise = [monthsKept]month{}, cusum{}, cusum{}
+	for f := range t.Sound {
+		t.Sound[f] = t.today().Day
 	}
 }

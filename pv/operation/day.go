@@ -72,6 +72,7 @@ type DeviceDay struct {
 	Power          []float64
 	PowerEstimated bool
 	Account
+	Evidence Evidence
 }
 
 // Label returns the day of each device, in their order. It reads from the memory how they did on earlier days, and adds this one.
@@ -102,6 +103,7 @@ func Label(day Day, memory Memory) []DeviceDay {
 		u.sumAvailable()
 		for _, d := range u.devices {
 			days[d.index] = p.account(d, u)
+			days[d.index].Evidence = p.evidence(d, &days[d.index])
 			memory.learn(d)
 		}
 	}
@@ -116,6 +118,8 @@ type plant struct {
 	planes  []*plane
 	// sunlit is the part of the day in which records are expected.
 	sunlit []Interval
+	// typicalGain is the median of the devices' gains in power.
+	typicalGain float64
 }
 
 func newPlant(day Day, memory Memory) *plant {

@@ -155,9 +155,9 @@ func (p *plant) findGains() {
 			all = append(all, d.gain)
 		}
 	}
-	typical := or(median(all), 1)
+	p.typicalGain = or(median(all), 1)
 	for _, d := range p.devices {
-		d.gain = or(d.gain, typical)
+		d.gain = or(d.gain, p.typicalGain)
 	}
 }
 

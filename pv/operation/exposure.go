@@ -16,6 +16,8 @@ type exposure struct {
 	// front is the irradiance on the modules in W/m², or NaN. measured says that a sensor gave it, and not the plant itself.
 	front    []float64
 	measured []bool
+	// direct says that this was a sensor in its own plane, or that it has none.
+	direct []bool
 	// cell and air are temperatures in °C. Air may be NaN. thermometer is the cells' where one is on the modules, and else NaN.
 	cell, air, thermometer []float64
 	// yield and voltage are a sound device's, over those at STC.
@@ -66,12 +68,13 @@ func (p *plant) expose() {
 func (p *plant) exposureOf(d *device) *exposure {
 	n := len(d.Intervals)
 	e := &exposure{
-		suns: sunsAt(d.Intervals, d.Setup.Position), measured: make([]bool, n), front: make([]float64, n),
-		cell: make([]float64, n), yield: make([]float64, n), voltage: make([]float64, n),
+		suns: sunsAt(d.Intervals, d.Setup.Position), measured: make([]bool, n), direct: make([]bool, n),
+		front: make([]float64, n), cell: make([]float64, n), yield: make([]float64, n), voltage: make([]float64, n),
 		air: p.weather(d, stc.QuantityAmbientTemperature),
 	}
 	sky := skyOver{plant: p, device: d, suns: e.suns}
-	sensed := sky.sensed()
+	direct := sky.direct()
+	sensed := sky.borrowed(direct)
 	light := fill(sensed, sky.implied)
 	wind := p.weather(d, stc.QuantityWindSpeed)
 	for k := range n {
@@ -83,6 +86,7 @@ func (p *plant) exposureOf(d *device) *exposure {
 	e.thermometer = p.thermometer(d, light, e.cell)
 	effective := sky.effective(sensed)
 	for k := range n {
+		e.direct[k] = known(direct[k]) || known(sensed[k]) && d.Setup.Irradiance.Sensor == nil
 		e.measured[k], e.front[k] = known(sensed[k]), max(light[k], 0)
 		e.cell[k] = or(e.thermometer[k], or(e.cell[k], cellTemperature(or(e.front[k], 0), assumedAir, assumedWind)))
 		e.yield[k] = yield(d.Setup.Module, max(effective[k], 0), e.cell[k])

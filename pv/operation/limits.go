@@ -69,3 +69,13 @@ const (
 	// leastVoters is how many inverters it takes to tell what befalls a plant from what befalls one of them.
 	leastVoters = 3
 )
+
+// What counts as evidence of a device's health.
+const (
+	// Up to the zenith angle clearSun, rows and horizons seldom shade a module.
+	clearSun = 70
+	// An input is open if it gives under openShare of a sound one's power. A logger is stuck if it is frozen for stuckHours.
+	openShare, stuckHours = 0.05, 2
+	// wholeDay is the coverage from which the records stand for the day.
+	wholeDay = 0.9
+)

@@ -111,7 +111,7 @@ func label(t *testing.T, l *simulate.Logged, quantities ...string) outcome {
 	}
 	o, memory := outcome{states: map[operation.State]int{}}, operation.Memory{}
 	for number := range 10 {
-		day, truth := dayOf(l, home, number, quantities)
+		day, truth := l.Operation(home, number, quantities...)
 		o.truth.Add(truth)
 		for _, d := range operation.Label(day, memory) {
 			o.DC, o.Clipping, o.Curtailment, o.Outage = o.DC+d.DC, o.Clipping+d.Clipping, o.Curtailment+d.Curtailment, o.Outage+d.Outage
@@ -125,43 +125,6 @@ func label(t *testing.T, l *simulate.Logged, quantities ...string) outcome {
 		}
 	}
 	return o
-}
-
-func dayOf(l *simulate.Logged, home *site.Site, number int, quantities []string) (operation.Day, simulate.Energies) {
-	request, truth := l.Day(number)
-	start := l.Start.AddDate(0, 0, number).Unix()
-	var stamps []int64
-	var poa, tmod []float64
-	for _, f := range request.GetFrames() {
-		stamps, poa, tmod = append(stamps, f.GetTime().GetSeconds()), append(poa, f.GetReadings()["poa"]), append(tmod, f.GetReadings()["tmod"])
-	}
-	intervals, logged := operation.Averaging{}.Intervals(stamps), map[string][]float64{}
-	for _, table := range request.GetTables() {
-		for _, c := range table.GetColumns() {
-			if quantities == nil || slices.Contains(quantities, c.GetQuantity()) {
-				logged[c.GetSource()+c.GetQuantity()] = c.GetValues()
-			}
-		}
-	}
-	series := func(values []float64, factor float64) (s operation.Series) {
-		for k, x := range values {
-			s.Intervals, s.Values = intervals[:k+1], append(s.Values, x*factor)
-		}
-		return s
-	}
-	day := operation.Day{
-		Span: operation.Interval{Start: start, End: start + 86400}, Sensors: map[string]operation.Series{"poa": series(poa, 1), "tmod": series(tmod, 1)},
-	}
-	inverters := map[*site.Inverter]*operation.Inverter{}
-	for _, i := range home.Inverters {
-		inverters[i] = &operation.Inverter{ACLimit: i.ACLimit, Power: series(logged[i.ID+"ac_power"], 1), Limit: series(logged["power_limit_percent"], 0.01)}
-	}
-	for _, d := range home.Devices {
-		day.Devices = append(day.Devices, operation.Device{
-			Setup: &d.Setup, Inverter: inverters[d.Inverter], Intervals: intervals, Current: logged[d.ID+"dc_current"], Voltage: logged[d.ID+"dc_voltage"],
-		})
-	}
-	return day, truth
 }
 
 var troubles = []simulate.Event{

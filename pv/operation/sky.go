@@ -24,16 +24,20 @@ func irradianceSensors(s *stc.Setup) []*stc.Sensor {
 	return append([]*stc.Sensor{s.Irradiance.Sensor}, s.Irradiance.Others...)
 }
 
-// sensed returns the irradiance on the front by the nearest sensors that work: the device's own, those of
-// its plane, those of other planes, or the horizontal one. It is NaN where none does.
-func (s skyOver) sensed() []float64 {
+// direct returns the irradiance on the front by the device's own sensors, or else by those of its plane. It is NaN where none works.
+func (s skyOver) direct() []float64 {
 	d := s.device
 	front := unknowns(len(d.Intervals))
 	if d.Irradiance != nil {
 		front = s.screen(d.Irradiance)
 	}
 	front = fill(front, func() []float64 { return s.meanOf(irradianceSensors(d.Setup), d.plane) })
-	front = fill(front, func() []float64 { return s.meanOf(d.plane.sensors(), d.plane) })
+	return fill(front, func() []float64 { return s.meanOf(d.plane.sensors(), d.plane) })
+}
+
+// borrowed fills the gaps in that from the sensors of other planes, or else from the horizontal one.
+func (s skyOver) borrowed(front []float64) []float64 {
+	d := s.device
 	if !d.plane.isKnown {
 		return front
 	}

@@ -17,8 +17,9 @@ type unit struct {
 	byCurrent []float64
 	// power and available are DC powers in W, light is in W/m², and rise is that of the voltage. Any may be NaN.
 	power, available, light, rise []float64
-	efficiency                    float64
-	logged, states                []State
+	// metered is its AC over its DC power by its meters, or NaN, and efficiency the same as far as it is believed.
+	metered, efficiency float64
+	logged, states      []State
 }
 
 func newUnit(inverter *Inverter) *unit {
@@ -109,8 +110,11 @@ func (u *unit) sumPower() {
 			}
 		}
 	})
-	if efficiency := median(efficiencies); efficiency > leastEfficiency && efficiency < mostEfficiency {
-		u.efficiency = efficiency
+	if u.metered = median(efficiencies); u.metered > leastEfficiency && u.metered < mostEfficiency {
+		u.efficiency = u.metered
+	}
+	if u.devices[0].estimated {
+		u.metered = math.NaN()
 	}
 	u.ac = ac
 	for _, d := range u.devices {

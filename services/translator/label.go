@@ -60,7 +60,7 @@ func (l *labeller) round(ctx context.Context, m *bus.Message) error {
 	if err != nil {
 		return err
 	}
-	worker := energy.Labeller{DB: l.DB, KeptFrom: service.KeptFrom(l.config.KeepRawMonths)}
+	worker := energy.Labeller{DB: l.DB, KeptFrom: service.KeptFrom(l.config.KeepRawMonths), Announce: l.announce}
 	if jobs.registry {
 		err = l.orderChanged(ctx, worker, sites)
 	}
@@ -79,6 +79,11 @@ func (l *labeller) round(ctx context.Context, m *bus.Message) error {
 		return err
 	}
 	return l.Bus.Discard(ctx, bus.Records, "", last)
+}
+
+// announce tells health of days whose records have changed.
+func (l *labeller) announce(ctx context.Context, site string, from time.Time) error {
+	return l.Bus.Publish(ctx, bus.HealthSubject, &pb.HealthJob{Site: site, ChangedFrom: from.UnixMicro()})
 }
 
 // awaitPause lets an import finish, whose later tables would outdate the labels of its earlier ones.

@@ -53,6 +53,14 @@ func (c changes) add(site string, at int64) {
 	}
 }
 
+// of returns a site's time, or the zero time.
+func (c changes) of(site string) time.Time {
+	if at, has := c[site]; has {
+		return time.UnixMicro(at)
+	}
+	return time.Time{}
+}
+
 // noteChanges turns a batch of the RESULTS stream into one job for each site.
 func (w *healthWorker) noteChanges(ctx context.Context, batch []*bus.Message) error {
 	changed := changes{}
@@ -74,7 +82,7 @@ func (w *healthWorker) noteChanges(ctx context.Context, batch []*bus.Message) er
 func (w *healthWorker) work(ctx context.Context, m *bus.Message, stopping <-chan struct{}) error {
 	w.Bus.Rest(w.restUntil, stopping)
 	started := time.Now()
-	changed, last, err := w.gather(ctx, m)
+	changed, unfinished, last, err := w.gather(ctx, m)
 	if err != nil {
 		return err
 	}
@@ -84,39 +92,44 @@ func (w *healthWorker) work(ctx context.Context, m *bus.Message, stopping <-chan
 	}
 	// One site's failure does not keep the others from their update.
 	var failure error
+	goesOn := false
 	for _, id := range sites.IDs() {
-		var from time.Time
-		if at, has := changed[id]; has {
-			from = time.UnixMicro(at)
+		rest, err := w.keeper.Update(ctx, sites[id], checkup.Change{From: changed.of(id), Unfinished: unfinished.of(id)})
+		if !rest.IsZero() {
+			goesOn, err = true, w.Bus.Publish(ctx, bus.HealthRestSubject, &pb.HealthJob{Site: id, ChangedFrom: rest.UnixMicro()})
 		}
-		failure = cmp.Or(failure, w.keeper.Update(ctx, sites[id], from))
+		failure = cmp.Or(failure, err)
 	}
-	w.restUntil = time.Now().Add(min(max(restFactor*time.Since(started), shortestRest), longestRest))
+	if w.restUntil = time.Now(); !goesOn {
+		w.restUntil = w.restUntil.Add(min(max(restFactor*time.Since(started), shortestRest), longestRest))
+	}
 	if failure != nil || last == m.Sequence {
 		return failure
 	}
-	return w.Bus.Discard(ctx, bus.Health, bus.HealthSubject, last)
+	return w.Bus.Discard(ctx, bus.Health, "", last)
 }
 
 // gather joins a job with those behind it, and returns the sequence of the last.
-func (w *healthWorker) gather(ctx context.Context, m *bus.Message) (changed changes, last uint64, err error) {
-	changed, last = changes{}, m.Sequence
+func (w *healthWorker) gather(ctx context.Context, m *bus.Message) (changed, unfinished changes, last uint64, err error) {
+	changed, unfinished, last = changes{}, changes{}, m.Sequence
 	var job pb.HealthJob
-	note := func() {
-		if job.GetChangedFrom() != 0 {
+	note := func(subject string) {
+		if subject == bus.HealthRestSubject {
+			unfinished.add(job.GetSite(), job.GetChangedFrom())
+		} else if job.GetChangedFrom() != 0 {
 			changed.add(job.GetSite(), job.GetChangedFrom())
 		}
 	}
 	if err := m.Decode(&job); err != nil {
-		return nil, 0, err
+		return nil, nil, 0, err
 	}
-	note()
-	err = w.Bus.Peek(ctx, bus.Health, bus.HealthSubject, last, jobsAtOnce, func(queued *jetstream.RawStreamMsg) error {
+	note(m.Subject)
+	err = w.Bus.Peek(ctx, bus.Health, ">", last, jobsAtOnce, func(queued *jetstream.RawStreamMsg) error {
 		if proto.Unmarshal(queued.Data, &job) == nil {
-			note()
+			note(queued.Subject)
 		}
 		last = queued.Sequence
 		return nil
 	})
-	return changed, last, err
+	return changed, unfinished, last, err
 }

@@ -8,11 +8,14 @@ import (
 	"strings"
 	"time"
 
+	"github.com/nats-io/nats.go/jetstream"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/ivstream/ivstream/internal/engine/checkup"
 	"github.com/ivstream/ivstream/internal/plant/site"
+	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/platform/service"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/internal/storage/store"
@@ -76,8 +79,40 @@ func (s *healthServer) ListFaults(ctx context.Context, r *pb.ListFaultsRequest) 
 	if response.Findings, err = checkup.Findings(ctx, s.DB, where); err != nil {
 		return nil, err
 	}
+	if r.GetWithSuspected() {
+		suspected, err := checkup.Suspected(ctx, s.DB, where)
+		if err != nil {
+			return nil, err
+		}
+		response.Findings = append(response.Findings, suspected...)
+	}
+	if response.DataFaults, err = checkup.DataFaults(ctx, s.DB, home.ID); err != nil {
+		return nil, err
+	}
 	response.Notes, err = checkup.Coverage(ctx, s.DB, home.ID, devices)
+	response.Notes = append(response.Notes, s.lag(ctx, home.ID)...)
 	return response, err
+}
+
+// lag returns a note if data of a site waits for health.
+func (s *healthServer) lag(ctx context.Context, site string) []string {
+	const lookedAt = 200
+	var job pb.HealthJob
+	var label pb.LabelJob
+	isBehind := false
+	err := errors.Join(
+		s.Bus.EachQueued(ctx, bus.HealthToUncertainty, lookedAt, func(m *jetstream.RawStreamMsg) error {
+			isBehind = isBehind || proto.Unmarshal(m.Data, &job) == nil && job.GetSite() == site
+			return nil
+		}),
+		s.Bus.EachQueued(ctx, bus.RecordsToTranslator, lookedAt, func(m *jetstream.RawStreamMsg) error {
+			isBehind = isBehind || proto.Unmarshal(m.Data, &label) == nil && label.GetSite() == site
+			return nil
+		}))
+	if err == nil && !isBehind {
+		return nil
+	}
+	return []string{"Health is behind: it has not yet taken in this site's newest data, so this may yet change."}
 }
 
 // GetSoiling implements pb.HealthServiceServer.
@@ -97,10 +132,11 @@ func (s *healthServer) GetSoiling(ctx context.Context, r *pb.GetSoilingRequest) 
 	response.Fleets, err = checkup.Soiling(ctx, s.DB, home, devices, until, r)
 	switch settings, _ := checkup.SettingsOf(home); {
 	case len(response.GetFleets()) == 0:
-		response.Notes = append(response.Notes, "No selected device has a recent sweep, so nothing is known of their dirt.")
+		response.Notes = append(response.Notes, "No selected device has a recent sweep or record, so nothing is known of their dirt.")
 	case settings.Clean == "":
 		response.Notes = append(response.Notes,
 			"Dirt is found against the irradiance sensor, so dirt on that sensor hides as much on the modules.")
 	}
+	response.Notes = append(response.Notes, s.lag(ctx, home.ID)...)
 	return response, err
 }

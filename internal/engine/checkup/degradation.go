@@ -18,11 +18,12 @@ import (
 	"github.com/ivstream/ivstream/pv/stc"
 )
 
-// monthsQuery gives each device's months without their days of a fault. A month needs a week of days.
+// monthsQuery gives each device's months without their days of a fault, or with no sensor. A month needs a week of days.
 const monthsQuery = `
 SELECT device, toStartOfMonth(day) AS month, min(time), max(time), sum(sweeps),
     assumeNotNull(avg(pmax_stc_modules / pmax_nameplate)), assumeNotNull(avg(isc_stc_ratio)), assumeNotNull(avg(voc_stc_ratio))
 FROM ivstream.health WHERE %s AND NOT faulty AND pmax_stc_modules IS NOT NULL
+    AND (fleet, day) IN (SELECT fleet, day FROM ivstream.soiling WHERE site = ? AND isc_index IS NOT NULL)
 GROUP BY device, month HAVING count() >= 7 ORDER BY device, month`
 
 // The series whose rates are found.
@@ -75,7 +76,7 @@ func driftOf(s *stc.Sensor) float64 {
 // that match. Its error is [health.ErrShortRecord] if too few months have a twin a year before.
 func Degradation(ctx context.Context, db *store.DB, s *site.Site, where store.Where) (*pb.AggregateResponse, error) {
 	var a ageing
-	err := db.Each(ctx, fmt.Sprintf(monthsQuery, where.SQL()), where.Args(), func(rows driver.Rows) error {
+	err := db.Each(ctx, fmt.Sprintf(monthsQuery, where.SQL()), append(where.Args(), s.ID), func(rows driver.Rows) error {
 		var device string
 		var month, first, last time.Time
 		var sweeps uint64
@@ -106,8 +107,10 @@ func Degradation(ctx context.Context, db *store.DB, s *site.Site, where store.Wh
 		return nil, err
 	}
 	var uDirt float64
-	err = db.QueryRow(ctx, "SELECT avg(u_soiling_loss) FROM ivstream.soiling WHERE site = ? AND day BETWEEN toDate(?) AND toDate(?)",
-		s.ID, a.first.Format(time.DateOnly), a.last.Format(time.DateOnly)).Scan(&uDirt)
+	query := `SELECT avg(u_soiling_loss) FROM ivstream.soiling WHERE site = ? AND isc_index IS NOT NULL AND day BETWEEN toDate(?) AND toDate(?)
+		AND fleet IN (SELECT fleet FROM ivstream.health_rows WHERE ` + where.SQL() + ")"
+	args := append([]any{s.ID, a.first.Format(time.DateOnly), a.last.Format(time.DateOnly)}, where.Args()...)
+	err = db.QueryRow(ctx, query, args...).Scan(&uDirt)
 	return a.answer(uDirt), err
 }
 

@@ -22,14 +22,36 @@ const findingsQuery = `
 SELECT finding, any(place), arraySort(groupArray(device)), argMin(location, device), any(cause), min(onset), min(detected), max(ended),
     avg(loss), toUInt32(sum(count)), sum(lost_kwh) AS lost, sum(yearly_kwh) AS yearly, sum(lost_money), sum(yearly_money), any(currency),
     avg(gain), avg(u_gain), argMin(basis, device), argMin(evidence, device)
-FROM (SELECT *, now64(6) AS time FROM ivstream.faults) WHERE %s
+FROM (SELECT *, now64(6) AS time FROM ivstream.%s) WHERE %s
 GROUP BY finding, ended IS NULL AS lasting
 ORDER BY lasting DESC, if(lasting, yearly, lost) DESC NULLS LAST, sum(loss) DESC, finding LIMIT %d`
 
 // Findings returns the faults that match, one for each place: the open ones first, and the costliest of them first.
-func Findings(ctx context.Context, db *store.DB, where store.Where) (all []*pb.Finding, err error) {
-	err = db.Each(ctx, fmt.Sprintf(findingsQuery, where.SQL(), mostFindings), where.Args(), func(rows driver.Rows) error {
-		f := &pb.Finding{}
+func Findings(ctx context.Context, db *store.DB, where store.Where) ([]*pb.Finding, error) {
+	return findings(ctx, db, "faults", where)
+}
+
+// Suspected is [Findings] for those that are not confirmed.
+func Suspected(ctx context.Context, db *store.DB, where store.Where) ([]*pb.Finding, error) {
+	return findings(ctx, db, "suspected_faults", where)
+}
+
+// DataFaults returns a site's open faults of the data.
+func DataFaults(ctx context.Context, db *store.DB, site string) (all []*pb.DataFault, err error) {
+	const query = `SELECT source, cause, toString(onset), toString(detected), evidence FROM ivstream.data_faults
+		WHERE site = ? AND ended IS NULL ORDER BY cause, source LIMIT ?`
+	err = db.Each(ctx, query, []any{site, mostFindings}, func(rows driver.Rows) error {
+		f := &pb.DataFault{}
+		err := rows.Scan(&f.Source, &f.Cause, &f.Onset, &f.Detected, &f.Evidence)
+		f.Advice, all = health.Cause(f.GetCause()).Advice(), append(all, f)
+		return err
+	})
+	return all, err
+}
+
+func findings(ctx context.Context, db *store.DB, view string, where store.Where) (all []*pb.Finding, err error) {
+	err = db.Each(ctx, fmt.Sprintf(findingsQuery, view, where.SQL(), mostFindings), where.Args(), func(rows driver.Rows) error {
+		f := &pb.Finding{Suspected: view != "faults"}
 		var onset, detected time.Time
 		var ended *time.Time
 		err := rows.Scan(&f.Id, &f.Place, &f.Devices, &f.Location, &f.Cause, &onset, &detected, &ended, &f.Loss, &f.Count,
@@ -76,8 +98,10 @@ func Describe(f *pb.Finding) string {
 	return text + ". " + f.GetAdvice()
 }
 
-// Describes reports whether a text is one that [Describe] has written.
-func Describes(text string) bool { return strings.Contains(text, " of the energy") }
+// DescribeData returns a fault of the data in plain words.
+func DescribeData(f *pb.DataFault) string {
+	return fmt.Sprintf("Since %s the data of %s is at fault (%s). %s %s", f.GetOnset(), f.GetSource(), f.GetCause(), f.GetEvidence(), f.GetAdvice())
+}
 
 // twoDigits keeps an estimate from looking exact, and an alert from being reworded each day.
 func twoDigits(x float64) string {
@@ -124,7 +148,7 @@ func (w *Watch) Notes() (notes []string) {
 		}
 	}
 	if w.all == 0 {
-		notes = append(notes, "No selected device has a recent sweep, so nothing is known of their health.")
+		notes = append(notes, "No selected device has a recent sweep or record, so nothing is known of their health.")
 	}
 	note(w.learning, "have fewer than 15 sound days with data, so only large faults are seen on them.")
 	note(w.byDay, "share no scan with their peers. They are compared through the sensors, so a fault must be about twice as large to be seen.")

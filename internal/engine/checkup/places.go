@@ -2,10 +2,9 @@ package checkup
 
 import (
 	"cmp"
-	"fmt"
-	"hash/fnv"
 	"path"
 	"slices"
+	"sort"
 
 	"github.com/ivstream/ivstream/pv/health"
 )
@@ -16,7 +15,8 @@ type Placed struct {
 	// Place is the widest location, or the instrument, of which nearly all devices have the fault; else the device.
 	Place string
 	// Finding is the same for all faults of that place.
-	Finding string
+	Finding   string
+	Suspected bool
 }
 
 const (
@@ -31,56 +31,69 @@ func placesOf(d *health.Device) (places []string) {
 	for place := d.Location; place != "" && place != "." && place != "/"; place = path.Dir(place) {
 		places = append(places, place)
 	}
-	if len(places) == 0 && d.Instrument != "" {
-		places = append(places, d.Instrument)
+	if own := cmp.Or(d.Inverter, d.Instrument); len(places) == 0 && own != "" {
+		places = append(places, own)
 	}
 	return places
 }
 
-// Place joins the faults that have one cause and one onset on nearly all the devices of a place.
-func (p *Plant) Place(faults []health.Fault) []Placed {
-	sizes := map[string]int{}
+// Place joins the faults that have one cause and one onset on nearly all the devices of a place. It returns the findings,
+// each with its earliest fault first, and with no id yet. A fault elsewhere never changes what a place has in common.
+func (p *Plant) Place(faults []health.Fault, suspected bool) (findings [][]Placed) {
+	type key struct {
+		place string
+		cause health.Cause
+	}
+	faults = slices.Clone(faults)
+	slices.SortFunc(faults, func(a, b health.Fault) int {
+		return cmp.Or(cmp.Compare(a.Onset, b.Onset), cmp.Compare(a.Device, b.Device), cmp.Compare(a.Cause, b.Cause))
+	})
+	sizes, hit := map[string]int{}, map[key][]int{}
 	for k := range p.Devices {
 		for _, place := range placesOf(&p.Devices[k]) {
 			sizes[place]++
 		}
 	}
-	faults = slices.Clone(faults)
-	slices.SortFunc(faults, func(a, b health.Fault) int {
-		return cmp.Or(cmp.Compare(a.Cause, b.Cause), cmp.Compare(a.Onset, b.Onset), cmp.Compare(a.Device, b.Device))
-	})
-	var all []Placed
-	for len(faults) > 0 {
-		n := 1
-		for n < len(faults) && faults[n].Cause == faults[0].Cause && faults[n].Onset-faults[0].Onset <= sameEvent {
-			n++
-		}
-		all = append(all, p.placeEvent(faults[:n], sizes)...)
-		faults = faults[n:]
-	}
-	return all
-}
-
-func (p *Plant) placeEvent(event []health.Fault, sizes map[string]int) (all []Placed) {
-	hit, onsets := map[string]int{}, map[string]health.Day{}
-	for _, f := range event {
+	for k, f := range faults {
 		for _, place := range placesOf(&p.Devices[f.Device]) {
-			hit[place]++
-			onsets[place] = cmp.Or(onsets[place], f.Onset)
+			hit[key{place, f.Cause}] = append(hit[key{place, f.Cause}], k)
 		}
 	}
-	for _, f := range event {
-		placed, onset, most := Placed{Fault: f, Place: p.Devices[f.Device].ID}, f.Onset, 1
+	placed := make([]bool, len(faults))
+	for k, f := range faults {
+		if placed[k] {
+			continue
+		}
+		where, members := p.Devices[f.Device].ID, []int{k}
 		for _, place := range placesOf(&p.Devices[f.Device]) {
+			all := hit[key{place, f.Cause}]
+			first, _ := slices.BinarySearch(all, k)
+			end := first + sort.Search(len(all)-first, func(j int) bool { return faults[all[first+j]].Onset > f.Onset+sameEvent })
+			if float64(end-first) < wholePlace*float64(sizes[place]) {
+				continue
+			}
 			// Of places with the same devices, the narrowest names them best.
-			if hit[place] > most && float64(hit[place]) >= wholePlace*float64(sizes[place]) {
-				placed.Place, onset, most = place, onsets[place], hit[place]
+			event := onePerDevice(faults, all[first:end], placed)
+			if len(event) > len(members) && float64(len(event)) >= wholePlace*float64(sizes[place]) {
+				where, members = place, event
 			}
 		}
-		h := fnv.New64a()
-		fmt.Fprintln(h, p.Site.ID, placed.Place, f.Cause, onset)
-		placed.Finding = fmt.Sprintf("%012x", h.Sum64()>>16)
-		all = append(all, placed)
+		var finding []Placed
+		for _, j := range members {
+			placed[j], finding = true, append(finding, Placed{Fault: faults[j], Place: where, Suspected: suspected})
+		}
+		findings = append(findings, finding)
 	}
-	return all
+	return findings
+}
+
+// onePerDevice returns those of the chosen faults that are not placed yet, and of a device's only the first.
+func onePerDevice(faults []health.Fault, chosen []int, placed []bool) (event []int) {
+	has := map[int]bool{}
+	for _, k := range chosen {
+		if !placed[k] && !has[faults[k].Device] {
+			has[faults[k].Device], event = true, append(event, k)
+		}
+	}
+	return event
 }

@@ -25,12 +25,14 @@ type Plant struct {
 	builds  map[*stc.Setup]*health.Build
 	// sensors has the irradiance sensor of each kind of device, or nil.
 	sensors map[string]*stc.Sensor
+	// watched are the irradiance sensors and the thermometers of the devices.
+	watched []*stc.Sensor
 }
 
 // NewPlant lists a site's devices.
 func NewPlant(s *site.Site) *Plant {
 	p := &Plant{Site: s, Zone: zoneOf(s), index: map[string]int{}, builds: map[*stc.Setup]*health.Build{}, sensors: map[string]*stc.Sensor{}}
-	kinds := map[kind]string{}
+	kinds, used := map[kind]string{}, map[string]bool{}
 	// The settings were checked when the site was applied.
 	station, _ := SettingsOf(s)
 	for k, d := range s.Devices {
@@ -39,13 +41,45 @@ func NewPlant(s *site.Site) *Plant {
 		if d.Instrument.ID != unknownInstrument {
 			device.Instrument = d.Instrument.ID
 		}
+		device.Plane, device.MPPT = planeOf(d), d.MPPT()
+		if d.Inverter != nil {
+			device.Inverter = d.Inverter.ID
+		}
+		if d.Irradiance.Sensor != nil {
+			device.Sensor = d.Irradiance.Sensor.ID
+			device.OtherSensors = idsOf(d.Irradiance.Others)
+		}
+		for _, id := range slices.Concat([]string{device.Sensor}, device.OtherSensors, idsOf(d.Temperature.Sensors)) {
+			used[id] = true
+		}
 		if d.ID == station.Clean {
 			device.KeptClean, device.Twin = true, station.Soiled
 		}
 		p.Devices = append(p.Devices, device)
 		p.index[d.ID] = k
 	}
+	p.watched = slices.DeleteFunc(slices.Clone(s.Sensors), func(sensor *stc.Sensor) bool { return !used[sensor.ID] })
 	return p
+}
+
+func idsOf(sensors []*stc.Sensor) (ids []string) {
+	for _, sensor := range sensors {
+		ids = append(ids, sensor.ID)
+	}
+	return ids
+}
+
+// planeOf returns what is equal for devices that get the same light: their mounting or, if that is unknown, their sensor.
+func planeOf(d *site.Device) string {
+	switch {
+	case d.Mount != nil && d.Mount.Tracking:
+		return fmt.Sprint("trackers ", d.Mount.AxisAzimuth, d.Mount.AxisTilt, d.Mount.MaxAngle, d.Mount.Backtracking)
+	case d.Plane != nil:
+		return fmt.Sprint("fixed ", *d.Plane)
+	case d.Irradiance.Sensor != nil:
+		return "under " + d.Irradiance.Sensor.ID
+	}
+	return "unknown"
 }
 
 func zoneOf(s *site.Site) *time.Location { return cmp.Or(s.Location, time.UTC) }
@@ -100,7 +134,7 @@ type Row struct {
 // unfit are the reasons that say a sweep's key points are not the device's.
 var unfit = []string{
 	stc.TooDark, stc.TooFewPoints, stc.InvalidPoints, stc.InvalidKeyPoints, stc.IncompleteCurve, stc.WrongDevice, stc.UnknownDevice,
-	stc.Maintenance, stc.OffMaximum, stc.CurrentClipped, stc.VoltageClipped, stc.ChangingLight, stc.ErraticCurve,
+	stc.Maintenance, stc.OffMaximum, stc.CurrentClipped, stc.VoltageClipped, stc.ChangingLight, stc.ErraticCurve, stc.NoDatasheet,
 }
 
 // wrongVoc are the warnings that put a tracer's error into Voc, where it would pass for bypassed substrings.
@@ -153,7 +187,7 @@ func (p *Plant) buildOf(s *stc.Setup) *health.Build {
 	k, series, parallel := s.Module.KeyPoints(), float64(s.Series), float64(s.Parallel)
 	b := &health.Build{
 		Rated:   curve.KeyPoints{Isc: k.Isc * parallel, Voc: k.Voc * series, Imp: k.Imp * parallel, Vmp: k.Vmp * series, Pmax: s.Nameplate()},
-		Strings: s.Parallel, Substrings: s.Series * s.Module.BypassDiodes, Cable: s.Cable.Value,
+		Strings: s.Parallel, Substrings: s.Series * s.Module.BypassDiodes, Cable: s.Cable.Value, PowerOnly: s.Module.PowerOnly,
 	}
 	p.builds[s] = b
 	return b

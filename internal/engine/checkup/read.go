@@ -4,14 +4,16 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
-	"github.com/ivstream/ivstream/internal/plant/logbook"
 	"github.com/ivstream/ivstream/internal/storage/readings"
+	"github.com/ivstream/ivstream/internal/storage/records"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	"github.com/ivstream/ivstream/pv/health"
+	"github.com/ivstream/ivstream/pv/operation"
 	"github.com/ivstream/ivstream/pv/stc"
 )
 
@@ -39,26 +41,21 @@ type source struct {
 	now time.Time
 	// washes has, for each day, the positions of the devices that were washed.
 	washes map[health.Day][]int
+	// settings is a hash: see [source.hashSettings].
+	settings uint64
 }
 
-// readWashes takes the washes from the plant's log.
-func (s *source) readWashes() {
-	s.washes = map[health.Day][]int{}
-	for _, e := range logbook.Entries(s.Site, s.Version.Registry.GetLog()) {
-		if e.GetKind() != logbook.Wash {
-			continue
-		}
-		day := s.Day(e.GetTime().AsTime())
-		for _, id := range e.Covered {
-			s.washes[day] = append(s.washes[day], s.index[id])
-		}
-	}
+func newSource(stored readings.Source) *source {
+	s := &source{Plant: NewPlant(stored.Version.Site), Source: stored}
+	s.readWashes()
+	s.hashSettings()
+	return s
 }
 
 func (s *source) where() store.Where { return store.Where{}.And("site = ?", s.Site.ID) }
 
-// days returns, in order, the site's days from one on that may have results.
-func (s *source) days(ctx context.Context, from health.Day) (days []health.Day, err error) {
+// daysFrom returns, in order, the site's days from one on that may have results or records.
+func (s *source) daysFrom(ctx context.Context, from health.Day) (days []health.Day, err error) {
 	where := s.where().Between(from.Time(s.Zone).UnixMicro(), s.now.UnixMicro())
 	query := "SELECT min(time), max(time) FROM ivstream.results WHERE " + where.SQL() + " GROUP BY toDate(time) AS date ORDER BY date"
 	err = s.DB.Each(ctx, query, where.Args(), func(rows driver.Rows) error {
@@ -71,11 +68,21 @@ func (s *source) days(ctx context.Context, from health.Day) (days []health.Day, 
 		}
 		return err
 	})
-	return days, err
+	if err != nil {
+		return nil, err
+	}
+	logged, err := records.Days(ctx, s.DB, s.Site.ID, date(from))
+	for _, day := range logged {
+		if day := health.DayOf(day); day <= s.Day(s.now) {
+			days = append(days, day)
+		}
+	}
+	slices.Sort(days)
+	return slices.Compact(days), err
 }
 
-// inputs returns each day from one to another, both included.
-func (s *source) inputs(ctx context.Context, from, until health.Day) ([]health.Input, error) {
+// read returns each day from one to another, both included.
+func (s *source) read(ctx context.Context, from, until health.Day) ([]health.Input, error) {
 	inputs := make([]health.Input, until-from+1)
 	for k := range inputs {
 		day := from + health.Day(k)
@@ -102,6 +109,15 @@ func (s *source) inputs(ctx context.Context, from, until health.Day) ([]health.I
 	if err != nil {
 		return nil, fmt.Errorf("read the results: %w", err)
 	}
+	err = records.EachEvidence(ctx, s.DB, s.Site.ID, date(from), date(until), func(device string, noon time.Time, e operation.Evidence) {
+		setup, k := s.Site.SetupAt(device, noon), int(s.Day(noon)-from)
+		if setup != nil && k >= 0 && k < len(inputs) {
+			inputs[k].Records = append(inputs[k].Records, health.Records{Device: s.index[setup.ID], Build: s.buildOf(setup), Evidence: e})
+		}
+	})
+	if err != nil {
+		return nil, fmt.Errorf("read the days of the records: %w", err)
+	}
 	return inputs, s.addWeather(ctx, inputs)
 }
 
@@ -120,18 +136,23 @@ func (s *source) addWeather(ctx context.Context, inputs []health.Input) error {
 		}
 	}
 	rain := s.byDay(grid, slots, from, len(inputs))
-	light := map[*stc.Sensor][][]float64{}
-	for kind, sensor := range s.sensors {
-		if sensor != nil && light[sensor] == nil {
-			if slots, err = s.Certified(ctx, grid, sensor); err != nil {
-				return err
-			}
-			light[sensor] = s.byDay(grid, slots, from, len(inputs))
+	light := map[string][][]float64{}
+	for _, sensor := range s.watched {
+		if slots, err = s.Certified(ctx, grid, sensor); err != nil {
+			return err
 		}
+		light[sensor.ID] = s.byDay(grid, slots, from, len(inputs))
+		for k, means := range light[sensor.ID] {
+			inputs[k].Readings = append(inputs[k].Readings, health.Readings{
+				Sensor: sensor.ID, Thermometer: sensor.IsTemperature(), Start: inputs[k].Day.Time(s.Zone), Step: grid.Step, Means: means,
+			})
+		}
+	}
+	for kind, sensor := range s.sensors {
 		for k := range inputs {
 			w := health.Weather{Rain: rainOf(rain[k]), Irradiation: math.NaN()}
 			if sensor != nil {
-				w.Irradiation = irradiationOf(light[sensor][k], grid.Step)
+				w.Irradiation = irradiationOf(light[sensor.ID][k], grid.Step)
 			}
 			inputs[k].Weather[kind] = w
 		}

@@ -29,6 +29,8 @@ type dirtDay struct {
 	rain *float64
 	// measured says that the day has an accepted sweep.
 	measured bool
+	// known says that such days are close enough to tell the dirt.
+	known bool
 }
 
 // Soiling returns the dirt on some devices on the last day up to until, for each fleet. The request's filter is not read.
@@ -67,6 +69,8 @@ func Soiling(ctx context.Context, db *store.DB, s *site.Site, devices store.Wher
 		switch {
 		case len(record) == 0:
 			f.Advice = "The dirt is not known, since no sweep has a power at STC. 'ivstream status' lists those that wait for readings."
+		case !record[len(record)-1].known:
+			f.Advice = "The dirt is not known: it comes and goes within weeks, and the days with data are further apart. Log the inverters' records."
 		case stale:
 			if len(record) >= fewestDirtDays {
 				describeDirt(f, record, owns[k])
@@ -113,10 +117,10 @@ func washCostPerKW(s *site.Site) float64 {
 
 func dirtRecord(ctx context.Context, db *store.DB, site, fleet string, until health.Day) (record []dirtDay, err error) {
 	err = db.Each(ctx, `SELECT day, soiling_loss, u_soiling_loss, soiling_rate, cleaning, specific_yield, rain,
-		toBool(isc_index IS NOT NULL) FROM ivstream.soiling
+		toBool(isc_index IS NOT NULL), soiling_is_known FROM ivstream.soiling
 		WHERE site = ? AND fleet = ? AND day <= toDate(?) ORDER BY day`, []any{site, fleet, until.String()}, func(rows driver.Rows) error {
 		var d dirtDay
-		err := rows.Scan(&d.day, &d.Loss, &d.ULoss, &d.Rate, &d.Cleaning, &d.hours, &d.rain, &d.measured)
+		err := rows.Scan(&d.day, &d.Loss, &d.ULoss, &d.Rate, &d.Cleaning, &d.hours, &d.rain, &d.measured, &d.known)
 		record = append(record, d)
 		return err
 	})

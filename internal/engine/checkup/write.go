@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -79,19 +80,40 @@ func (s *sink) writeDays(ctx context.Context, days []stated) error {
 
 func (s *sink) writeFleets(ctx context.Context, days []health.FleetDay) error {
 	const columns = `site fleet day soiling_loss u_soiling_loss soiling_rate cleaning rain irradiation specific_yield
-		isc_index power_level u_power_level isc_level voc_level version`
+		isc_index power_level u_power_level isc_level voc_level version soiling_is_known`
 	return s.insert(ctx, "fleet_rows", columns, len(days), func(k int) []any {
 		d := &days[k]
 		return []any{
 			s.Site.ID, d.Fleet, date(d.Day), d.Loss, d.ULoss, d.Rate, d.Cleaning, known(d.Rain), known(d.Irradiation), known(d.Hours),
-			known(d.Index), known(d.Power), known(d.U), known(d.Current), known(d.Voltage), s.version,
+			known(d.Index), known(d.Power), known(d.U), known(d.Current), known(d.Voltage), s.version, d.DirtIsKnown,
 		}
 	})
 }
 
-func (s *sink) writeFaults(ctx context.Context, faults []Placed) error {
+func (s *sink) writeFaults(ctx context.Context, m *health.Monitor) error {
+	before, err := s.listed(ctx)
+	if err != nil {
+		return err
+	}
+	findings := slices.Concat(s.Place(m.Faults(), false), s.Place(m.Suspected(), true))
+	s.identify(findings, before)
+	if err := s.writePlaced(ctx, slices.Concat(findings...)); err != nil {
+		return err
+	}
+	ofData := m.DataFaults()
+	return s.insert(ctx, "data_fault_rows", "site source cause onset detected ended evidence version", len(ofData), func(k int) []any {
+		f := &ofData[k]
+		var ended *time.Time
+		if f.Ended != 0 {
+			ended = new(date(f.Ended))
+		}
+		return []any{s.Site.ID, f.Source, string(f.Cause), date(f.Onset), date(f.Detected), ended, f.Evidence, s.version}
+	})
+}
+
+func (s *sink) writePlaced(ctx context.Context, faults []Placed) error {
 	const columns = `site device location finding place cause onset detected ended loss count lost_kwh yearly_kwh
-		lost_money yearly_money currency gain u_gain basis evidence version`
+		lost_money yearly_money currency gain u_gain basis evidence version suspected`
 	price := s.Site.Price.PerKWh
 	if price == 0 {
 		price = math.NaN()
@@ -108,15 +130,22 @@ func (s *sink) writeFaults(ctx context.Context, faults []Placed) error {
 		return []any{
 			s.Site.ID, device.ID, device.Location, f.Finding, f.Place, string(f.Cause), date(f.Onset), date(f.Detected), ended,
 			f.Loss, uint32(f.Count), known(f.LostKWh), known(f.YearlyKWh), known(price * f.LostKWh), known(price * f.YearlyKWh),
-			s.Site.Price.Currency, gain, uGain, f.Basis.String(), f.Evidence, s.version,
+			s.Site.Price.Currency, gain, uGain, f.Basis.String(), f.Evidence, s.version, f.Suspected,
 		}
 	})
 }
 
-// removeStale deletes the rows from a day on that the run has not written again, as after a retraction. There seldom are any.
+// removeStale takes out the faults, and the days from one on, that the run has not written again, as after a retraction.
 func (s *sink) removeStale(ctx context.Context, from health.Day) error {
-	for table, column := range map[string]string{"health_rows": "day", "fleet_rows": "day", "fault_rows": "detected"} {
-		where := store.Where{}.And("site = ?", s.Site.ID).And(column+" >= toDate(?)", from.String())
+	for table, source := range map[string]string{"fault_rows": "device", "data_fault_rows": "source"} {
+		statement := fmt.Sprintf(`INSERT INTO ivstream.%[1]s (site, %[2]s, cause, detected, gone, version)
+			SELECT site, %[2]s, cause, detected, true, ? FROM ivstream.%[1]s FINAL WHERE site = ? AND NOT gone AND version < ?`, table, source)
+		if err := s.db.Exec(ctx, statement, s.version, s.Site.ID, s.version); err != nil {
+			return err
+		}
+	}
+	for _, table := range [...]string{"health_rows", "fleet_rows"} {
+		where := store.Where{}.And("site = ?", s.Site.ID).And("day >= toDate(?)", from.String())
 		var stale uint64
 		query := "SELECT countIf(version < ?) FROM ivstream." + table + " FINAL WHERE " + where.SQL()
 		if err := s.db.QueryRow(ctx, query, append([]any{s.version}, where.Args()...)...).Scan(&stale); err != nil {

@@ -17,7 +17,7 @@ import (
 )
 
 // methodsVersion rises when a change of the code changes the labels. Stored records are then labelled anew.
-const methodsVersion = 1
+const methodsVersion = 2
 
 // Settings returns a hash of all that the labels of a site's records rest on, besides the data.
 func Settings(v *registry.Version) (uint64, error) {
@@ -46,6 +46,8 @@ type Labeller struct {
 	DB *store.DB
 	// KeptFrom is the time before which raw records have expired, so that their labels must stay. It may be zero.
 	KeptFrom time.Time
+	// Announce is told the noon of the first day that a page has labelled anew.
+	Announce func(ctx context.Context, site string, from time.Time) error
 }
 
 // Page labels the first of the days that a change in a span reaches. It returns the span that is still to do, if any.
@@ -74,6 +76,9 @@ func (l Labeller) Page(ctx context.Context, v *registry.Version, changed store.S
 		}
 	}
 	if err := run.Finish(ctx); err != nil {
+		return rest, false, err
+	}
+	if err := l.Announce(ctx, run.Site, p.noon(run.First)); err != nil {
 		return rest, false, err
 	}
 	if run.Last.Before(last) {

@@ -142,6 +142,15 @@ func (s *Site) InverterNamed(name string) *Inverter { return s.inverters[name] }
 // LogsDC reports whether the file names a column of the device's own.
 func (d *Device) LogsDC() bool { return len(d.columns) > 0 }
 
+// MPPT returns what is equal for the devices that share one voltage, or "" if the device logs none.
+func (d *Device) MPPT() string {
+	k := slices.IndexFunc(d.columns, func(c recordColumn) bool { return c.quantity == intake.DCVoltage })
+	if k < 0 || d.Inverter == nil {
+		return ""
+	}
+	return d.Inverter.ID + "\n" + d.columns[k].heading
+}
+
 // HasRecords reports whether the file names a column from which the device's power can be had.
 func (d *Device) HasRecords() bool {
 	return d.LogsDC() || d.Inverter != nil && len(d.Inverter.columns) > 0

@@ -87,13 +87,14 @@ func (b *Bus) AwaitStored(ctx context.Context, c Consumer) error {
 }
 
 // AwaitChains is [Bus.AwaitStored] for a consumer whose jobs queue what they leave to do on a subject. It waits for that too.
+// With "" for the subject it is AwaitStored.
 func (b *Bus) AwaitChains(ctx context.Context, c Consumer, rest string) error {
 	stream, err := b.js.Stream(ctx, string(c.Stream))
 	if err != nil {
 		return fmt.Errorf("look up %s: %w", c.Stream, err)
 	}
 	for awaited := stream.CachedInfo().State.LastSeq; ; {
-		if err := b.await(ctx, c, awaited); err != nil {
+		if err := b.await(ctx, c, awaited); err != nil || rest == "" {
 			return err
 		}
 		// A link is removed only once the next is queued.
@@ -228,6 +229,15 @@ func (b *Bus) Peek(ctx context.Context, name Stream, subject string, after uint6
 		after = msg.Sequence
 	}
 	return nil
+}
+
+// EachQueued calls visit for up to limit of the messages that a consumer has not finished.
+func (b *Bus) EachQueued(ctx context.Context, c Consumer, limit int, visit func(*jetstream.RawStreamMsg) error) error {
+	info, err := b.consumerInfo(ctx, c)
+	if err != nil || info.NumPending == 0 && info.NumAckPending == 0 {
+		return err
+	}
+	return b.Peek(ctx, c.Stream, ">", info.AckFloor.Stream, limit, visit)
 }
 
 // Discard removes the messages on a subject, or with "" on any, up to and including a sequence.

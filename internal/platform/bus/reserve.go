@@ -38,10 +38,10 @@ func shareOfBacklog(divisor, least int64) func(int64) int64 {
 func fixedCap(capBytes int64) func(int64) int64 { return func(int64) int64 { return capBytes } }
 
 func (b *Bus) reservations() []reservation {
-	stream := func(name Stream, subject string, capFor func(int64) int64) reservation {
+	stream := func(name Stream, subject string, capFor func(int64) int64, more ...string) reservation {
 		return reservation{string(name), capFor, func(ctx context.Context, capBytes int64) error {
 			_, err := b.js.CreateOrUpdateStream(ctx, jetstream.StreamConfig{
-				Name: string(name), Subjects: []string{subject}, Replicas: b.config.Replicas,
+				Name: string(name), Subjects: append([]string{subject}, more...), Replicas: b.config.Replicas,
 				Storage: jetstream.FileStorage, Retention: jetstream.LimitsPolicy, Discard: jetstream.DiscardNew,
 				MaxBytes: capBytes, Duplicates: duplicateWindow,
 			})
@@ -62,7 +62,7 @@ func (b *Bus) reservations() []reservation {
 		stream(Results, ResultsSubject, shareOfBacklog(8, leastBytes)),
 		stream(Registry, RegistryPrefix+"*.*", fixedCap(-1)),
 		stream(Events, EventsSubject, fixedCap(smallStreamBytes)),
-		stream(Health, HealthSubject, fixedCap(smallStreamBytes)),
+		stream(Health, HealthSubject, fixedCap(smallStreamBytes), HealthRestSubject),
 		stream(Records, LabelSubjects, fixedCap(smallStreamBytes)),
 		stream(Dead, deadSubject, shareOfBacklog(2, leastBytes)),
 		large,

@@ -31,14 +31,15 @@ const (
 
 // The subjects, by the message they carry.
 const (
-	RawSubject        = "ivstream.raw"        // RawBatch
-	TranslatedSubject = "ivstream.translated" // TranslatedBatch
-	ResultsSubject    = "ivstream.results"    // StoredBatch
-	RegistryPrefix    = "ivstream.registry."  // + Token(site) + "." + version: a compressed Registry
-	EventsSubject     = "ivstream.events"     // Event
-	HealthSubject     = "ivstream.health"     // HealthJob
-	LabelSubject      = "ivstream.label.new"  // LabelJob
-	LabelRestSubject  = "ivstream.label.rest" // LabelJob: what another has left to do
+	RawSubject        = "ivstream.raw"         // RawBatch
+	TranslatedSubject = "ivstream.translated"  // TranslatedBatch
+	ResultsSubject    = "ivstream.results"     // StoredBatch
+	RegistryPrefix    = "ivstream.registry."   // + Token(site) + "." + version: a compressed Registry
+	EventsSubject     = "ivstream.events"      // Event
+	HealthSubject     = "ivstream.health"      // HealthJob
+	HealthRestSubject = "ivstream.health.rest" // HealthJob: what another has left to do
+	LabelSubject      = "ivstream.label.new"   // LabelJob
+	LabelRestSubject  = "ivstream.label.rest"  // LabelJob: what another has left to do
 	LabelSubjects     = "ivstream.label.*"
 	KnownSubject      = "ivstream.known"   // request and reply, in no stream: KnownSweeps
 	SensorsSubject    = "ivstream.sensors" // request and reply, in no stream: the id of a site whose sensors are to be checked

@@ -113,6 +113,8 @@ var Tables = []Table{
 	{Name: "health_rows", Holds: "days of health", Rebuild: Summaries, Pruned: true, Time: "day"},
 	{Name: "fleet_rows", Holds: "days of soiling", Rebuild: Summaries, Pruned: true, Time: "day"},
 	{Name: "fault_rows", Holds: "faults", Rebuild: Summaries, Pruned: true, Time: "detected"},
+	{Name: "data_fault_rows", Holds: "faults of the data", Rebuild: Summaries, Time: "detected"},
+	{Name: "health_states", Holds: "saved states of health", Rebuild: Summaries, Backup: Never, Time: "day"},
 	{Name: "health_runs", Holds: "runs of health", Rebuild: Summaries, Pruned: true},
 	{Name: "registry_rows", Holds: "versions of the registry", Rebuild: History, Backup: Last},
 	{Name: "calibrations", Holds: "certificates", Rebuild: History},

@@ -157,7 +157,7 @@ func (r Run) writeRecords(ctx context.Context, devices []DeviceDay) error {
 func (r Run) writeEnergy(ctx context.Context, devices []DeviceDay) error {
 	columns := []string{"site", "day", "device", "records", "time", "location", "nameplate", "gamma",
 		"tracking", "clipped", "curtailed", "stopped", "night", "frozen", "dc", "estimated", "ac", "expected", "clipping", "curtailment",
-		"outage", "delivered", "reference", "corrected", "daylight_hours", "stopped_hours", "coverage", "version"}
+		"outage", "delivered", "reference", "corrected", "daylight_hours", "stopped_hours", "coverage", "version", "evidence"}
 	return r.DB.Insert(ctx, "energy_rows", columns, func(batch driver.Batch) error {
 		for _, d := range devices {
 			var count [operation.Frozen + 1]uint32
@@ -170,7 +170,7 @@ func (r Run) writeEnergy(ctx context.Context, devices []DeviceDay) error {
 				count[operation.Stopped], count[operation.Night], count[operation.Frozen],
 				float32(d.DC), float32(d.Estimated), nullable(d.AC), float32(d.Expected), float32(d.Clipping), float32(d.Curtailment),
 				float32(d.Outage), float32(d.Delivered), float32(d.Reference), nullable(d.Corrected),
-				float32(d.DaylightHours), float32(d.StoppedHours), float32(d.Coverage), r.Version)
+				float32(d.DaylightHours), float32(d.StoppedHours), float32(d.Coverage), r.Version, packEvidence(&d.Evidence, d.Noon))
 			if err != nil {
 				return err
 			}

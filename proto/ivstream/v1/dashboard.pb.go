@@ -1598,8 +1598,10 @@ type Alert struct {
 	Acknowledged   *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=acknowledged,proto3" json:"acknowledged,omitempty"`
 	AcknowledgedBy string                 `protobuf:"bytes,8,opt,name=acknowledged_by,json=acknowledgedBy,proto3" json:"acknowledged_by,omitempty"`
 	Closed         *timestamppb.Timestamp `protobuf:"bytes,9,opt,name=closed,proto3" json:"closed,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// The id of the fault that it is about, if any.
+	Fault         string `protobuf:"bytes,10,opt,name=fault,proto3" json:"fault,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Alert) Reset() {
@@ -1693,6 +1695,13 @@ func (x *Alert) GetClosed() *timestamppb.Timestamp {
 		return x.Closed
 	}
 	return nil
+}
+
+func (x *Alert) GetFault() string {
+	if x != nil {
+		return x.Fault
+	}
+	return ""
 }
 
 type ListAlertsRequest struct {
@@ -2383,7 +2392,7 @@ const file_ivstream_v1_dashboard_proto_rawDesc = "" +
 	"\x05drift\x18\a \x03(\v2\x18.ivstream.v1.SensorDriftR\x05drift\"U\n" +
 	"\vSensorDrift\x12.\n" +
 	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x16\n" +
-	"\x06change\x18\x02 \x01(\x01R\x06change\"\xc4\x02\n" +
+	"\x06change\x18\x02 \x01(\x01R\x06change\"\xda\x02\n" +
 	"\x05Alert\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04site\x18\x02 \x01(\tR\x04site\x12\x12\n" +
@@ -2393,7 +2402,9 @@ const file_ivstream_v1_dashboard_proto_rawDesc = "" +
 	"\x06opened\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\x06opened\x12>\n" +
 	"\facknowledged\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\facknowledged\x12'\n" +
 	"\x0facknowledged_by\x18\b \x01(\tR\x0eacknowledgedBy\x122\n" +
-	"\x06closed\x18\t \x01(\v2\x1a.google.protobuf.TimestampR\x06closed\"x\n" +
+	"\x06closed\x18\t \x01(\v2\x1a.google.protobuf.TimestampR\x06closed\x12\x14\n" +
+	"\x05fault\x18\n" +
+	" \x01(\tR\x05fault\"x\n" +
 	"\x11ListAlertsRequest\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12\x1f\n" +
 	"\vwith_closed\x18\x02 \x01(\bR\n" +

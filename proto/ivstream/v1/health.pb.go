@@ -30,7 +30,9 @@ type ListFaultsRequest struct {
 	// Also list those that have ended, after the open ones.
 	WithEnded bool `protobuf:"varint,3,opt,name=with_ended,json=withEnded,proto3" json:"with_ended,omitempty"`
 	// Only this cause, if set.
-	Cause         string `protobuf:"bytes,4,opt,name=cause,proto3" json:"cause,omitempty"`
+	Cause string `protobuf:"bytes,4,opt,name=cause,proto3" json:"cause,omitempty"`
+	// Also list, last, those that the latest data point to and do not yet confirm.
+	WithSuspected bool `protobuf:"varint,5,opt,name=with_suspected,json=withSuspected,proto3" json:"with_suspected,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -93,11 +95,20 @@ func (x *ListFaultsRequest) GetCause() string {
 	return ""
 }
 
+func (x *ListFaultsRequest) GetWithSuspected() bool {
+	if x != nil {
+		return x.WithSuspected
+	}
+	return false
+}
+
 type ListFaultsResponse struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Findings []*Finding             `protobuf:"bytes,1,rep,name=findings,proto3" json:"findings,omitempty"`
 	// What a reader must know beside them, in plain words.
-	Notes         []string `protobuf:"bytes,2,rep,name=notes,proto3" json:"notes,omitempty"`
+	Notes []string `protobuf:"bytes,2,rep,name=notes,proto3" json:"notes,omitempty"`
+	// The site's open faults of the data, whatever the selection.
+	DataFaults    []*DataFault `protobuf:"bytes,3,rep,name=data_faults,json=dataFaults,proto3" json:"data_faults,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -146,6 +157,99 @@ func (x *ListFaultsResponse) GetNotes() []string {
 	return nil
 }
 
+func (x *ListFaultsResponse) GetDataFaults() []*DataFault {
+	if x != nil {
+		return x.DataFaults
+	}
+	return nil
+}
+
+// DataFault is a fault of a sensor, a logger or a meter. The view of data_faults describes its fields.
+type DataFault struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Source   string                 `protobuf:"bytes,1,opt,name=source,proto3" json:"source,omitempty"`
+	Cause    string                 `protobuf:"bytes,2,opt,name=cause,proto3" json:"cause,omitempty"`
+	Onset    string                 `protobuf:"bytes,3,opt,name=onset,proto3" json:"onset,omitempty"`
+	Detected string                 `protobuf:"bytes,4,opt,name=detected,proto3" json:"detected,omitempty"`
+	Evidence string                 `protobuf:"bytes,5,opt,name=evidence,proto3" json:"evidence,omitempty"`
+	// What a crew should check.
+	Advice        string `protobuf:"bytes,6,opt,name=advice,proto3" json:"advice,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DataFault) Reset() {
+	*x = DataFault{}
+	mi := &file_ivstream_v1_health_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DataFault) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DataFault) ProtoMessage() {}
+
+func (x *DataFault) ProtoReflect() protoreflect.Message {
+	mi := &file_ivstream_v1_health_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DataFault.ProtoReflect.Descriptor instead.
+func (*DataFault) Descriptor() ([]byte, []int) {
+	return file_ivstream_v1_health_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *DataFault) GetSource() string {
+	if x != nil {
+		return x.Source
+	}
+	return ""
+}
+
+func (x *DataFault) GetCause() string {
+	if x != nil {
+		return x.Cause
+	}
+	return ""
+}
+
+func (x *DataFault) GetOnset() string {
+	if x != nil {
+		return x.Onset
+	}
+	return ""
+}
+
+func (x *DataFault) GetDetected() string {
+	if x != nil {
+		return x.Detected
+	}
+	return ""
+}
+
+func (x *DataFault) GetEvidence() string {
+	if x != nil {
+		return x.Evidence
+	}
+	return ""
+}
+
+func (x *DataFault) GetAdvice() string {
+	if x != nil {
+		return x.Advice
+	}
+	return ""
+}
+
 // Finding is one fault of a device, or of all the devices of one place.
 type Finding struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -173,14 +277,16 @@ type Finding struct {
 	Basis       string   `protobuf:"bytes,18,opt,name=basis,proto3" json:"basis,omitempty"`
 	Evidence    string   `protobuf:"bytes,19,opt,name=evidence,proto3" json:"evidence,omitempty"`
 	// What a crew should check.
-	Advice        string `protobuf:"bytes,20,opt,name=advice,proto3" json:"advice,omitempty"`
+	Advice string `protobuf:"bytes,20,opt,name=advice,proto3" json:"advice,omitempty"`
+	// Set until the evidence confirms it. It then keeps its id.
+	Suspected     bool `protobuf:"varint,21,opt,name=suspected,proto3" json:"suspected,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Finding) Reset() {
 	*x = Finding{}
-	mi := &file_ivstream_v1_health_proto_msgTypes[2]
+	mi := &file_ivstream_v1_health_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -192,7 +298,7 @@ func (x *Finding) String() string {
 func (*Finding) ProtoMessage() {}
 
 func (x *Finding) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_health_proto_msgTypes[2]
+	mi := &file_ivstream_v1_health_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -205,7 +311,7 @@ func (x *Finding) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Finding.ProtoReflect.Descriptor instead.
 func (*Finding) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_health_proto_rawDescGZIP(), []int{2}
+	return file_ivstream_v1_health_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Finding) GetId() string {
@@ -348,6 +454,13 @@ func (x *Finding) GetAdvice() string {
 	return ""
 }
 
+func (x *Finding) GetSuspected() bool {
+	if x != nil {
+		return x.Suspected
+	}
+	return false
+}
+
 type GetSoilingRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// May be empty if there is one site only.
@@ -364,7 +477,7 @@ type GetSoilingRequest struct {
 
 func (x *GetSoilingRequest) Reset() {
 	*x = GetSoilingRequest{}
-	mi := &file_ivstream_v1_health_proto_msgTypes[3]
+	mi := &file_ivstream_v1_health_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -376,7 +489,7 @@ func (x *GetSoilingRequest) String() string {
 func (*GetSoilingRequest) ProtoMessage() {}
 
 func (x *GetSoilingRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_health_proto_msgTypes[3]
+	mi := &file_ivstream_v1_health_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -389,7 +502,7 @@ func (x *GetSoilingRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetSoilingRequest.ProtoReflect.Descriptor instead.
 func (*GetSoilingRequest) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_health_proto_rawDescGZIP(), []int{3}
+	return file_ivstream_v1_health_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *GetSoilingRequest) GetSite() string {
@@ -430,7 +543,7 @@ type GetSoilingResponse struct {
 
 func (x *GetSoilingResponse) Reset() {
 	*x = GetSoilingResponse{}
-	mi := &file_ivstream_v1_health_proto_msgTypes[4]
+	mi := &file_ivstream_v1_health_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -442,7 +555,7 @@ func (x *GetSoilingResponse) String() string {
 func (*GetSoilingResponse) ProtoMessage() {}
 
 func (x *GetSoilingResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_health_proto_msgTypes[4]
+	mi := &file_ivstream_v1_health_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -455,7 +568,7 @@ func (x *GetSoilingResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetSoilingResponse.ProtoReflect.Descriptor instead.
 func (*GetSoilingResponse) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_health_proto_rawDescGZIP(), []int{4}
+	return file_ivstream_v1_health_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *GetSoilingResponse) GetFleets() []*Soiling {
@@ -511,7 +624,7 @@ type Soiling struct {
 
 func (x *Soiling) Reset() {
 	*x = Soiling{}
-	mi := &file_ivstream_v1_health_proto_msgTypes[5]
+	mi := &file_ivstream_v1_health_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -523,7 +636,7 @@ func (x *Soiling) String() string {
 func (*Soiling) ProtoMessage() {}
 
 func (x *Soiling) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_health_proto_msgTypes[5]
+	mi := &file_ivstream_v1_health_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -536,7 +649,7 @@ func (x *Soiling) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Soiling.ProtoReflect.Descriptor instead.
 func (*Soiling) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_health_proto_rawDescGZIP(), []int{5}
+	return file_ivstream_v1_health_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Soiling) GetFleet() string {
@@ -689,7 +802,7 @@ type SoilingDay struct {
 
 func (x *SoilingDay) Reset() {
 	*x = SoilingDay{}
-	mi := &file_ivstream_v1_health_proto_msgTypes[6]
+	mi := &file_ivstream_v1_health_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -701,7 +814,7 @@ func (x *SoilingDay) String() string {
 func (*SoilingDay) ProtoMessage() {}
 
 func (x *SoilingDay) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_health_proto_msgTypes[6]
+	mi := &file_ivstream_v1_health_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -714,7 +827,7 @@ func (x *SoilingDay) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SoilingDay.ProtoReflect.Descriptor instead.
 func (*SoilingDay) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_health_proto_rawDescGZIP(), []int{6}
+	return file_ivstream_v1_health_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *SoilingDay) GetDay() string {
@@ -752,7 +865,7 @@ func (x *SoilingDay) GetRain() float64 {
 	return 0
 }
 
-// HealthJob is a message of the HEALTH stream: a site's results have changed.
+// HealthJob is a message of the HEALTH stream: a site's results or records have changed.
 type HealthJob struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Site  string                 `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
@@ -764,7 +877,7 @@ type HealthJob struct {
 
 func (x *HealthJob) Reset() {
 	*x = HealthJob{}
-	mi := &file_ivstream_v1_health_proto_msgTypes[7]
+	mi := &file_ivstream_v1_health_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -776,7 +889,7 @@ func (x *HealthJob) String() string {
 func (*HealthJob) ProtoMessage() {}
 
 func (x *HealthJob) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_health_proto_msgTypes[7]
+	mi := &file_ivstream_v1_health_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -789,7 +902,7 @@ func (x *HealthJob) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HealthJob.ProtoReflect.Descriptor instead.
 func (*HealthJob) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_health_proto_rawDescGZIP(), []int{7}
+	return file_ivstream_v1_health_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *HealthJob) GetSite() string {
@@ -810,16 +923,26 @@ var File_ivstream_v1_health_proto protoreflect.FileDescriptor
 
 const file_ivstream_v1_health_proto_rawDesc = "" +
 	"\n" +
-	"\x18ivstream/v1/health.proto\x12\vivstream.v1\x1a\x18ivstream/v1/access.proto\x1a\x1bivstream/v1/reporting.proto\x1a\x1divstream/v1/uncertainty.proto\"\x8f\x01\n" +
+	"\x18ivstream/v1/health.proto\x12\vivstream.v1\x1a\x18ivstream/v1/access.proto\x1a\x1bivstream/v1/reporting.proto\x1a\x1divstream/v1/uncertainty.proto\"\xb6\x01\n" +
 	"\x11ListFaultsRequest\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x121\n" +
 	"\x06filter\x18\x02 \x01(\v2\x19.ivstream.v1.ResultFilterR\x06filter\x12\x1d\n" +
 	"\n" +
 	"with_ended\x18\x03 \x01(\bR\twithEnded\x12\x14\n" +
-	"\x05cause\x18\x04 \x01(\tR\x05cause\"\\\n" +
+	"\x05cause\x18\x04 \x01(\tR\x05cause\x12%\n" +
+	"\x0ewith_suspected\x18\x05 \x01(\bR\rwithSuspected\"\x95\x01\n" +
 	"\x12ListFaultsResponse\x120\n" +
 	"\bfindings\x18\x01 \x03(\v2\x14.ivstream.v1.FindingR\bfindings\x12\x14\n" +
-	"\x05notes\x18\x02 \x03(\tR\x05notes\"\xe8\x04\n" +
+	"\x05notes\x18\x02 \x03(\tR\x05notes\x127\n" +
+	"\vdata_faults\x18\x03 \x03(\v2\x16.ivstream.v1.DataFaultR\n" +
+	"dataFaults\"\x9f\x01\n" +
+	"\tDataFault\x12\x16\n" +
+	"\x06source\x18\x01 \x01(\tR\x06source\x12\x14\n" +
+	"\x05cause\x18\x02 \x01(\tR\x05cause\x12\x14\n" +
+	"\x05onset\x18\x03 \x01(\tR\x05onset\x12\x1a\n" +
+	"\bdetected\x18\x04 \x01(\tR\bdetected\x12\x1a\n" +
+	"\bevidence\x18\x05 \x01(\tR\bevidence\x12\x16\n" +
+	"\x06advice\x18\x06 \x01(\tR\x06advice\"\x86\x05\n" +
 	"\aFinding\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x14\n" +
 	"\x05place\x18\x02 \x01(\tR\x05place\x12\x18\n" +
@@ -843,7 +966,8 @@ const file_ivstream_v1_health_proto_rawDesc = "" +
 	"\x06u_gain\x18\x11 \x01(\x01H\x05R\x05uGain\x88\x01\x01\x12\x14\n" +
 	"\x05basis\x18\x12 \x01(\tR\x05basis\x12\x1a\n" +
 	"\bevidence\x18\x13 \x01(\tR\bevidence\x12\x16\n" +
-	"\x06advice\x18\x14 \x01(\tR\x06adviceB\v\n" +
+	"\x06advice\x18\x14 \x01(\tR\x06advice\x12\x1c\n" +
+	"\tsuspected\x18\x15 \x01(\bR\tsuspectedB\v\n" +
 	"\t_lost_kwhB\r\n" +
 	"\v_yearly_kwhB\r\n" +
 	"\v_lost_moneyB\x0f\n" +
@@ -924,35 +1048,37 @@ func file_ivstream_v1_health_proto_rawDescGZIP() []byte {
 	return file_ivstream_v1_health_proto_rawDescData
 }
 
-var file_ivstream_v1_health_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_ivstream_v1_health_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_ivstream_v1_health_proto_goTypes = []any{
 	(*ListFaultsRequest)(nil),  // 0: ivstream.v1.ListFaultsRequest
 	(*ListFaultsResponse)(nil), // 1: ivstream.v1.ListFaultsResponse
-	(*Finding)(nil),            // 2: ivstream.v1.Finding
-	(*GetSoilingRequest)(nil),  // 3: ivstream.v1.GetSoilingRequest
-	(*GetSoilingResponse)(nil), // 4: ivstream.v1.GetSoilingResponse
-	(*Soiling)(nil),            // 5: ivstream.v1.Soiling
-	(*SoilingDay)(nil),         // 6: ivstream.v1.SoilingDay
-	(*HealthJob)(nil),          // 7: ivstream.v1.HealthJob
-	(*ResultFilter)(nil),       // 8: ivstream.v1.ResultFilter
-	(*Estimate)(nil),           // 9: ivstream.v1.Estimate
+	(*DataFault)(nil),          // 2: ivstream.v1.DataFault
+	(*Finding)(nil),            // 3: ivstream.v1.Finding
+	(*GetSoilingRequest)(nil),  // 4: ivstream.v1.GetSoilingRequest
+	(*GetSoilingResponse)(nil), // 5: ivstream.v1.GetSoilingResponse
+	(*Soiling)(nil),            // 6: ivstream.v1.Soiling
+	(*SoilingDay)(nil),         // 7: ivstream.v1.SoilingDay
+	(*HealthJob)(nil),          // 8: ivstream.v1.HealthJob
+	(*ResultFilter)(nil),       // 9: ivstream.v1.ResultFilter
+	(*Estimate)(nil),           // 10: ivstream.v1.Estimate
 }
 var file_ivstream_v1_health_proto_depIdxs = []int32{
-	8, // 0: ivstream.v1.ListFaultsRequest.filter:type_name -> ivstream.v1.ResultFilter
-	2, // 1: ivstream.v1.ListFaultsResponse.findings:type_name -> ivstream.v1.Finding
-	8, // 2: ivstream.v1.GetSoilingRequest.filter:type_name -> ivstream.v1.ResultFilter
-	5, // 3: ivstream.v1.GetSoilingResponse.fleets:type_name -> ivstream.v1.Soiling
-	9, // 4: ivstream.v1.Soiling.loss:type_name -> ivstream.v1.Estimate
-	6, // 5: ivstream.v1.Soiling.days:type_name -> ivstream.v1.SoilingDay
-	0, // 6: ivstream.v1.HealthService.ListFaults:input_type -> ivstream.v1.ListFaultsRequest
-	3, // 7: ivstream.v1.HealthService.GetSoiling:input_type -> ivstream.v1.GetSoilingRequest
-	1, // 8: ivstream.v1.HealthService.ListFaults:output_type -> ivstream.v1.ListFaultsResponse
-	4, // 9: ivstream.v1.HealthService.GetSoiling:output_type -> ivstream.v1.GetSoilingResponse
-	8, // [8:10] is the sub-list for method output_type
-	6, // [6:8] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	9,  // 0: ivstream.v1.ListFaultsRequest.filter:type_name -> ivstream.v1.ResultFilter
+	3,  // 1: ivstream.v1.ListFaultsResponse.findings:type_name -> ivstream.v1.Finding
+	2,  // 2: ivstream.v1.ListFaultsResponse.data_faults:type_name -> ivstream.v1.DataFault
+	9,  // 3: ivstream.v1.GetSoilingRequest.filter:type_name -> ivstream.v1.ResultFilter
+	6,  // 4: ivstream.v1.GetSoilingResponse.fleets:type_name -> ivstream.v1.Soiling
+	10, // 5: ivstream.v1.Soiling.loss:type_name -> ivstream.v1.Estimate
+	7,  // 6: ivstream.v1.Soiling.days:type_name -> ivstream.v1.SoilingDay
+	0,  // 7: ivstream.v1.HealthService.ListFaults:input_type -> ivstream.v1.ListFaultsRequest
+	4,  // 8: ivstream.v1.HealthService.GetSoiling:input_type -> ivstream.v1.GetSoilingRequest
+	1,  // 9: ivstream.v1.HealthService.ListFaults:output_type -> ivstream.v1.ListFaultsResponse
+	5,  // 10: ivstream.v1.HealthService.GetSoiling:output_type -> ivstream.v1.GetSoilingResponse
+	9,  // [9:11] is the sub-list for method output_type
+	7,  // [7:9] is the sub-list for method input_type
+	7,  // [7:7] is the sub-list for extension type_name
+	7,  // [7:7] is the sub-list for extension extendee
+	0,  // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_ivstream_v1_health_proto_init() }
@@ -963,17 +1089,17 @@ func file_ivstream_v1_health_proto_init() {
 	file_ivstream_v1_access_proto_init()
 	file_ivstream_v1_reporting_proto_init()
 	file_ivstream_v1_uncertainty_proto_init()
-	file_ivstream_v1_health_proto_msgTypes[2].OneofWrappers = []any{}
 	file_ivstream_v1_health_proto_msgTypes[3].OneofWrappers = []any{}
-	file_ivstream_v1_health_proto_msgTypes[5].OneofWrappers = []any{}
+	file_ivstream_v1_health_proto_msgTypes[4].OneofWrappers = []any{}
 	file_ivstream_v1_health_proto_msgTypes[6].OneofWrappers = []any{}
+	file_ivstream_v1_health_proto_msgTypes[7].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ivstream_v1_health_proto_rawDesc), len(file_ivstream_v1_health_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

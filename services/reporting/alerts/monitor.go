@@ -2,9 +2,7 @@ package alerts
 
 import (
 	"context"
-	"crypto/rand"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -149,7 +147,7 @@ func (m *Monitor) review(ctx context.Context, v *registry.Version) error {
 	if err != nil {
 		return err
 	}
-	var actions []action
+	actions, alerts := found.follow(site, alerts)
 	open := map[key]*pb.Alert{}
 	for _, a := range alerts {
 		if k := (key{a.GetKind(), a.GetSubject()}); open[k] == nil {
@@ -161,7 +159,7 @@ func (m *Monitor) review(ctx context.Context, v *registry.Version) error {
 	wanted := assess(plant, found, events, open, settings, time.Now())
 	for k, message := range wanted {
 		if a := open[k]; a == nil {
-			actions = append(actions, action{&pb.Alert{Id: strings.ToLower(rand.Text()[:12]), Site: site, Kind: k.kind, Subject: k.subject}, "opened", message})
+			actions = append(actions, action{&pb.Alert{Id: newID(), Site: site, Kind: k.kind, Subject: k.subject}, "opened", message})
 		} else if a.GetMessage() != message {
 			actions = append(actions, action{a, "reworded", message})
 		}

@@ -3,12 +3,10 @@ package alerts
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/ivstream/ivstream/internal/engine/checkup"
 	"github.com/ivstream/ivstream/metrology/gum"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/pv/diagnose"
@@ -54,12 +52,9 @@ type assessment struct {
 func assess(
 	plant *summary.Plant, found faults, events []*pb.Event, open map[key]*pb.Alert, settings Settings, now time.Time,
 ) map[key]string {
-	// A fault's alert ends with the fault, whatever the device's power is.
-	open = maps.Clone(open)
-	maps.DeleteFunc(open, func(_ key, alert *pb.Alert) bool { return checkup.Describes(alert.GetMessage()) })
 	farSighted := summary.DaysLookedBack(len(plant.Standings), now) >= daysInYear
 	a := assessment{settings, now, found, open, farSighted, map[key]string{}}
-	a.addFaults()
+	a.addDataFaults()
 	for _, e := range events {
 		kind := Sensor
 		if strings.HasPrefix(e.GetKind(), Certificate) {

@@ -19,12 +19,13 @@ func List(ctx context.Context, db *store.DB, where store.Where, tail string) (al
 		}
 		return timestamppb.New(*t)
 	}
-	err = db.Each(ctx, "SELECT id, site, kind, subject, message, opened, acknowledged, acknowledged_by, closed FROM ivstream.alerts WHERE "+where.SQL()+" "+tail,
+	err = db.Each(ctx, "SELECT id, site, kind, subject, message, opened, acknowledged, acknowledged_by, closed, fault FROM ivstream.alerts WHERE "+
+		where.SQL()+" "+tail,
 		where.Args(), func(rows driver.Rows) error {
 			var a pb.Alert
 			var opened time.Time
 			var acknowledged, closed *time.Time
-			err := rows.Scan(&a.Id, &a.Site, &a.Kind, &a.Subject, &a.Message, &opened, &acknowledged, &a.AcknowledgedBy, &closed)
+			err := rows.Scan(&a.Id, &a.Site, &a.Kind, &a.Subject, &a.Message, &opened, &acknowledged, &a.AcknowledgedBy, &closed, &a.Fault)
 			a.Opened, a.Acknowledged, a.Closed = stamp(&opened), stamp(acknowledged), stamp(closed)
 			alerts = append(alerts, &a)
 			return err
@@ -53,9 +54,10 @@ func record(ctx context.Context, db *store.DB, actions ...action) error {
 	if len(actions) == 0 {
 		return nil
 	}
-	return db.Insert(ctx, "alert_rows", []string{"site", "id", "action", "kind", "subject", "text"}, func(rows driver.Batch) error {
+	return db.Insert(ctx, "alert_rows", []string{"site", "id", "action", "kind", "subject", "text", "fault"}, func(rows driver.Batch) error {
 		for _, a := range actions {
-			if err := rows.Append(a.alert.GetSite(), a.alert.GetId(), a.name, a.alert.GetKind(), a.alert.GetSubject(), a.text); err != nil {
+			err := rows.Append(a.alert.GetSite(), a.alert.GetId(), a.name, a.alert.GetKind(), a.alert.GetSubject(), a.text, a.alert.GetFault())
+			if err != nil {
 				return err
 			}
 		}

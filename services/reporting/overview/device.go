@@ -39,7 +39,7 @@ func DeviceHealth(ctx context.Context, db *store.DB, s *site.Site, device string
 	}
 	response.Losses = losses.message(nameplate)
 	levels, ratedDays := map[string]float64{}, 0
-	err = db.Each(ctx, "SELECT toString(day), ifNull(power_level, 0), toBool(isc_index IS NOT NULL) "+
+	err = db.Each(ctx, "SELECT toString(day), ifNull(power_level, 0), toBool(isc_index IS NOT NULL AND soiling_is_known) "+
 		"FROM ivstream.soiling WHERE site = ? AND fleet = ?",
 		[]any{s.ID, fleet}, func(rows driver.Rows) error {
 			var day string

@@ -63,7 +63,8 @@ func (c *Cache) plant(ctx context.Context, v *registry.Version) (*plant, error) 
 	var latest time.Time
 	var recordDays uint64
 	err := c.DB.QueryRow(ctx, `SELECT assumeNotNull((SELECT max(version) FROM ivstream.health_runs WHERE site = ?)), max(last), max(days)
-		FROM (SELECT max(day) AS last, uniqExactIf(day, isc_index IS NOT NULL) AS days FROM ivstream.fleet_rows WHERE site = ? GROUP BY fleet)`,
+		FROM (SELECT max(day) AS last, uniqExactIf(day, isc_index IS NOT NULL AND soiling_is_known) AS days
+			FROM ivstream.fleet_rows WHERE site = ? GROUP BY fleet)`,
 		id, id).Scan(&run, &latest, &recordDays)
 	if err != nil {
 		return nil, fmt.Errorf("read the health's last run: %w", err)
