@@ -87,6 +87,7 @@ func (s *server) fillEveryTable(t *testing.T) {
 		s.run("calibration", "sensors", "--site-id", site) // its exit code tells of the sensors
 	}
 	s.settle()
+	s.do("faults", "assign", s.workList()[0].ID, "--to", "the crew")
 	eventually(t, "the sums of the days", func() bool {
 		var n uint64
 		return s.owner().QueryRow(t.Context(), "SELECT count() FROM ivstream.day_sum_rows").Scan(&n) == nil && n > 0

@@ -24,6 +24,10 @@ http:
     - {selector: ivstream.v1.UncertaintyService.AggregateByLocation, post: "/v1/aggregate/locations", body: "*"}
     - {selector: ivstream.v1.UncertaintyService.Decide, post: "/v1/verdict", body: "*"}
     - {selector: ivstream.v1.HealthService.ListFaults, get: "/v1/faults"}
+    - {selector: ivstream.v1.WorkService.ActOnFault, post: "/v1/faults/{id}/work", body: "*"}
+    - {selector: ivstream.v1.WorkService.GetFaultWork, get: "/v1/faults/{id}/work"}
+    - {selector: ivstream.v1.WorkService.GetCaller, get: "/v1/caller"}
+    - {selector: ivstream.v1.PortfolioService.GetPortfolio, get: "/v1/portfolio"}
     - {selector: ivstream.v1.HealthService.GetSoiling, get: "/v1/soiling"}
     - {selector: ivstream.v1.EnergyService.GetEnergy, get: "/v1/energy"}
     - {selector: ivstream.v1.EnergyService.GetRating, get: "/v1/rating"}

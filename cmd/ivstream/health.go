@@ -6,9 +6,12 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/ivstream/ivstream/internal/cli"
 	"github.com/ivstream/ivstream/internal/engine/checkup"
+	"github.com/ivstream/ivstream/internal/engine/work"
 	"github.com/ivstream/ivstream/metrology/gum"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
@@ -37,33 +40,78 @@ func newFaultsCommand() *cobra.Command {
 		Use:   "faults",
 		Short: "List the faults, costliest first",
 		Long: `Faults is the work list: each open fault with its place, its cause, since when it
-lasts, what it costs and what to check. A fault of a whole place is one line.`,
+lasts, what it costs and what to check. A fault of a whole place is one line.
+With no site named, it lists all that the token may see.`,
 	}, func(c *cli.Call) error {
-		request.Site, request.Filter = c.Site, filter()
-		response, err := pb.NewHealthServiceClient(c.Conn).ListFaults(c.Context(), &request)
-		if err == nil && len(response.GetFindings()) == 0 {
-			c.PrintErrln("No fault is known.")
+		request.Filter = filter()
+		response, sites, err := listFaults(c, &request)
+		if err != nil {
+			return err
 		}
 		for _, f := range response.GetFindings() {
-			printFinding(c.Out, f, evidence)
+			printFinding(c.Out, f, sites > 1, evidence)
 		}
-		for _, f := range response.GetDataFaults() {
-			c.PrintErrln(checkup.DescribeData(f))
+		switch n := response.GetSetAside(); {
+		case n > 0:
+			c.PrintErrf("Not listed: %d snoozed or dismissed, which --all shows.\n", n)
+		case len(response.GetFindings()) == 0:
+			c.PrintErrln("No fault is known.")
 		}
 		for _, note := range response.GetNotes() {
 			c.PrintErrln(note)
 		}
-		return err
+		return nil
 	})
 	filter = dayFilterFlags(cmd)
-	cmd.Flags().BoolVar(&request.WithEnded, "all", false, "also those that have ended, with what their repair gained")
+	cmd.Flags().BoolVar(&request.WithEnded, "all", false, "also those that are snoozed, dismissed or ended, with what a repair gained")
 	cmd.Flags().BoolVar(&request.WithSuspected, "suspected", false, "also those that the latest data point to, and do not yet confirm")
 	cmd.Flags().StringVar(&request.Cause, "cause", "", "only faults of this cause")
 	cmd.Flags().BoolVar(&evidence, "evidence", false, "show what was seen instead of what to check")
 	return cmd
 }
 
-func printFinding(out *cli.Printer, f *pb.Finding, evidence bool) {
+// listFaults asks the named site, or else each, and returns one list and the number of sites. Its notes tell of the faults of the data too.
+func listFaults(c *cli.Call, request *pb.ListFaultsRequest) (all *pb.ListFaultsResponse, sites int, err error) {
+	ids := []string{c.Site}
+	if c.Site == "" {
+		visible, err := pb.NewDashboardServiceClient(c.Conn).ListSites(c.Context(), &pb.ListSitesRequest{})
+		if err != nil && status.Code(err) != codes.Unimplemented { // as when the uncertainty service is called directly
+			return nil, 0, err
+		}
+		if len(visible.GetSites()) > 1 {
+			ids = nil
+			for _, site := range visible.GetSites() {
+				ids = append(ids, site.GetId())
+			}
+		}
+	}
+	all = &pb.ListFaultsResponse{}
+	for _, id := range ids {
+		request.Site = id
+		response, err := pb.NewHealthServiceClient(c.Conn).ListFaults(c.Context(), request)
+		if err != nil {
+			return nil, 0, err
+		}
+		all.Findings = append(all.Findings, response.GetFindings()...)
+		all.SetAside += response.GetSetAside()
+		prefix := ""
+		if len(ids) > 1 {
+			prefix = id + ": "
+		}
+		for _, f := range response.GetDataFaults() {
+			all.Notes = append(all.Notes, prefix+checkup.DescribeData(f))
+		}
+		for _, note := range response.GetNotes() {
+			all.Notes = append(all.Notes, prefix+note)
+		}
+	}
+	if len(ids) > 1 {
+		work.Rank(all.GetFindings())
+	}
+	return all, len(ids), nil
+}
+
+func printFinding(out *cli.Printer, f *pb.Finding, withSite, evidence bool) {
 	if !out.ForPeople() {
 		out.Message(f)
 		return
@@ -73,6 +121,9 @@ func printFinding(out *cli.Printer, f *pb.Finding, evidence bool) {
 		place += fmt.Sprintf(" (%d devices)", n)
 	} else if f.GetLocation() != "" && f.GetLocation() != place {
 		place += " at " + f.GetLocation()
+	}
+	if withSite {
+		place = f.GetSite() + ": " + place
 	}
 	if f.GetCount() > 0 {
 		cause += fmt.Sprintf(" (%d)", f.GetCount())
@@ -91,7 +142,8 @@ func printFinding(out *cli.Printer, f *pb.Finding, evidence bool) {
 	}
 	out.Header("id", "place", "cause", "since", "ended", "loss", "kWh lost", "kWh a year", "cost a year", "note")
 	out.Cells(f.GetId(), place, cause, f.GetOnset(), cmp.Or(f.GetEnded(), "-"), fmt.Sprintf("%.1f %%", 100*f.GetLoss()),
-		plain(f.LostKwh, 0), plain(f.YearlyKwh, 0), money(f.YearlyMoney, f.GetCurrency()), text)
+		plain(f.LostKwh, 0), plain(f.YearlyKwh, 0), money(f.YearlyMoney, f.GetCurrency()),
+		strings.TrimSpace(f.GetWork().GetSummary()+" "+text))
 }
 
 func money(amount *float64, currency string) string {

@@ -79,6 +79,8 @@ func New(config Config, deps service.Deps) (*Service, error) {
 	pb.RegisterOperationsServiceServer(deps.Host.GRPC, s)
 	pb.RegisterDashboardServiceServer(deps.Host.GRPC, s)
 	pb.RegisterEnergyServiceServer(deps.Host.GRPC, energyServer{Deps: deps})
+	pb.RegisterWorkServiceServer(deps.Host.GRPC, workServer{Deps: deps})
+	pb.RegisterPortfolioServiceServer(deps.Host.GRPC, portfolioServer{Deps: deps})
 	return s, web.Register(deps.Host)
 }
 

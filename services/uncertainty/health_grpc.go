@@ -86,6 +86,9 @@ func (s *healthServer) ListFaults(ctx context.Context, r *pb.ListFaultsRequest) 
 		}
 		response.Findings = append(response.Findings, suspected...)
 	}
+	if err := s.addWork(ctx, home.ID, r, response); err != nil {
+		return nil, err
+	}
 	if response.DataFaults, err = checkup.DataFaults(ctx, s.DB, home.ID); err != nil {
 		return nil, err
 	}

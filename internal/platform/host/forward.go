@@ -32,6 +32,8 @@ var Owners = map[protoreflect.Name]string{
 	"LedgerService":      "calibration",
 	"PlantService":       "calibration",
 	"SensorService":      "calibration",
+	"WorkService":        "reporting",
+	"PortfolioService":   "reporting",
 	"EnergyService":      "reporting",
 	"DashboardService":   "reporting",
 	"ReportingService":   "reporting",

@@ -33,6 +33,8 @@ type ListFaultsRequest struct {
 	Cause string `protobuf:"bytes,4,opt,name=cause,proto3" json:"cause,omitempty"`
 	// Also list, last, those that the latest data point to and do not yet confirm.
 	WithSuspected bool `protobuf:"varint,5,opt,name=with_suspected,json=withSuspected,proto3" json:"with_suspected,omitempty"`
+	// Also list those that are snoozed or dismissed, as with_ended, from and until do too.
+	WithSetAside  bool `protobuf:"varint,6,opt,name=with_set_aside,json=withSetAside,proto3" json:"with_set_aside,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -102,13 +104,22 @@ func (x *ListFaultsRequest) GetWithSuspected() bool {
 	return false
 }
 
+func (x *ListFaultsRequest) GetWithSetAside() bool {
+	if x != nil {
+		return x.WithSetAside
+	}
+	return false
+}
+
 type ListFaultsResponse struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Findings []*Finding             `protobuf:"bytes,1,rep,name=findings,proto3" json:"findings,omitempty"`
 	// What a reader must know beside them, in plain words.
 	Notes []string `protobuf:"bytes,2,rep,name=notes,proto3" json:"notes,omitempty"`
 	// The site's open faults of the data, whatever the selection.
-	DataFaults    []*DataFault `protobuf:"bytes,3,rep,name=data_faults,json=dataFaults,proto3" json:"data_faults,omitempty"`
+	DataFaults []*DataFault `protobuf:"bytes,3,rep,name=data_faults,json=dataFaults,proto3" json:"data_faults,omitempty"`
+	// How many are left off because they are snoozed or dismissed.
+	SetAside      uint32 `protobuf:"varint,4,opt,name=set_aside,json=setAside,proto3" json:"set_aside,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -162,6 +173,13 @@ func (x *ListFaultsResponse) GetDataFaults() []*DataFault {
 		return x.DataFaults
 	}
 	return nil
+}
+
+func (x *ListFaultsResponse) GetSetAside() uint32 {
+	if x != nil {
+		return x.SetAside
+	}
+	return 0
 }
 
 // DataFault is a fault of a sensor, a logger or a meter. The view of data_faults describes its fields.
@@ -279,7 +297,10 @@ type Finding struct {
 	// What a crew should check.
 	Advice string `protobuf:"bytes,20,opt,name=advice,proto3" json:"advice,omitempty"`
 	// Set until the evidence confirms it. It then keeps its id.
-	Suspected     bool `protobuf:"varint,21,opt,name=suspected,proto3" json:"suspected,omitempty"`
+	Suspected bool   `protobuf:"varint,21,opt,name=suspected,proto3" json:"suspected,omitempty"`
+	Site      string `protobuf:"bytes,22,opt,name=site,proto3" json:"site,omitempty"`
+	// What people have done about it.
+	Work          *FaultWork `protobuf:"bytes,23,opt,name=work,proto3" json:"work,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -459,6 +480,20 @@ func (x *Finding) GetSuspected() bool {
 		return x.Suspected
 	}
 	return false
+}
+
+func (x *Finding) GetSite() string {
+	if x != nil {
+		return x.Site
+	}
+	return ""
+}
+
+func (x *Finding) GetWork() *FaultWork {
+	if x != nil {
+		return x.Work
+	}
+	return nil
 }
 
 type GetSoilingRequest struct {
@@ -923,26 +958,28 @@ var File_ivstream_v1_health_proto protoreflect.FileDescriptor
 
 const file_ivstream_v1_health_proto_rawDesc = "" +
 	"\n" +
-	"\x18ivstream/v1/health.proto\x12\vivstream.v1\x1a\x18ivstream/v1/access.proto\x1a\x1bivstream/v1/reporting.proto\x1a\x1divstream/v1/uncertainty.proto\"\xb6\x01\n" +
+	"\x18ivstream/v1/health.proto\x12\vivstream.v1\x1a\x18ivstream/v1/access.proto\x1a\x1bivstream/v1/reporting.proto\x1a\x1divstream/v1/uncertainty.proto\x1a\x16ivstream/v1/work.proto\"\xdc\x01\n" +
 	"\x11ListFaultsRequest\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x121\n" +
 	"\x06filter\x18\x02 \x01(\v2\x19.ivstream.v1.ResultFilterR\x06filter\x12\x1d\n" +
 	"\n" +
 	"with_ended\x18\x03 \x01(\bR\twithEnded\x12\x14\n" +
 	"\x05cause\x18\x04 \x01(\tR\x05cause\x12%\n" +
-	"\x0ewith_suspected\x18\x05 \x01(\bR\rwithSuspected\"\x95\x01\n" +
+	"\x0ewith_suspected\x18\x05 \x01(\bR\rwithSuspected\x12$\n" +
+	"\x0ewith_set_aside\x18\x06 \x01(\bR\fwithSetAside\"\xb2\x01\n" +
 	"\x12ListFaultsResponse\x120\n" +
 	"\bfindings\x18\x01 \x03(\v2\x14.ivstream.v1.FindingR\bfindings\x12\x14\n" +
 	"\x05notes\x18\x02 \x03(\tR\x05notes\x127\n" +
 	"\vdata_faults\x18\x03 \x03(\v2\x16.ivstream.v1.DataFaultR\n" +
-	"dataFaults\"\x9f\x01\n" +
+	"dataFaults\x12\x1b\n" +
+	"\tset_aside\x18\x04 \x01(\rR\bsetAside\"\x9f\x01\n" +
 	"\tDataFault\x12\x16\n" +
 	"\x06source\x18\x01 \x01(\tR\x06source\x12\x14\n" +
 	"\x05cause\x18\x02 \x01(\tR\x05cause\x12\x14\n" +
 	"\x05onset\x18\x03 \x01(\tR\x05onset\x12\x1a\n" +
 	"\bdetected\x18\x04 \x01(\tR\bdetected\x12\x1a\n" +
 	"\bevidence\x18\x05 \x01(\tR\bevidence\x12\x16\n" +
-	"\x06advice\x18\x06 \x01(\tR\x06advice\"\x86\x05\n" +
+	"\x06advice\x18\x06 \x01(\tR\x06advice\"\xc6\x05\n" +
 	"\aFinding\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x14\n" +
 	"\x05place\x18\x02 \x01(\tR\x05place\x12\x18\n" +
@@ -967,7 +1004,9 @@ const file_ivstream_v1_health_proto_rawDesc = "" +
 	"\x05basis\x18\x12 \x01(\tR\x05basis\x12\x1a\n" +
 	"\bevidence\x18\x13 \x01(\tR\bevidence\x12\x16\n" +
 	"\x06advice\x18\x14 \x01(\tR\x06advice\x12\x1c\n" +
-	"\tsuspected\x18\x15 \x01(\bR\tsuspectedB\v\n" +
+	"\tsuspected\x18\x15 \x01(\bR\tsuspected\x12\x12\n" +
+	"\x04site\x18\x16 \x01(\tR\x04site\x12*\n" +
+	"\x04work\x18\x17 \x01(\v2\x16.ivstream.v1.FaultWorkR\x04workB\v\n" +
 	"\t_lost_kwhB\r\n" +
 	"\v_yearly_kwhB\r\n" +
 	"\v_lost_moneyB\x0f\n" +
@@ -1060,25 +1099,27 @@ var file_ivstream_v1_health_proto_goTypes = []any{
 	(*SoilingDay)(nil),         // 7: ivstream.v1.SoilingDay
 	(*HealthJob)(nil),          // 8: ivstream.v1.HealthJob
 	(*ResultFilter)(nil),       // 9: ivstream.v1.ResultFilter
-	(*Estimate)(nil),           // 10: ivstream.v1.Estimate
+	(*FaultWork)(nil),          // 10: ivstream.v1.FaultWork
+	(*Estimate)(nil),           // 11: ivstream.v1.Estimate
 }
 var file_ivstream_v1_health_proto_depIdxs = []int32{
 	9,  // 0: ivstream.v1.ListFaultsRequest.filter:type_name -> ivstream.v1.ResultFilter
 	3,  // 1: ivstream.v1.ListFaultsResponse.findings:type_name -> ivstream.v1.Finding
 	2,  // 2: ivstream.v1.ListFaultsResponse.data_faults:type_name -> ivstream.v1.DataFault
-	9,  // 3: ivstream.v1.GetSoilingRequest.filter:type_name -> ivstream.v1.ResultFilter
-	6,  // 4: ivstream.v1.GetSoilingResponse.fleets:type_name -> ivstream.v1.Soiling
-	10, // 5: ivstream.v1.Soiling.loss:type_name -> ivstream.v1.Estimate
-	7,  // 6: ivstream.v1.Soiling.days:type_name -> ivstream.v1.SoilingDay
-	0,  // 7: ivstream.v1.HealthService.ListFaults:input_type -> ivstream.v1.ListFaultsRequest
-	4,  // 8: ivstream.v1.HealthService.GetSoiling:input_type -> ivstream.v1.GetSoilingRequest
-	1,  // 9: ivstream.v1.HealthService.ListFaults:output_type -> ivstream.v1.ListFaultsResponse
-	5,  // 10: ivstream.v1.HealthService.GetSoiling:output_type -> ivstream.v1.GetSoilingResponse
-	9,  // [9:11] is the sub-list for method output_type
-	7,  // [7:9] is the sub-list for method input_type
-	7,  // [7:7] is the sub-list for extension type_name
-	7,  // [7:7] is the sub-list for extension extendee
-	0,  // [0:7] is the sub-list for field type_name
+	10, // 3: ivstream.v1.Finding.work:type_name -> ivstream.v1.FaultWork
+	9,  // 4: ivstream.v1.GetSoilingRequest.filter:type_name -> ivstream.v1.ResultFilter
+	6,  // 5: ivstream.v1.GetSoilingResponse.fleets:type_name -> ivstream.v1.Soiling
+	11, // 6: ivstream.v1.Soiling.loss:type_name -> ivstream.v1.Estimate
+	7,  // 7: ivstream.v1.Soiling.days:type_name -> ivstream.v1.SoilingDay
+	0,  // 8: ivstream.v1.HealthService.ListFaults:input_type -> ivstream.v1.ListFaultsRequest
+	4,  // 9: ivstream.v1.HealthService.GetSoiling:input_type -> ivstream.v1.GetSoilingRequest
+	1,  // 10: ivstream.v1.HealthService.ListFaults:output_type -> ivstream.v1.ListFaultsResponse
+	5,  // 11: ivstream.v1.HealthService.GetSoiling:output_type -> ivstream.v1.GetSoilingResponse
+	10, // [10:12] is the sub-list for method output_type
+	8,  // [8:10] is the sub-list for method input_type
+	8,  // [8:8] is the sub-list for extension type_name
+	8,  // [8:8] is the sub-list for extension extendee
+	0,  // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_ivstream_v1_health_proto_init() }
@@ -1089,6 +1130,7 @@ func file_ivstream_v1_health_proto_init() {
 	file_ivstream_v1_access_proto_init()
 	file_ivstream_v1_reporting_proto_init()
 	file_ivstream_v1_uncertainty_proto_init()
+	file_ivstream_v1_work_proto_init()
 	file_ivstream_v1_health_proto_msgTypes[3].OneofWrappers = []any{}
 	file_ivstream_v1_health_proto_msgTypes[4].OneofWrappers = []any{}
 	file_ivstream_v1_health_proto_msgTypes[6].OneofWrappers = []any{}

@@ -829,11 +829,11 @@ const file_ivstream_v1_plant_proto_rawDesc = "" +
 	"\x15GetAttachmentResponse\x127\n" +
 	"\n" +
 	"attachment\x18\x01 \x01(\v2\x17.ivstream.v1.AttachmentR\n" +
-	"attachment2\xc6\x03\n" +
+	"attachment2\xd4\x03\n" +
 	"\fPlantService\x12W\n" +
-	"\vListDevices\x12\x1f.ivstream.v1.ListDevicesRequest\x1a .ivstream.v1.ListDevicesResponse\"\x05\x82\xa8\x19\x01\x02\x12P\n" +
-	"\vAddLogEntry\x12\x1f.ivstream.v1.AddLogEntryRequest\x1a .ivstream.v1.AddLogEntryResponse\x12_\n" +
-	"\x10WithdrawLogEntry\x12$.ivstream.v1.WithdrawLogEntryRequest\x1a%.ivstream.v1.WithdrawLogEntryResponse\x12K\n" +
+	"\vListDevices\x12\x1f.ivstream.v1.ListDevicesRequest\x1a .ivstream.v1.ListDevicesResponse\"\x05\x82\xa8\x19\x01\x02\x12W\n" +
+	"\vAddLogEntry\x12\x1f.ivstream.v1.AddLogEntryRequest\x1a .ivstream.v1.AddLogEntryResponse\"\x05\x82\xa8\x19\x01\x04\x12f\n" +
+	"\x10WithdrawLogEntry\x12$.ivstream.v1.WithdrawLogEntryRequest\x1a%.ivstream.v1.WithdrawLogEntryResponse\"\x05\x82\xa8\x19\x01\x04\x12K\n" +
 	"\aListLog\x12\x1b.ivstream.v1.ListLogRequest\x1a\x1c.ivstream.v1.ListLogResponse\"\x05\x82\xa8\x19\x01\x02\x12]\n" +
 	"\rGetAttachment\x12!.ivstream.v1.GetAttachmentRequest\x1a\".ivstream.v1.GetAttachmentResponse\"\x05\x82\xa8\x19\x01\x02B;Z9github.com/ivstream/ivstream/proto/ivstream/v1;ivstreamv1b\x06proto3"
 

@@ -3,11 +3,14 @@ package alerts
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/ivstream/ivstream/internal/engine/checkup"
+	"github.com/ivstream/ivstream/internal/engine/work"
+	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/pv/health"
@@ -21,7 +24,8 @@ type faults struct {
 	faulty, watched map[string]bool
 }
 
-func loadFaults(ctx context.Context, db *store.DB, site string) (f faults, err error) {
+func loadFaults(ctx context.Context, db *store.DB, v *registry.Version) (f faults, err error) {
+	site := v.Site.ID
 	if f.open, err = checkup.Findings(ctx, db, store.Where{}.And("site = ? AND ended IS NULL", site)); err != nil {
 		return f, err
 	}
@@ -34,8 +38,23 @@ func loadFaults(ctx context.Context, db *store.DB, site string) (f faults, err e
 			f.faulty[device] = true
 		}
 	}
-	f.watched, err = checkup.Watched(ctx, db, site)
+	if f.watched, err = checkup.Watched(ctx, db, site); err != nil {
+		return f, err
+	}
+	f.open, err = withoutSetAside(ctx, db, v, f.open)
 	return f, err
+}
+
+// withoutSetAside leaves out the faults that are snoozed or dismissed, and notes those that are back.
+func withoutSetAside(ctx context.Context, db *store.DB, v *registry.Version, open []*pb.Finding) ([]*pb.Finding, error) {
+	book, err := work.Read(ctx, db, v)
+	if err != nil {
+		return nil, err
+	}
+	if err := errors.Join(book.NoteReturns(ctx, open), book.Annotate(ctx, open)); err != nil {
+		return nil, err
+	}
+	return slices.DeleteFunc(open, work.IsSetAside), nil
 }
 
 // kindOf returns the kind of a fault's alert: shape if it shows in the form of the curve, and otherwise loss.

@@ -143,7 +143,7 @@ func (m *Monitor) review(ctx context.Context, v *registry.Version) error {
 	if err != nil {
 		return err
 	}
-	found, err := loadFaults(ctx, m.DB, site)
+	found, err := loadFaults(ctx, m.DB, v)
 	if err != nil {
 		return err
 	}

@@ -18,6 +18,7 @@ import (
 const (
 	Loss        = "loss"
 	Shape       = "shape"
+	Stopped     = "stopped"
 	Silent      = "silent"
 	Sensor      = "sensor"
 	Certificate = "certificate"

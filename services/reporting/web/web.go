@@ -31,7 +31,7 @@ func Register(h *host.Host) error {
 		pb.RegisterAcquisitionServiceHandler, pb.RegisterCampaignServiceHandler,
 		pb.RegisterTranslatorServiceHandler, pb.RegisterFittingServiceHandler, pb.RegisterUncertaintyServiceHandler,
 		pb.RegisterHealthServiceHandler,
-		pb.RegisterEnergyServiceHandler,
+		pb.RegisterEnergyServiceHandler, pb.RegisterWorkServiceHandler, pb.RegisterPortfolioServiceHandler,
 		pb.RegisterCalibrationServiceHandler, pb.RegisterLedgerServiceHandler, pb.RegisterSensorServiceHandler,
 		pb.RegisterCorrectionServiceHandler, pb.RegisterPlantServiceHandler,
 		pb.RegisterReportingServiceHandler, pb.RegisterDashboardServiceHandler, pb.RegisterOperationsServiceHandler,
