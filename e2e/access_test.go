@@ -116,8 +116,8 @@ var withoutSite = map[protoreflect.Name]codes.Code{
 	"CheckData": codes.PermissionDenied, "RefillTable": codes.PermissionDenied,
 	"ListSites": codes.OK, "Settle": codes.OK, // the first lists the token's own, the second answers nothing
 	"ActOnFault": codes.InvalidArgument, "GetFaultWork": codes.NotFound, "GetCaller": codes.OK, // a fault is sought at the token's sites
-	"GetPortfolio": codes.OK, // of the token's own sites
-	"Compare": codes.InvalidArgument, "CompareSeries": codes.InvalidArgument, // these read nothing stored
+	"GetPortfolio": codes.OK,                                                      // of the token's own sites
+	"Compare":      codes.InvalidArgument, "CompareSeries": codes.InvalidArgument, // these read nothing stored
 }
 
 // forAll and forIngest are the only RPCs that a token of the role ingest may call, and forAdmin those that one of the role read may not.

@@ -68,7 +68,10 @@ func printPortfolioChanges(out *cli.Printer, s *pb.PortfolioSite) {
 	for _, c := range s.GetChanges() {
 		line(strings.ReplaceAll(c.GetKind(), "_", " "), c.GetAlert())
 	}
-	for _, a := range slices.Concat(s.GetStopped(), s.GetSilent()) {
-		line("still "+a.GetKind(), a)
+	for _, a := range s.GetStopped() {
+		line("still stopped", a)
+	}
+	for _, a := range s.GetSilent() {
+		line("still silent", a)
 	}
 }

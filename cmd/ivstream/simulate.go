@@ -22,11 +22,12 @@ func newSimulateCommand() *cobra.Command {
 		sky, file string
 		faults    []string
 		table     simulatedTable
+		farm      simulatedFarm
 	)
 	skies := map[string]simulate.Sky{"steady": simulate.Steady, "clear": simulate.Clear, "mixed": simulate.Mixed, "warm-up": simulate.WarmUp}
 	cmd := &cobra.Command{
 		Use:   "simulate",
-		Short: "Serve simulated tracers, source meters and sensors over their real protocols, and write their site file",
+		Short: "Serve simulated tracers, source meters, inverters and sensors over their real protocols, and write their site file",
 		Args:  cobra.NoArgs,
 	}
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -36,6 +37,9 @@ func newSimulateCommand() *cobra.Command {
 				return err
 			}
 			return writeSimulatedSite(cmd, file, siteYAML)
+		}
+		if farm.inverters != 0 {
+			return farm.serve(cmd, c.Plant.Site, file)
 		}
 		var known bool
 		if c.Plant.Sky, known = skies[sky]; !known {
@@ -68,6 +72,7 @@ func newSimulateCommand() *cobra.Command {
 		<-cmd.Context().Done()
 		return nil
 	}
+	farm.addFlags(cmd)
 	flags := cmd.Flags()
 	flags.IntVar(&c.Tracers, "tracers", 1, "number of capacitive tracers")
 	flags.IntVar(&c.Twins, "twins", 0, "number of twin capacitive loads")

@@ -1,5 +1,5 @@
 // Package station runs the instruments of one place of a site: it polls the
-// loggers, and makes the tracers sweep as campaigns ask.
+// loggers and the inverters, and makes the tracers sweep as campaigns ask.
 package station
 
 import (
@@ -27,6 +27,7 @@ type Config struct {
 	Name      string
 	Tracers   []TracerConfig
 	Loggers   []LoggerConfig
+	Gateways  []GatewayConfig
 	Campaigns []*pb.CampaignStatus
 }
 
@@ -86,7 +87,8 @@ func Parse(s *site.Site) (map[string]*Config, error) {
 	}
 	stations := map[string]*Config{}
 	for _, node := range nodes {
-		m, p := s.Map(node, "acquisition", "station", "tracers", "loggers", "campaigns"), parser{site: s, used: map[string]bool{}}
+		m := s.Map(node, "acquisition", "station", "tracers", "loggers", "gateways", "campaigns")
+		p := parser{site: s, used: map[string]bool{}}
 		c := &Config{Site: s, Name: m.Text("station")}
 		if stations[c.Name] != nil {
 			m.Fail("station", "two stations are named %q", c.Name)
@@ -97,6 +99,10 @@ func Parse(s *site.Site) (map[string]*Config, error) {
 		for _, item := range m.List("loggers", MaxInstruments) {
 			c.Loggers = append(c.Loggers, p.logger(m, item))
 		}
+		for _, item := range m.List("gateways", MaxInstruments) {
+			c.Gateways = append(c.Gateways, p.gateway(m, item))
+		}
+		p.fillInputs(c.Gateways)
 		for _, item := range m.List("campaigns", MaxInstruments) {
 			c.Campaigns = append(c.Campaigns, p.campaign(m, item, c))
 		}

@@ -80,7 +80,7 @@ func (p *progress) record(at time.Time, err error) {
 	p.status.Failed, p.status.Note = p.status.GetFailed()+1, note
 }
 
-// Start begins to poll the loggers. Call Direct to run campaigns, and Stop when done.
+// Start begins to poll the loggers and the gateways. Call Direct to run campaigns, and Stop when done.
 func Start(ctx context.Context, c *Config, submit Submit, log *slog.Logger) *Station {
 	s := &Station{config: c, submit: submit, log: log, tracers: map[string]*tracer{}, runs: map[string]*run{}}
 	s.ctx, s.cancel = context.WithCancel(ctx)
@@ -92,6 +92,9 @@ func Start(ctx context.Context, c *Config, submit Submit, log *slog.Logger) *Sta
 			readBy[c.Site.Sensor(r.Sensor)] = l
 		}
 		s.tasks.Go(func() { s.poll(l, config.Every, p) })
+	}
+	for _, config := range c.Gateways {
+		s.startPoller(config)
 	}
 	for _, config := range c.Tracers {
 		t := &tracer{TracerConfig: config}
@@ -144,7 +147,7 @@ func (s *Station) store(ctx context.Context, request *pb.SubmitRequest) error {
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(5*time.Second, cancel) })()
 	return retry.Do(lasting, s.log, "store a measurement", func() error {
 		response, err := s.submit(lasting, request)
-		for _, r := range slices.Concat(response.GetRefusedSweeps(), response.GetRefusedFrames()) {
+		for _, r := range slices.Concat(response.GetRefusedSweeps(), response.GetRefusedFrames(), response.GetRefusedTables()) {
 			return retry.Permanent(errors.New("the measurement is refused: " + r.GetReason()))
 		}
 		return err

@@ -33,7 +33,8 @@ type Device struct {
 	// Inverter is nil if the file names none.
 	Inverter *Inverter
 
-	columns []recordColumn
+	columns       []recordColumn
+	isListedInput bool
 	// periods are all of the device's, in order; nil if it has only this one.
 	periods                 []*Device
 	digest, referenceDigest uint64

@@ -24,7 +24,8 @@ type Inverter struct {
 	// States says what its logged states mean, by their text in lower case.
 	States map[string]operation.State
 
-	columns []recordColumn
+	columns  []recordColumn
+	isPolled bool
 }
 
 // recordColumn is where files have one quantity of the operating records, and in which unit. The unit may be "".
@@ -51,6 +52,7 @@ func (s *Site) readRecords(file Map) {
 	s.Averaging.Ahead = map[string]float64{"start": 1, "middle": 0.5}[averaging.Choice("stamp", "end", "start", "middle", "end")]
 	s.recordColumns = m.recordColumns([]string{intake.PowerLimit})
 
+	s.readPolled(file)
 	defaults := file.Sub("inverter_defaults", inverterKeys[3:]...)
 	s.inverters = map[string]*Inverter{}
 	s.Inverters = readAll(file, "inverters", map[string]*Inverter{}, func(file Map, node *yaml.Node) (string, *Inverter) {
@@ -70,6 +72,7 @@ func (s *Site) readInverter(m Map) *Inverter {
 			m.Fail("aliases", "%q is a name of the inverter %q already", name, other.ID)
 		}
 		s.inverters[name] = inverter
+		inverter.isPolled = inverter.isPolled || s.polled.inverters[name]
 	}
 	if name := m.Text("name"); name != "" {
 		inverter.Names = append(inverter.Names, name)
@@ -119,7 +122,7 @@ func (m Map) recordColumns(keys []string) (columns []recordColumn) {
 
 // readRecordKeys reads where a device's operating records are.
 func (s *Site) readRecordKeys(m Map, d *Device) {
-	d.columns = m.recordColumns(deviceColumnKeys)
+	d.columns, d.isListedInput = m.recordColumns(deviceColumnKeys), s.polled.inputs[d.ID]
 	// A table of devices may have a column "inverter" only as a part of the location.
 	id := m.Text("inverter")
 	if isFromTable := m.Has("inverter") && m.Node("inverter").Line < 0; isFromTable {
@@ -139,8 +142,8 @@ func (s *Site) readRecordKeys(m Map, d *Device) {
 // InverterNamed returns the inverter with that id or alias, or nil.
 func (s *Site) InverterNamed(name string) *Inverter { return s.inverters[name] }
 
-// LogsDC reports whether the file names a column of the device's own.
-func (d *Device) LogsDC() bool { return len(d.columns) > 0 }
+// LogsDC reports whether the file names a column or a polled input of the device's own.
+func (d *Device) LogsDC() bool { return len(d.columns) > 0 || d.isListedInput }
 
 // MPPT returns what is equal for the devices that share one voltage, or "" if the device logs none.
 func (d *Device) MPPT() string {
@@ -151,9 +154,9 @@ func (d *Device) MPPT() string {
 	return d.Inverter.ID + "\n" + d.columns[k].heading
 }
 
-// HasRecords reports whether the file names a column from which the device's power can be had.
+// HasRecords reports whether the file names a column from which the device's power can be had, or has it polled.
 func (d *Device) HasRecords() bool {
-	return d.LogsDC() || d.Inverter != nil && len(d.Inverter.columns) > 0
+	return d.LogsDC() || d.IsPolled() || d.Inverter != nil && len(d.Inverter.columns) > 0
 }
 
 // RecordsDigest covers everything in the file that can change the states and the energy of operating records.

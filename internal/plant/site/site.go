@@ -72,6 +72,7 @@ type Site struct {
 	inverters     map[string]*Inverter
 	recordColumns []recordColumn
 	recordsDigest uint64
+	polled        polled
 	channels      func() *mapping.Channels
 	// anyDevice is nil unless [Site.StandForAll] has set it.
 	anyDevice *Device

@@ -1589,7 +1589,7 @@ type Alert struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Id    string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	Site  string                 `protobuf:"bytes,2,opt,name=site,proto3" json:"site,omitempty"`
-	// loss, shape, stopped, silent, sensor or certificate.
+	// loss, shape, stopped, silent, no_records, sensor or certificate.
 	Kind string `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
 	// The device, inverter, instrument, sensor or certificate; empty for the whole site.
 	Subject        string                 `protobuf:"bytes,4,opt,name=subject,proto3" json:"subject,omitempty"`

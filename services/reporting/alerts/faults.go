@@ -22,6 +22,8 @@ type faults struct {
 	ofData []*pb.DataFault
 	// faulty are their devices, and watched those on which health would see a fault of the curve's shape.
 	faulty, watched map[string]bool
+	// excused are the devices of the outages that are snoozed or dismissed.
+	excused map[string]bool
 }
 
 func loadFaults(ctx context.Context, db *store.DB, v *registry.Version) (f faults, err error) {
@@ -41,20 +43,29 @@ func loadFaults(ctx context.Context, db *store.DB, v *registry.Version) (f fault
 	if f.watched, err = checkup.Watched(ctx, db, site); err != nil {
 		return f, err
 	}
-	f.open, err = withoutSetAside(ctx, db, v, f.open)
+	err = f.leaveSetAside(ctx, db, v)
 	return f, err
 }
 
-// withoutSetAside leaves out the faults that are snoozed or dismissed, and notes those that are back.
-func withoutSetAside(ctx context.Context, db *store.DB, v *registry.Version, open []*pb.Finding) ([]*pb.Finding, error) {
+// leaveSetAside leaves out the faults that are snoozed or dismissed, and notes those that are back.
+func (f *faults) leaveSetAside(ctx context.Context, db *store.DB, v *registry.Version) error {
 	book, err := work.Read(ctx, db, v)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	if err := errors.Join(book.NoteReturns(ctx, open), book.Annotate(ctx, open)); err != nil {
-		return nil, err
+	if err := errors.Join(book.NoteReturns(ctx, f.open), book.Annotate(ctx, f.open)); err != nil {
+		return err
 	}
-	return slices.DeleteFunc(open, work.IsSetAside), nil
+	f.excused = map[string]bool{}
+	for _, finding := range f.open {
+		if work.IsSetAside(finding) && health.Cause(finding.GetCause()) == health.Outage {
+			for _, device := range finding.GetDevices() {
+				f.excused[device] = true
+			}
+		}
+	}
+	f.open = slices.DeleteFunc(f.open, work.IsSetAside)
+	return nil
 }
 
 // kindOf returns the kind of a fault's alert: shape if it shows in the form of the curve, and otherwise loss.

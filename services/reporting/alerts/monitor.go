@@ -40,6 +40,7 @@ type Monitor struct {
 	restUntil map[string]time.Time
 	// reviewed is when all sites were last due.
 	reviewed time.Time
+	started  time.Time
 	// zoned is when each site's days were last checked against its time zone, and under which version.
 	zoned map[string]zoneCheck
 }
@@ -54,7 +55,7 @@ const quietIntervals = 12
 
 // Run works until ctx ends.
 func (m *Monitor) Run(ctx context.Context) error {
-	m.reviewed = time.Now()
+	m.reviewed, m.started = time.Now(), time.Now()
 	m.zoned, m.restUntil = map[string]zoneCheck{}, map[string]time.Time{}
 	return service.Together(ctx, m.Consumer(bus.EventsToReporting, m.consume), func(ctx context.Context) error {
 		for pacer := m.DB.Pacer(m.Interval, quietIntervals*m.Interval); pacer.Wait(ctx); {
@@ -157,6 +158,9 @@ func (m *Monitor) review(ctx context.Context, v *registry.Version) error {
 		}
 	}
 	wanted := assess(plant, found, events, open, settings, time.Now())
+	if err := m.watchInverters(ctx, v, settings, found, open, wanted); err != nil {
+		return err
+	}
 	for k, message := range wanted {
 		if a := open[k]; a == nil {
 			actions = append(actions, action{&pb.Alert{Id: newID(), Site: site, Kind: k.kind, Subject: k.subject}, "opened", message})

@@ -20,9 +20,13 @@ const (
 	Shape       = "shape"
 	Stopped     = "stopped"
 	Silent      = "silent"
+	NoRecords   = "no_records"
 	Sensor      = "sensor"
 	Certificate = "certificate"
 )
+
+// Kinds lists them.
+var Kinds = []string{Loss, Shape, Stopped, Silent, NoRecords, Sensor, Certificate}
 
 const (
 	// A shape alert opens when this share of the recent sweeps has a finding, and closes below the second.

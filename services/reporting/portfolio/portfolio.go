@@ -139,7 +139,7 @@ func ChangeOf(a *pb.Alert, setAside bool) *pb.PortfolioChange {
 		c.Kind, c.Time = Ended, a.GetClosed()
 	case a.GetKind() == alerts.Stopped:
 		c.Kind = Stopped
-	case a.GetKind() == alerts.Silent:
+	case a.GetKind() == alerts.Silent || a.GetKind() == alerts.NoRecords:
 		c.Kind = FellSilent
 	}
 	return c

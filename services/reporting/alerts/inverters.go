@@ -1,0 +1,196 @@
+package alerts
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/ivstream/ivstream/internal/plant/registry"
+	"github.com/ivstream/ivstream/internal/platform/bus"
+	"github.com/ivstream/ivstream/internal/storage/records"
+	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+	"github.com/ivstream/ivstream/services/reporting/summary"
+)
+
+const (
+	// recordsToTell is how many records in a row an inverter must stand in, or miss. One can be a restart, and a third would come too late.
+	recordsToTell = 2
+	// transit is the time that a polled record may take to be labelled.
+	transit = 30 * time.Second
+	// brightShare is the share of its nameplate above which an inverter is not about to sleep, or to wake.
+	brightShare = 0.1
+	// witnesses is how many of an inverter's devices are looked at. They share its states, but one may lack records.
+	witnesses = 3
+	// rememberedDays is how far back an open alert's inverter is looked for.
+	rememberedDays = 60
+)
+
+// inverter is one of a site's, or a device that names none.
+type inverter struct {
+	id        string
+	nameplate float64
+	isPolled  bool
+	// isExcused says that its outage is snoozed or dismissed.
+	isExcused bool
+	devices   []string
+	// Latest is nil if it has no records.
+	*records.Latest
+}
+
+func invertersOf(v *registry.Version, excused map[string]bool) (all []*inverter, devices []string) {
+	byID := map[string]*inverter{}
+	for _, d := range v.Site.InService() {
+		id := d.ID
+		if d.Inverter != nil {
+			id = d.Inverter.ID
+		} else if !d.HasRecords() {
+			continue
+		}
+		i := byID[id]
+		if i == nil {
+			i = &inverter{id: id}
+			byID[id], all = i, append(all, i)
+		}
+		i.nameplate += d.Nameplate()
+		i.isPolled, i.isExcused = i.isPolled || d.IsPolled(), i.isExcused || excused[d.ID]
+		if len(i.devices) < witnesses {
+			i.devices, devices = append(i.devices, d.ID), append(devices, d.ID)
+		}
+	}
+	return all, devices
+}
+
+// watchInverters wants an alert for each inverter that stands or sends no records. Health would take a day to say so.
+func (m *Monitor) watchInverters(
+	ctx context.Context, v *registry.Version, settings Settings, found faults, open map[key]*pb.Alert, wanted map[key]string,
+) error {
+	all, devices := invertersOf(v, found.excused)
+	if len(all) == 0 {
+		return nil
+	}
+	w := watch{assessment: assessment{settings: settings, now: time.Now(), open: open, wanted: wanted}, zone: summary.Zone(v)}
+	w.awake = w.now.Sub(m.started)
+	// The queue is read first, so that no labels are finished between the two looks.
+	if err := m.Bus.EachQueued(ctx, bus.RecordsToTranslator, 200, w.noteQueued(v.Site.ID)); err != nil {
+		return err
+	}
+	today := w.now.In(w.zone)
+	latest, err := records.LatestOf(ctx, m.DB, v.Site.ID, devices, today.AddDate(0, 0, -rememberedDays), today.AddDate(0, 0, -1))
+	if err != nil {
+		return err
+	}
+	for _, i := range all {
+		for _, device := range i.devices {
+			if l := latest[device]; l != nil && (i.Latest == nil || l.End.After(i.End) || l.Worked.After(i.Worked)) {
+				i.Latest = l
+			}
+		}
+	}
+	w.judge(slices.DeleteFunc(all, func(i *inverter) bool { return i.Latest == nil }))
+	return nil
+}
+
+// watch judges a site's inverters by how their records end.
+type watch struct {
+	assessment
+	zone *time.Location
+	// awake is how long this server has run. It has missed the records of the time before.
+	awake time.Duration
+	// behind says that some of the site's records wait for their labels, and importing that those are of the past.
+	behind, importing bool
+	// bright is the end of the latest record that shows daylight.
+	bright time.Time
+}
+
+func (w *watch) noteQueued(site string) func(*jetstream.RawStreamMsg) error {
+	return func(m *jetstream.RawStreamMsg) error {
+		var job pb.LabelJob
+		if proto.Unmarshal(m.Data, &job) == nil && job.GetSite() == site {
+			w.behind = true
+			w.importing = w.importing || w.now.Sub(time.UnixMicro(job.GetFrom())) > time.Hour
+		}
+		return nil
+	}
+}
+
+func (w *watch) judge(all []*inverter) {
+	for _, i := range all {
+		if i.Share > brightShare && i.End.After(w.bright) {
+			w.bright = i.End
+		}
+	}
+	w.report(Stopped, all, w.stands, func(who string, group []*inverter) string {
+		var nameplate float64
+		for _, i := range group {
+			nameplate += i.nameplate
+		}
+		since := slices.MaxFunc(group, func(a, b *inverter) int { return a.Since.Compare(b.Since) }).Since
+		return fmt.Sprintf("%s stopped in daylight at %s, with %.1f kW of modules. Check the fault code, the breakers and the grid.",
+			who, w.clock(since), nameplate/1000)
+	})
+	w.report(NoRecords, all, w.isSilent, func(who string, group []*inverter) string {
+		last := slices.MaxFunc(group, func(a, b *inverter) int { return a.End.Compare(b.End) })
+		when := w.clock(last.End)
+		if last.Length == 0 {
+			when = last.End.UTC().AddDate(0, 0, -1).Format(time.DateOnly)
+		}
+		return fmt.Sprintf("%s sent no records after %s. Check the power, the logger and its link.", who, when)
+	})
+}
+
+func (w *watch) clock(t time.Time) string { return t.In(w.zone).Format("2006-01-02 15:04 MST") }
+
+// report wants one alert if something holds for all of several inverters, and otherwise one for each. An open alert keeps its words.
+func (w *watch) report(kind string, all []*inverter, holds func(i *inverter, isOpen bool) bool, say func(string, []*inverter) string) {
+	site := key{kind, ""}
+	hit := slices.DeleteFunc(slices.Clone(all), func(i *inverter) bool {
+		return !holds(i, w.open[site] != nil || w.open[key{kind, i.id}] != nil)
+	})
+	together := len(hit) == len(all) && len(all) >= fewestSharing
+	if together {
+		w.wanted[site] = cmp.Or(w.open[site].GetMessage(), say(fmt.Sprintf("All %d inverters", len(all)), all))
+	}
+	for k, i := range hit {
+		if own := (key{kind, i.id}); !together || w.open[own] != nil {
+			w.wanted[own] = cmp.Or(w.open[own].GetMessage(), say(i.id, hit[k:k+1]))
+		}
+	}
+}
+
+// stands reports whether an inverter is stopped. It stays so through the night and through a silence, until it is seen to work.
+func (w *watch) stands(i *inverter, isOpen bool) bool {
+	switch {
+	case i.isExcused:
+		return false
+	case isOpen:
+		return i.Stood > 0 || i.Worked.IsZero()
+	}
+	return i.Stood >= recordsToTell && !i.InDimLight && !w.importing
+}
+
+// isSilent reports whether an inverter's records have ceased. Many do not answer at night, so a short silence counts only in daylight.
+func (w *watch) isSilent(i *inverter, isOpen bool) bool {
+	if w.settings.Silence == 0 {
+		return false
+	}
+	age, missed := w.now.Sub(i.End), recordsToTell*i.Length
+	if age > w.settings.Silence {
+		return isOpen || (i.Days > 1 || i.isPolled) && age < forgotten && !w.importing
+	}
+	if !i.isPolled || i.Length == 0 {
+		return false
+	}
+	othersWentOn, overdue := w.bright.Sub(i.End) >= missed, age > missed+transit
+	switch {
+	case isOpen:
+		return othersWentOn || overdue
+	case w.awake <= missed+i.Length:
+		return false
+	}
+	return othersWentOn || overdue && i.Share > brightShare && !w.behind
+}
