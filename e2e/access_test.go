@@ -113,7 +113,7 @@ func invoke(conn *grpc.ClientConn, name string, method protoreflect.MethodDescri
 var withoutSite = map[protoreflect.Name]codes.Code{
 	"Query": codes.PermissionDenied, "GetStatus": codes.PermissionDenied, "ListDeadLetters": codes.PermissionDenied,
 	"DismissDamage": codes.PermissionDenied, "ResolveDeadLetter": codes.PermissionDenied,
-	"CheckData": codes.PermissionDenied, "RefillTable": codes.PermissionDenied,
+	"CheckData": codes.PermissionDenied, "RefillTable": codes.PermissionDenied, "TryNotifications": codes.PermissionDenied,
 	"ListSites": codes.OK, "Settle": codes.OK, // the first lists the token's own, the second answers nothing
 	"ActOnFault": codes.InvalidArgument, "GetFaultWork": codes.NotFound, "GetCaller": codes.OK, // a fault is sought at the token's sites
 	"GetPortfolio": codes.OK,                                                      // of the token's own sites
@@ -126,7 +126,7 @@ var (
 	forIngest = []protoreflect.Name{"Submit", "SubmitBatch"}
 	forAdmin  = []protoreflect.Name{"Apply", "AddCertificate", "WithdrawCertificate", "StoreFit", "CheckSensors",
 		"StartCampaign", "StopCampaign", "ListDeadLetters", "ResolveDeadLetter", "CheckData", "RefillTable",
-		"Retract", "UndoRetraction", "AddLogEntry", "WithdrawLogEntry", "ActOnFault"}
+		"Retract", "UndoRetraction", "AddLogEntry", "WithdrawLogEntry", "ActOnFault", "TryNotifications"}
 )
 
 func (g *guarded) wrongTokens(method protoreflect.MethodDescriptor) (tokens []string) {

@@ -88,6 +88,9 @@ func (s *server) fillEveryTable(t *testing.T) {
 	}
 	s.settle()
 	s.do("faults", "assign", s.workList()[0].ID, "--to", "the crew")
+	// A route of its own would go on sending while the data is damaged.
+	must(0, s.owner().Exec(t.Context(),
+		"INSERT INTO ivstream.notification_rows VALUES ('p', 'morning', 'chat', 'digest', '2026-06-10', '2026-06-10 07:00:00')"))(t)
 	eventually(t, "the sums of the days", func() bool {
 		var n uint64
 		return s.owner().QueryRow(t.Context(), "SELECT count() FROM ivstream.day_sum_rows").Scan(&n) == nil && n > 0

@@ -27,10 +27,15 @@ func up(t testing.TB, flags ...string) *server {
 
 func startServer(t testing.TB, args ...string) *server {
 	t.Helper()
+	return startServerWith(t, nil, args...)
+}
+
+func startServerWith(t testing.TB, env []string, args ...string) *server {
+	t.Helper()
 	s := &server{dir: filepath.Join(t.TempDir(), "data")}
 	// The engine ends a moment after a killed parent, and the directory can only be removed then.
 	t.Cleanup(func() { eventually(t, "the engine to end", func() bool { return len(enginesOn(s.dir)) == 0 }) })
-	s.daemon = background(t, nil, append(args, "--data-dir", s.dir)...)
+	s.daemon = background(t, env, append(args, "--data-dir", s.dir)...)
 	s.awaitReady()
 	return s
 }

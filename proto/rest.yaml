@@ -28,6 +28,7 @@ http:
     - {selector: ivstream.v1.WorkService.GetFaultWork, get: "/v1/faults/{id}/work"}
     - {selector: ivstream.v1.WorkService.GetCaller, get: "/v1/caller"}
     - {selector: ivstream.v1.PortfolioService.GetPortfolio, get: "/v1/portfolio"}
+    - {selector: ivstream.v1.NotificationService.TryNotifications, post: "/v1/notifications/test", body: "*"}
     - {selector: ivstream.v1.HealthService.GetSoiling, get: "/v1/soiling"}
     - {selector: ivstream.v1.EnergyService.GetEnergy, get: "/v1/energy"}
     - {selector: ivstream.v1.EnergyService.GetRating, get: "/v1/rating"}

@@ -127,6 +127,7 @@ func Up(ctx context.Context, l Local, log *slog.Logger, ready Ready) error {
 // announce makes the process write endpoints.json once it is ready, and then call ready.
 func (p *process) announce(dataDir string, e cli.Endpoints, ready Ready) {
 	p.Host.OwnToken = auth.NewSecret()
+	p.Reporting.Notify.Token = p.Host.OwnToken
 	e.Token, e.NATS, e.ClickHouse, e.PID = p.Host.OwnToken, p.Bus.URL, p.Store.URL, os.Getpid()
 	if p.Host.TLS.Cert != "" {
 		e.CA, _ = filepath.Abs(p.Host.TLS.Cert)

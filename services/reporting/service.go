@@ -17,6 +17,7 @@ import (
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/services/reporting/alerts"
+	"github.com/ivstream/ivstream/services/reporting/notify"
 	"github.com/ivstream/ivstream/services/reporting/overview"
 	"github.com/ivstream/ivstream/services/reporting/summary"
 	"github.com/ivstream/ivstream/services/reporting/web"
@@ -29,12 +30,14 @@ type Config struct {
 	SQL           sqllimit.Limits
 	AlertInterval time.Duration
 	Webhook       alerts.Webhook
+	Notify        notify.Config
 }
 
 // AddFlags adds the service's flags.
 func (c *Config) AddFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&c.ReadOnlyURL, "clickhouse-readonly-url", "", "ClickHouse user that runs callers' SQL; give it SELECT on ivstream.* only")
 	c.SQL.AddFlags(flags)
+	c.Notify.AddFlags(flags)
 	flags.DurationVar(&c.AlertInterval, "alert-interval", 5*time.Second, "how often the alerts are reviewed")
 	flags.StringVar(&c.Webhook.URL, "webhook-url", "", "post each opening and closing of an alert here")
 	flags.StringVar(&c.Webhook.Secret, "webhook-secret", "", "sign the webhook's bodies with this key")
@@ -52,10 +55,11 @@ type Service struct {
 	pb.UnimplementedOperationsServiceServer
 	pb.UnimplementedDashboardServiceServer
 	service.Deps
-	config  Config
-	analyst *store.DB
-	plants  *summary.Cache
-	places  *overview.Cache
+	config   Config
+	analyst  *store.DB
+	plants   *summary.Cache
+	places   *overview.Cache
+	notifier *notify.Notifier
 	// mendFailure is the outcome of the last try to repair damage.
 	mendFailure atomic.Pointer[error]
 }
@@ -69,8 +73,11 @@ func New(config Config, deps service.Deps) (*Service, error) {
 		return nil, err
 	}
 	s := &Service{Deps: deps, config: config, analyst: deps.DB, plants: &summary.Cache{DB: deps.DB}, places: &overview.Cache{DB: deps.DB}}
+	var err error
+	if s.notifier, err = notify.New(config.Notify, deps); err != nil {
+		return nil, err
+	}
 	if config.ReadOnlyURL != "" {
-		var err error
 		if s.analyst, err = deps.DB.As(config.ReadOnlyURL); err != nil {
 			return nil, err
 		}
@@ -81,6 +88,7 @@ func New(config Config, deps service.Deps) (*Service, error) {
 	pb.RegisterEnergyServiceServer(deps.Host.GRPC, energyServer{Deps: deps})
 	pb.RegisterWorkServiceServer(deps.Host.GRPC, workServer{Deps: deps})
 	pb.RegisterPortfolioServiceServer(deps.Host.GRPC, portfolioServer{Deps: deps})
+	pb.RegisterNotificationServiceServer(deps.Host.GRPC, notify.Server{Notifier: s.notifier})
 	return s, web.Register(deps.Host)
 }
 
@@ -91,6 +99,7 @@ func (s *Service) Run(ctx context.Context) error {
 	}
 	keeper := &summary.Keeper{Bus: s.Bus, DB: s.DB, Registry: s.Registry}
 	monitor := &alerts.Monitor{Deps: s.Deps, Plants: s.plants, Interval: s.config.AlertInterval, Webhook: s.config.Webhook}
+	monitor.Notify = s.notifier.Deliver
 	summarise := s.Consumer(bus.ResultsToReporting, func(work context.Context, batch []*bus.Message) error {
 		return keeper.Consume(work, batch, ctx.Done())
 	})

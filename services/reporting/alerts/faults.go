@@ -22,8 +22,6 @@ type faults struct {
 	ofData []*pb.DataFault
 	// faulty are their devices, and watched those on which health would see a fault of the curve's shape.
 	faulty, watched map[string]bool
-	// excused are the devices of the outages that are snoozed or dismissed.
-	excused map[string]bool
 }
 
 func loadFaults(ctx context.Context, db *store.DB, v *registry.Version) (f faults, err error) {
@@ -55,14 +53,6 @@ func (f *faults) leaveSetAside(ctx context.Context, db *store.DB, v *registry.Ve
 	}
 	if err := errors.Join(book.NoteReturns(ctx, f.open), book.Annotate(ctx, f.open)); err != nil {
 		return err
-	}
-	f.excused = map[string]bool{}
-	for _, finding := range f.open {
-		if work.IsSetAside(finding) && health.Cause(finding.GetCause()) == health.Outage {
-			for _, device := range finding.GetDevices() {
-				f.excused[device] = true
-			}
-		}
 	}
 	f.open = slices.DeleteFunc(f.open, work.IsSetAside)
 	return nil

@@ -10,10 +10,14 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/ivstream/ivstream/internal/engine/checkup"
+	"github.com/ivstream/ivstream/internal/engine/work"
 	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/storage/records"
+	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+	"github.com/ivstream/ivstream/pv/health"
 	"github.com/ivstream/ivstream/services/reporting/summary"
 )
 
@@ -42,7 +46,7 @@ type inverter struct {
 	*records.Latest
 }
 
-func invertersOf(v *registry.Version, excused map[string]bool) (all []*inverter, devices []string) {
+func invertersOf(v *registry.Version) (all []*inverter) {
 	byID := map[string]*inverter{}
 	for _, d := range v.Site.InService() {
 		id := d.ID
@@ -57,33 +61,54 @@ func invertersOf(v *registry.Version, excused map[string]bool) (all []*inverter,
 			byID[id], all = i, append(all, i)
 		}
 		i.nameplate += d.Nameplate()
-		i.isPolled, i.isExcused = i.isPolled || d.IsPolled(), i.isExcused || excused[d.ID]
+		i.isPolled = i.isPolled || d.IsPolled()
 		if len(i.devices) < witnesses {
-			i.devices, devices = append(i.devices, d.ID), append(devices, d.ID)
+			i.devices = append(i.devices, d.ID)
 		}
 	}
-	return all, devices
+	return all
 }
 
-// watchInverters wants an alert for each inverter that stands or sends no records. Health would take a day to say so.
-func (m *Monitor) watchInverters(
-	ctx context.Context, v *registry.Version, settings Settings, found faults, open map[key]*pb.Alert, wanted map[key]string,
-) error {
-	all, devices := invertersOf(v, found.excused)
-	if len(all) == 0 {
-		return nil
-	}
-	w := watch{assessment: assessment{settings: settings, now: time.Now(), open: open, wanted: wanted}, zone: summary.Zone(v)}
-	w.awake = w.now.Sub(m.started)
-	// The queue is read first, so that no labels are finished between the two looks.
-	if err := m.Bus.EachQueued(ctx, bus.RecordsToTranslator, 200, w.noteQueued(v.Site.ID)); err != nil {
-		return err
-	}
-	today := w.now.In(w.zone)
-	latest, err := records.LatestOf(ctx, m.DB, v.Site.ID, devices, today.AddDate(0, 0, -rememberedDays), today.AddDate(0, 0, -1))
+func isOfAnInverter(a *pb.Alert) bool { return a.GetKind() == Stopped || a.GetKind() == NoRecords }
+
+// reviewInverters keeps an alert open for each inverter that stands or sends no records. Health would take a day to say so.
+func (m *Monitor) reviewInverters(ctx context.Context, v *registry.Version) error {
+	site := v.Site.ID
+	settings, err := SettingsOf(v.Site)
 	if err != nil {
 		return err
 	}
+	alerts, err := List(ctx, m.DB, store.Where{}.And("site = ? AND closed IS NULL", site).In("kind", []string{Stopped, NoRecords}), "")
+	if err != nil {
+		return err
+	}
+	open, twins := byKey(alerts)
+	w := watch{assessment: assessment{settings: settings, now: time.Now(), open: open, wanted: map[key]string{}}, zone: summary.Zone(v)}
+	w.awake = w.now.Sub(m.started)
+	if all := invertersOf(v); len(all) > 0 {
+		// The queues are read first, so that no labels are finished between the two looks.
+		if err := w.readQueues(ctx, m.Bus, site); err != nil {
+			return err
+		}
+		if all, err = w.withRecords(ctx, m.DB, site, all); err != nil {
+			return err
+		}
+		if err := excuse(ctx, m.DB, v, all); err != nil {
+			return err
+		}
+		w.judge(all)
+	}
+	return record(ctx, m.DB, append(twins, reconcile(site, open, w.wanted)...)...)
+}
+
+// withRecords returns those of the inverters that have records, with how these end.
+func (w *watch) withRecords(ctx context.Context, db *store.DB, site string, all []*inverter) ([]*inverter, error) {
+	var devices []string
+	for _, i := range all {
+		devices = append(devices, i.devices...)
+	}
+	today := w.now.In(w.zone)
+	latest, err := records.LatestOf(ctx, db, site, devices, today.AddDate(0, 0, -rememberedDays), today.AddDate(0, 0, -1))
 	for _, i := range all {
 		for _, device := range i.devices {
 			if l := latest[device]; l != nil && (i.Latest == nil || l.End.After(i.End) || l.Worked.After(i.Worked)) {
@@ -91,8 +116,28 @@ func (m *Monitor) watchInverters(
 			}
 		}
 	}
-	w.judge(slices.DeleteFunc(all, func(i *inverter) bool { return i.Latest == nil }))
-	return nil
+	return slices.DeleteFunc(all, func(i *inverter) bool { return i.Latest == nil }), err
+}
+
+// excuse marks the inverters whose outage is snoozed or dismissed.
+func excuse(ctx context.Context, db *store.DB, v *registry.Version, all []*inverter) error {
+	if !slices.ContainsFunc(all, func(i *inverter) bool { return i.Stood > 0 || i.Worked.IsZero() }) {
+		return nil
+	}
+	outages, err := checkup.Findings(ctx, db, store.Where{}.And("site = ? AND ended IS NULL AND cause = ?", v.Site.ID, string(health.Outage)))
+	if err == nil {
+		outages, err = work.Listed(ctx, db, v, outages, true)
+	}
+	excused := map[string]bool{}
+	for _, f := range outages {
+		for _, device := range f.GetDevices() {
+			excused[device] = work.IsSetAside(f)
+		}
+	}
+	for _, i := range all {
+		i.isExcused = slices.ContainsFunc(i.devices, func(device string) bool { return excused[device] })
+	}
+	return err
 }
 
 // watch judges a site's inverters by how their records end.
@@ -107,15 +152,21 @@ type watch struct {
 	bright time.Time
 }
 
-func (w *watch) noteQueued(site string) func(*jetstream.RawStreamMsg) error {
-	return func(m *jetstream.RawStreamMsg) error {
+func (w *watch) readQueues(ctx context.Context, b *bus.Bus, site string) error {
+	const lookedAt = 200
+	unarchived, err := b.Backlog(ctx, bus.RawToTranslator)
+	if err != nil {
+		return err
+	}
+	w.behind = unarchived.Messages > 0 && unarchived.Oldest > farBehind
+	return b.EachQueued(ctx, bus.RecordsToTranslator, lookedAt, func(m *jetstream.RawStreamMsg) error {
 		var job pb.LabelJob
 		if proto.Unmarshal(m.Data, &job) == nil && job.GetSite() == site {
 			w.behind = true
-			w.importing = w.importing || w.now.Sub(time.UnixMicro(job.GetFrom())) > time.Hour
+			w.importing = w.importing || w.now.Sub(time.UnixMicro(job.GetFrom())) > 2*time.Hour
 		}
 		return nil
-	}
+	})
 }
 
 func (w *watch) judge(all []*inverter) {

@@ -3,6 +3,7 @@ package alerts
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -35,9 +36,11 @@ type Monitor struct {
 	Plants   *summary.Cache
 	Interval time.Duration
 	Webhook  Webhook
+	// Notify is called after each review.
+	Notify func(context.Context)
 
 	// restUntil holds each site's next review back, so that reviews take a bounded share of the machine.
-	restUntil map[string]time.Time
+	restUntil, invertersRestUntil map[string]time.Time
 	// reviewed is when all sites were last due.
 	reviewed time.Time
 	started  time.Time
@@ -57,6 +60,7 @@ const quietIntervals = 12
 func (m *Monitor) Run(ctx context.Context) error {
 	m.reviewed, m.started = time.Now(), time.Now()
 	m.zoned, m.restUntil = map[string]zoneCheck{}, map[string]time.Time{}
+	m.invertersRestUntil = map[string]time.Time{}
 	return service.Together(ctx, m.Consumer(bus.EventsToReporting, m.consume), func(ctx context.Context) error {
 		for pacer := m.DB.Pacer(m.Interval, quietIntervals*m.Interval); pacer.Wait(ctx); {
 			// The replicas' ticks of one interval share an id, so JetStream keeps one. A lost one is made up for by the next.
@@ -79,31 +83,44 @@ func (m *Monitor) consume(ctx context.Context, batch []*bus.Message) error {
 		return m.DB.Exec(ctx, "INSERT INTO ivstream.event_rows (site, kind, subject, active, message) VALUES (?, ?, ?, ?, ?)",
 			e.GetSite(), e.GetKind(), e.GetSubject(), e.GetActive(), e.GetMessage())
 	}
-	if !atOnce && time.Since(m.reviewed) < m.delay(ctx) {
-		return nil
-	}
-	m.reviewed = time.Now()
 	sites, err := m.Registry.Snapshot(ctx)
 	if err != nil {
 		return err
 	}
-	for _, id := range sites.IDs() {
-		started := time.Now()
-		if atOnce {
-			m.Plants.Expire(sites[id])
-		} else if started.Before(m.restUntil[id]) {
-			continue
-		}
-		// One site's trouble must not keep the others from their alerts. The next tick tries again.
-		if err := m.review(ctx, sites[id]); err != nil && ctx.Err() == nil {
-			m.Log.Warn("cannot review the alerts", "site", id, "error", err)
-		}
-		m.restUntil[id] = summary.RestAfter(started)
+	// A stopped inverter does not wait for health.
+	m.reviewEach(ctx, sites, atOnce, m.invertersRestUntil, m.reviewInverters)
+	if atOnce || time.Since(m.reviewed) >= m.delay(ctx) {
+		m.reviewed = time.Now()
+		m.reviewEach(ctx, sites, atOnce, m.restUntil, func(ctx context.Context, v *registry.Version) error {
+			if atOnce {
+				m.Plants.Expire(v)
+			}
+			return m.review(ctx, v)
+		})
 	}
+	m.Notify(ctx)
 	if err := m.Webhook.deliver(ctx, m.DB); err != nil {
 		m.Log.Warn("cannot deliver alerts; trying again", "error", err)
 	}
 	return nil
+}
+
+// reviewEach reviews all sites at once, or else those that have rested.
+func (m *Monitor) reviewEach(
+	ctx context.Context, sites registry.Snapshot, atOnce bool, restUntil map[string]time.Time,
+	review func(context.Context, *registry.Version) error,
+) {
+	for _, id := range sites.IDs() {
+		started := time.Now()
+		if !atOnce && started.Before(restUntil[id]) {
+			continue
+		}
+		// One site's trouble must not keep the others from their alerts. The next tick tries again.
+		if err := review(ctx, sites[id]); err != nil && ctx.Err() == nil {
+			m.Log.Warn("cannot review the alerts", "site", id, "error", err)
+		}
+		restUntil[id] = summary.RestAfter(started)
+	}
 }
 
 // delay returns how long after the last review the next is due, by the work that has yet to reach what the alerts rest on.
@@ -148,19 +165,27 @@ func (m *Monitor) review(ctx context.Context, v *registry.Version) error {
 	if err != nil {
 		return err
 	}
-	actions, alerts := found.follow(site, alerts)
-	open := map[key]*pb.Alert{}
+	actions, alerts := found.follow(site, slices.DeleteFunc(alerts, isOfAnInverter))
+	open, twins := byKey(alerts)
+	wanted := assess(plant, found, events, open, settings, time.Now())
+	return record(ctx, m.DB, slices.Concat(actions, twins, reconcile(site, open, wanted))...)
+}
+
+// byKey returns open alerts by what they are about, and closes any twin, which a replica that was frozen mid-review can leave.
+func byKey(alerts []*pb.Alert) (open map[key]*pb.Alert, twins []action) {
+	open = map[key]*pb.Alert{}
 	for _, a := range alerts {
 		if k := (key{a.GetKind(), a.GetSubject()}); open[k] == nil {
 			open[k] = a
 		} else {
-			actions = append(actions, action{a, "closed", ""}) // a twin, from a replica that was frozen mid-review
+			twins = append(twins, action{a, "closed", ""})
 		}
 	}
-	wanted := assess(plant, found, events, open, settings, time.Now())
-	if err := m.watchInverters(ctx, v, settings, found, open, wanted); err != nil {
-		return err
-	}
+	return open, twins
+}
+
+// reconcile returns what makes the open alerts the wanted ones.
+func reconcile(site string, open map[key]*pb.Alert, wanted map[key]string) (actions []action) {
 	for k, message := range wanted {
 		if a := open[k]; a == nil {
 			actions = append(actions, action{&pb.Alert{Id: newID(), Site: site, Kind: k.kind, Subject: k.subject}, "opened", message})
@@ -173,5 +198,5 @@ func (m *Monitor) review(ctx context.Context, v *registry.Version) error {
 			actions = append(actions, action{a, "closed", ""})
 		}
 	}
-	return record(ctx, m.DB, actions...)
+	return actions
 }
