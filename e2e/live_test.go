@@ -57,7 +57,9 @@ func TestAStoppedInverterIsMailed(t *testing.T) {
 		"--tokens", tokens, "--alert-interval", "500ms", "--notifications", write(t, "notify.yaml", fmt.Sprintf(routes, chat.URL)))
 	s.do("apply", write(t, "site.yaml", strings.Replace(farm.SiteYAML("live", interval), "id: live,", `id: live, name: "Süd <!channel>",`, 1)))
 
-	eventually(t, "two records of each string", func() bool { return s.number("count() FROM ivstream.records WHERE state = 'tracking'") >= 2*15 })
+	eventually(t, "two records of each string", func() bool {
+		return s.number("count() FROM ivstream.records WHERE state = 'tracking'") >= 2*15
+	})
 	for _, r := range query[struct {
 		Device string
 		Time   int64

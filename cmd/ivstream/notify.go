@@ -16,7 +16,8 @@ func newNotifyCommand() *cobra.Command {
 	group := &cobra.Command{Use: "notify", Short: "Try the server's mail and chat messages"}
 	try := &cobra.Command{Use: "test [ROUTE]", Short: "Send each recipient a sample now, and say what came of it", Args: cobra.MaximumNArgs(1)}
 	group.AddCommand(cli.Client(try, func(c *cli.Call) error {
-		response, err := pb.NewNotificationServiceClient(c.Conn).TryNotifications(c.Context(), &pb.TryNotificationsRequest{Route: cmp.Or(c.Args...)})
+		request := &pb.TryNotificationsRequest{Route: cmp.Or(c.Args...)}
+		response, err := pb.NewNotificationServiceClient(c.Conn).TryNotifications(c.Context(), request)
 		failed := 0
 		for _, trial := range response.GetTrials() {
 			if trial.GetError() != "" {

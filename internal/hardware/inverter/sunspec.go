@@ -88,7 +88,7 @@ func discover(read Registers) (found []located, err error) {
 	return found, nil
 }
 
-// read returns a model's registers, in requests that end with a block. If it takes several, the scale factors must not have moved meanwhile.
+// read returns a model's registers, in requests that end with a block. If it takes several, the scale factors must not move.
 func (m model) read(read Registers, at located) (w words, err error) {
 	length := at.length
 	if m.block == 0 {

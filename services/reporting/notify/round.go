@@ -88,7 +88,8 @@ func (r *round) wants(route *route, a *pb.Alert) bool {
 	if f == nil {
 		return a.GetFault() == "" || !route.hasThreshold()
 	}
-	return (f.YearlyMoney == nil || f.GetYearlyMoney() >= route.MinYearlyCost) && (f.YearlyKwh == nil || f.GetYearlyKwh() >= route.MinYearlyKWh)
+	return (f.YearlyMoney == nil || f.GetYearlyMoney() >= route.MinYearlyCost) &&
+		(f.YearlyKwh == nil || f.GetYearlyKwh() >= route.MinYearlyKWh)
 }
 
 // dueNews returns one message with all that a recipient has yet to hear of. Whoever heard of an opening hears of its end.

@@ -84,7 +84,8 @@ func (r *round) news(changes []*pb.PortfolioChange) (subject, body string) {
 	}
 	slices.SortStableFunc(changes, func(x, y *pb.PortfolioChange) int {
 		a, b := x.GetAlert(), y.GetAlert()
-		return cmp.Or(cmp.Compare(urgency(b), urgency(a)), cmp.Compare(r.faults[b.GetFault()].GetYearlyKwh(), r.faults[a.GetFault()].GetYearlyKwh()))
+		costA, costB := r.faults[a.GetFault()].GetYearlyKwh(), r.faults[b.GetFault()].GetYearlyKwh()
+		return cmp.Or(cmp.Compare(urgency(b), urgency(a)), cmp.Compare(costB, costA))
 	})
 	titled := func(c *pb.PortfolioChange) string {
 		return fmt.Sprintf("[%s] %s", r.siteName(c.GetAlert().GetSite()), headline(c))
