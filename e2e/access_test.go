@@ -126,7 +126,7 @@ var (
 	forIngest = []protoreflect.Name{"Submit", "SubmitBatch"}
 	forAdmin  = []protoreflect.Name{"Apply", "AddCertificate", "WithdrawCertificate", "StoreFit", "CheckSensors",
 		"StartCampaign", "StopCampaign", "ListDeadLetters", "ResolveDeadLetter", "CheckData", "RefillTable",
-		"Retract", "UndoRetraction", "AddLogEntry", "WithdrawLogEntry", "ActOnFault", "TryNotifications"}
+		"Retract", "UndoRetraction", "AddLogEntry", "WithdrawLogEntry", "ActOnFault", "TryNotifications", "AddDevice"}
 )
 
 func (g *guarded) wrongTokens(method protoreflect.MethodDescriptor) (tokens []string) {

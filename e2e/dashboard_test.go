@@ -80,14 +80,14 @@ func (s *server) checkDemoReports(t *testing.T) {
 	}
 	// The fast-ageing string has lost 10 % in two years. The stuck tracker's have lost a third of their energy, and are sound.
 	contains(t, report("warranty", "--device", "string-017"), "These fail against the warranty: string-017.", "0.45 % 30 years",
-		"SIM-000017", "Taken out: dirt", "fast degradation", "Uncertainty budget", "SIM-4")
+		"SIM-000017", "Taken out: soiling", "fast degradation", "Uncertainty budget", "SIM-4")
 	contains(t, report("warranty", "--device", "string-009"), "No device is shown to fail", "Taken out: faulty trackers")
 	contains(t, report("warranty", "--device", "string-009", "--as-measured", "--first-year", "0", "--per-year", "0.1"),
 		"0% 0.1 % 30 years", "Mean power at STC")
 
 	repaired := query[faultRow](s, "SELECT toString(ended) AS ended FROM ivstream.faults WHERE cause = 'open_string'")[0].Ended
 	contains(t, report("monthly", "--month", repaired[:7]), "Closed: 1.", "string-020", "open string (1)", repaired,
-		"Simulated: string fuse replaced.", "dirt took", "block-2")
+		"Simulated: string fuse replaced.", "soiling took", "block-2")
 	s.run("report", "monthly", "--month", "May").fails(t, 1, "2026-03")
 	s.run("report", "monthly", "--month", "2001-01").fails(t, 1, "choose another month")
 
@@ -152,7 +152,7 @@ func (s *server) visitTheDemosPages(b *tab) {
 	b.screenshot("sensors")
 	b.press("Reports")
 	b.await("Warranty report")
-	contains(t, pdfText(t, b.download("Monthly report (PDF)", "monthly-report.pdf")), "Losses", "Open throughout", "Dirt")
+	contains(t, pdfText(t, b.download("Monthly report (PDF)", "monthly-report.pdf")), "Losses", "Open throughout", "Soiling")
 	b.visit("file://"+b.download("Work list (HTML)", "worklist-report.html"), "Open faults: 5", "A repair was logged")
 	b.visit(s.HTTP+"/#/device?device=nothing", "no device", "Try again")
 

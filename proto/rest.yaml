@@ -51,6 +51,7 @@ http:
     - {selector: ivstream.v1.SensorService.Calibrate, post: "/v1/calibration/calibrate", body: "*"}
     - {selector: ivstream.v1.SensorService.Refine, post: "/v1/calibration/refine", body: "*"}
     - {selector: ivstream.v1.SensorService.CheckSensors, post: "/v1/sensors/check", body: "*"}
+    - {selector: ivstream.v1.SensorService.GetSensorTrends, get: "/v1/sensors/trends"}
     - {selector: ivstream.v1.ReportingService.ListResults, get: "/v1/results"}
     - {selector: ivstream.v1.ReportingService.GetResult, get: "/v1/results/{sweep_id}"}
     - {selector: ivstream.v1.ReportingService.WatchResults, get: "/v1/watch"}
@@ -69,6 +70,9 @@ http:
     - {selector: ivstream.v1.DashboardService.ListAlerts, get: "/v1/alerts"}
     - {selector: ivstream.v1.DashboardService.AcknowledgeAlert, post: "/v1/alerts/{id}/acknowledge", body: "*"}
     - {selector: ivstream.v1.DashboardService.Report, get: "/v1/report"}
+    - {selector: ivstream.v1.PageService.ListLocations, get: "/v1/locations"}
+    - {selector: ivstream.v1.PageService.GetDeviceRecords, get: "/v1/device/records"}
+    - {selector: ivstream.v1.PageService.AddDevice, post: "/v1/devices", body: "*"}
     - {selector: ivstream.v1.DashboardService.Export, get: "/v1/export"}
     - {selector: ivstream.v1.OperationsService.GetStatus, get: "/v1/status"}
     - {selector: ivstream.v1.OperationsService.ListDeadLetters, get: "/v1/dead-letters"}

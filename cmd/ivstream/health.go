@@ -86,9 +86,14 @@ func listFaults(c *cli.Call, request *pb.ListFaultsRequest) (all *pb.ListFaultsR
 		}
 	}
 	all = &pb.ListFaultsResponse{}
+	lacking := 0
 	for _, id := range ids {
 		request.Site = id
 		response, err := pb.NewHealthServiceClient(c.Conn).ListFaults(c.Context(), request)
+		if status.Code(err) == codes.NotFound && lacking+1 < len(ids) { // another site may have the location
+			lacking++
+			continue
+		}
 		if err != nil {
 			return nil, 0, err
 		}

@@ -107,10 +107,13 @@ func (w Watch) compare(a, b Channel, threshold float64) (c comparison, ok bool) 
 	for k := 1; k < n; k++ {
 		jumps = append(jumps, c.ratios[k]-c.ratios[k-1])
 	}
-	c.change = median(c.ratios[n-3:]) - median(c.ratios[:min(10, n/2)])
+	c.change = median(c.ratios[n-3:]) - c.baseline()
 	c.limit = max(threshold, 4*spread(jumps)/math.Sqrt2)
 	return c, true
 }
+
+// baseline returns the ratio of the first clear days.
+func (c comparison) baseline() float64 { return median(c.ratios[:min(10, len(c.ratios)/2)]) }
 
 // shape tells a step from a drift by which fits the daily ratios better, and returns the slot where it began.
 func (c comparison) shape() (kind Kind, from int) {

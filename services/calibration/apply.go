@@ -29,8 +29,13 @@ func (s *Service) Apply(ctx context.Context, r *pb.ApplyRequest) (*pb.ApplyRespo
 		return nil, invalid(fmt.Errorf("%s is for the site %q, not %q", name, parsed.ID, r.GetSite()))
 	}
 	var past []string
+	var summary string
 	apply := func(current *registry.Version, next *pb.Registry) (err error) {
-		next.Text, next.Files, next.Change = r.GetText(), parsed.Files(), "applied "+name+": "+summarize(current.Site, parsed)
+		if err := s.checkBase(ctx, current, r.GetBasedOn()); err != nil {
+			return err
+		}
+		summary = summarize(current.Site, parsed)
+		next.Text, next.Files, next.Change = r.GetText(), parsed.Files(), "applied "+name+": "+summary
 		if r.GetNote() != "" {
 			next.Change += ": " + r.GetNote()
 		}
@@ -44,7 +49,23 @@ func (s *Service) Apply(ctx context.Context, r *pb.ApplyRequest) (*pb.ApplyRespo
 		return nil, err
 	}
 	change.Notices = slices.Concat(parsed.Notices, past)
-	return &pb.ApplyResponse{Change: change}, nil
+	return &pb.ApplyResponse{Change: change, Summary: summary}, nil
+}
+
+// checkBase refuses an edit that would undo another. It began from the version base, or 0 if that is not known.
+func (s *Service) checkBase(ctx context.Context, current *registry.Version, base uint64) error {
+	if base == 0 || base == current.Number() {
+		return nil
+	}
+	before, err := s.Registry.At(ctx, current.Registry.GetSite(), base)
+	if err != nil {
+		return err
+	}
+	if !registry.SameSiteFile(before.Registry, current.Registry) {
+		return status.Errorf(codes.Aborted, "someone has changed the site file since version %d, which this edit began from: "+
+			"keep a copy of yours, load the file again, and repeat the edit", base)
+	}
+	return nil
 }
 
 func summarize(before, after *site.Site) string {

@@ -23,7 +23,12 @@ func (s *Service) ListAlerts(ctx context.Context, r *pb.ListAlertsRequest) (*pb.
 	if r.GetSubject() != "" {
 		where = where.And("subject = ?", r.GetSubject())
 	}
-	found, err := alerts.List(ctx, s.DB, where, fmt.Sprint("ORDER BY opened DESC, subject, kind LIMIT ", min(cmp.Or(r.GetLimit(), 200), 50_000)))
+	limit := min(cmp.Or(r.GetLimit(), 200), 50_000)
+	if r.GetLocation() != "" {
+		found, err := s.alertsOfPlace(ctx, r, where, limit)
+		return &pb.ListAlertsResponse{Alerts: found}, err
+	}
+	found, err := alerts.List(ctx, s.DB, where, fmt.Sprint("ORDER BY opened DESC, subject, kind LIMIT ", limit))
 	return &pb.ListAlertsResponse{Alerts: found}, err
 }
 

@@ -28,6 +28,9 @@ func (s energyServer) GetEnergy(ctx context.Context, r *pb.GetEnergyRequest) (*p
 	if err != nil {
 		return nil, err
 	}
+	if err := version.Site.CheckLocation(r.GetFilter().GetLocation()); err != nil {
+		return nil, status.Error(codes.NotFound, err.Error())
+	}
 	response, err := energy.Accounts(ctx, s.DB, version.Site, r)
 	if err != nil {
 		return nil, err
@@ -44,6 +47,9 @@ func (s energyServer) GetRating(ctx context.Context, r *pb.GetRatingRequest) (*p
 	version, err := s.Registry.Current(ctx, r.GetSite())
 	if err != nil {
 		return nil, err
+	}
+	if err := version.Site.CheckLocation(r.GetFilter().GetLocation()); err != nil {
+		return nil, status.Error(codes.NotFound, err.Error())
 	}
 	response, err := energy.Rate(ctx, s.DB, version, r)
 	if errors.Is(err, energy.ErrNoRating) {

@@ -3,12 +3,10 @@ package reporting
 import (
 	"context"
 
-	"golang.org/x/sync/errgroup"
-
+	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/services/reporting/alerts"
 	"github.com/ivstream/ivstream/services/reporting/overview"
-	"github.com/ivstream/ivstream/services/reporting/summary"
 )
 
 // Warm implements service.Warmer: it reads what the first page of each site shows.
@@ -28,29 +26,36 @@ func (s *Service) GetOverview(ctx context.Context, r *pb.GetOverviewRequest) (*p
 	if err != nil {
 		return nil, err
 	}
-	var (
-		reads    errgroup.Group
-		response *pb.GetOverviewResponse
-		latest   summary.LatestDay
-		open     uint64
-	)
-	reads.Go(func() (err error) {
-		response, err = s.places.Overview(ctx, v, r)
-		return err
-	})
-	reads.Go(func() (err error) {
-		if latest, err = summary.ReadLatestDay(ctx, s.DB, v.Site.ID); err != nil {
-			return err
-		}
-		open, err = alerts.CountOpen(ctx, s.DB, v.Site.ID)
-		return err
-	})
-	if err := reads.Wait(); err != nil {
+	response, err := s.places.Overview(ctx, v, r)
+	if err != nil {
 		return nil, err
 	}
-	response.LastSweep, response.OpenAlerts = stamp(latest.LastSweep), uint32(open)
-	response.Sweeps, response.Ok, response.Waiting = uint32(latest.Sweeps), uint32(latest.OK), uint32(latest.Waiting)
-	return response, nil
+	if r.GetLocation() == "" && r.GetLimit() == 0 {
+		open, err := alerts.CountOpen(ctx, s.DB, v.Site.ID)
+		response.OpenAlerts = uint32(open)
+		return response, err
+	}
+	open, err := alerts.Open(ctx, s.DB, v.Site.ID)
+	if err != nil {
+		return nil, err
+	}
+	open, err = s.places.AlertsWithin(ctx, v, r, open)
+	response.OpenAlerts = uint32(len(open))
+	return response, err
+}
+
+// alertsOfPlace returns the latest of the alerts that match and concern a request's location.
+func (s *Service) alertsOfPlace(ctx context.Context, r *pb.ListAlertsRequest, where store.Where, limit uint32) ([]*pb.Alert, error) {
+	v, err := s.Registry.Current(ctx, r.GetSite())
+	if err != nil {
+		return nil, err
+	}
+	found, err := alerts.List(ctx, s.DB, where, "ORDER BY opened DESC, subject, kind LIMIT 50000")
+	if err != nil {
+		return nil, err
+	}
+	found, err = s.places.AlertsWithin(ctx, v, &pb.GetOverviewRequest{Location: r.GetLocation()}, found)
+	return found[:min(len(found), int(limit))], err
 }
 
 // GetDeviceHealth implements pb.DashboardServiceServer.

@@ -3,7 +3,8 @@ package reporting
 import (
 	"cmp"
 	"context"
-	"strings"
+	"math"
+	"slices"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
@@ -12,9 +13,11 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/ivstream/ivstream/internal/plant/selection"
+	"github.com/ivstream/ivstream/internal/platform/auth"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/pv/stc"
 	"github.com/ivstream/ivstream/services/reporting/alerts"
+	"github.com/ivstream/ivstream/services/reporting/overview"
 	"github.com/ivstream/ivstream/services/reporting/summary"
 )
 
@@ -29,7 +32,7 @@ func stamp(t time.Time) *timestamppb.Timestamp {
 // ListSites implements pb.DashboardServiceServer.
 func (s *Service) ListSites(ctx context.Context, _ *pb.ListSitesRequest) (*pb.ListSitesResponse, error) {
 	sites, err := s.Registry.Visible(ctx)
-	response := &pb.ListSitesResponse{Codes: map[string]string{}}
+	response := &pb.ListSitesResponse{Codes: map[string]string{}, Allowed: allowedCalls(auth.Caller(ctx))}
 	for _, id := range sites.IDs() {
 		site := sites[id].Site
 		response.Sites = append(response.Sites, &pb.SiteSummary{Id: id, Name: site.Name, Devices: uint32(len(site.Devices)), Timezone: summary.Zone(sites[id]).String()})
@@ -72,22 +75,41 @@ func (s *Service) GetPlant(ctx context.Context, r *pb.GetPlantRequest) (*pb.GetP
 	if measured > 0 {
 		response.MedianShare = &median
 	}
-	search, limit := strings.ToLower(r.GetSearch()), int(min(cmp.Or(r.GetLimit(), 50), largestPage))
 	if err := selection.Of(r).Check(); err != nil {
 		return nil, status.Error(codes.InvalidArgument, err.Error())
 	}
-	selected := selection.Of(r).Matcher()
+	if err := v.Site.CheckLocation(r.GetLocation()); err != nil {
+		return nil, status.Error(codes.NotFound, err.Error())
+	}
+	addCondition, err := s.places.Conditions(ctx, v)
+	if err != nil {
+		return nil, err
+	}
+	search, selected := overview.NewSearch(r.GetSearch()), selection.Of(r).Matcher()
+	var found []*pb.DeviceStanding
 	for _, standing := range plant.Standings {
-		d := standing.Device
-		names := strings.Join([]string{d.ID, d.Name, d.Location, d.Serial}, "\n")
-		if search != "" && !strings.Contains(strings.ToLower(names), search) || !d.SelectedBy(selected) {
-			continue
-		}
-		if response.Matching++; response.GetMatching() > r.GetOffset() && len(response.GetDevices()) < limit {
-			response.Devices = append(response.Devices, describeStanding(standing, kinds[standing.Device.ID]))
+		if search.Finds(standing.Device) && standing.Device.SelectedBy(selected) {
+			found = append(found, describeStanding(standing, kinds[standing.Device.ID]))
+			addCondition(found[len(found)-1])
 		}
 	}
+	sortUnswept(found)
+	first := min(len(found), int(r.GetOffset()))
+	response.Matching = uint32(len(found))
+	response.Devices = found[first:min(len(found), first+int(min(cmp.Or(r.GetLimit(), 50), largestPage)))]
 	return response, nil
+}
+
+// sortUnswept orders the devices with no ok result, which come last, by their health: those with a fault first, then the lowest.
+func sortUnswept(all []*pb.DeviceStanding) {
+	first := slices.IndexFunc(all, func(d *pb.DeviceStanding) bool { return d.Share == nil })
+	if first < 0 {
+		return
+	}
+	share := func(d *pb.DeviceStanding) float64 { return *cmp.Or(d.HealthShare, new(math.Inf(1))) }
+	slices.SortStableFunc(all[first:], func(a, b *pb.DeviceStanding) int {
+		return cmp.Or(min(len(b.GetFaults()), 1)-min(len(a.GetFaults()), 1), cmp.Compare(share(a), share(b)))
+	})
 }
 
 func describeStanding(s *summary.Standing, alertKinds []string) *pb.DeviceStanding {

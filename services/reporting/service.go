@@ -89,6 +89,7 @@ func New(config Config, deps service.Deps) (*Service, error) {
 	pb.RegisterWorkServiceServer(deps.Host.GRPC, workServer{Deps: deps})
 	pb.RegisterPortfolioServiceServer(deps.Host.GRPC, portfolioServer{Deps: deps})
 	pb.RegisterNotificationServiceServer(deps.Host.GRPC, notify.Server{Notifier: s.notifier})
+	pb.RegisterPageServiceServer(deps.Host.GRPC, pageServer{Deps: deps})
 	return s, web.Register(deps.Host)
 }
 

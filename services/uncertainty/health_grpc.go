@@ -14,7 +14,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/ivstream/ivstream/internal/engine/checkup"
-	"github.com/ivstream/ivstream/internal/plant/site"
+	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/platform/service"
 	"github.com/ivstream/ivstream/internal/storage/results"
@@ -38,7 +38,7 @@ func byDays(f *pb.ResultFilter) bool {
 }
 
 // devicesOf returns a site, and the condition that selects a filter's devices at any time.
-func (s *healthServer) devicesOf(ctx context.Context, id string, f *pb.ResultFilter) (*site.Site, store.Where, error) {
+func (s *healthServer) devicesOf(ctx context.Context, id string, f *pb.ResultFilter) (*registry.Version, store.Where, error) {
 	if !byDays(f) {
 		return nil, store.Where{}, withCode(codes.InvalidArgument, errOfSweeps)
 	}
@@ -46,19 +46,22 @@ func (s *healthServer) devicesOf(ctx context.Context, id string, f *pb.ResultFil
 	if err != nil {
 		return nil, store.Where{}, err
 	}
+	if err := version.Site.CheckLocation(f.GetLocation()); err != nil {
+		return nil, store.Where{}, withCode(codes.NotFound, err)
+	}
 	timeless := &pb.ResultFilter{Devices: f.GetDevices(), Location: f.GetLocation(), Tags: f.GetTags()}
 	where, err := results.Matching(ctx, version.Site.ID, timeless)
-	return version.Site, where, err
+	return version, where, err
 }
 
 // ListFaults implements pb.HealthServiceServer.
 func (s *healthServer) ListFaults(ctx context.Context, r *pb.ListFaultsRequest) (*pb.ListFaultsResponse, error) {
 	f := r.GetFilter()
-	home, devices, err := s.devicesOf(ctx, r.GetSite(), f)
+	version, devices, err := s.devicesOf(ctx, r.GetSite(), f)
 	if err != nil {
 		return nil, err
 	}
-	where := devices
+	home, where := version.Site, devices
 	if cause := r.GetCause(); cause != "" {
 		if !slices.Contains(health.Causes(), health.Cause(cause)) {
 			return nil, status.Errorf(codes.InvalidArgument, "unknown cause %q: use one of %s", cause,
@@ -123,7 +126,7 @@ func (s *healthServer) GetSoiling(ctx context.Context, r *pb.GetSoilingRequest) 
 	if r.WashCost != nil && !(r.GetWashCost() > 0 && r.GetWashCost() < math.MaxFloat32) {
 		return nil, status.Error(codes.InvalidArgument, "the cost of a wash must be above 0")
 	}
-	home, devices, err := s.devicesOf(ctx, r.GetSite(), r.GetFilter())
+	version, devices, err := s.devicesOf(ctx, r.GetSite(), r.GetFilter())
 	if err != nil {
 		return nil, err
 	}
@@ -131,8 +134,11 @@ func (s *healthServer) GetSoiling(ctx context.Context, r *pb.GetSoilingRequest) 
 	if t := r.GetFilter().GetUntil(); t != nil {
 		until = min(until, max(0, health.DayOf(t.AsTime().Add(-time.Microsecond))))
 	}
-	response := &pb.GetSoilingResponse{}
+	home, response := version.Site, &pb.GetSoilingResponse{}
 	response.Fleets, err = checkup.Soiling(ctx, s.DB, home, devices, until, r)
+	if err == nil {
+		err = checkup.NoteWashes(ctx, s.DB, version, devices, until, response.GetFleets())
+	}
 	switch settings, _ := checkup.SettingsOf(home); {
 	case len(response.GetFleets()) == 0:
 		response.Notes = append(response.Notes, "No selected device has a recent sweep or record, so nothing is known of their dirt.")

@@ -23,6 +23,8 @@ type Options struct {
 	// Device names the sweeps' device. It replaces the file's own name for it,
 	// unless the file names several.
 	Device string
+	// OwnDeviceFirst lets a file's own name for its device hold against Device.
+	OwnDeviceFirst bool
 	// Time is given to sweeps that have none.
 	Time time.Time
 	// Zone gives the zone of a device's or sensor's times that have no offset.

@@ -46,7 +46,7 @@ type Draft struct {
 func (s *Emitter) DeviceOf(d *Draft) string {
 	own := cmp.Or(d.Device, d.Facts.Device)
 	switch {
-	case s.Options.Device == "" || s.Surveying && own != "":
+	case s.Options.Device == "" || (s.Surveying || s.Options.OwnDeviceFirst) && own != "":
 		return own
 	case s.Devices.several && own != "":
 		s.Notice("the file names several devices, so --device renames none of them")

@@ -180,6 +180,9 @@ func (t *table) bindColumns(claims map[int][]*mapping.Channel, sample []containe
 		return
 	}
 	only := cmp.Or(t.options.Device, t.device)
+	if t.options.OwnDeviceFirst {
+		only = cmp.Or(t.device, only)
+	}
 	switch {
 	case only != "" && (len(t.standard) > 0 || t.named[nameKey(only)] != nil):
 		all = slices.Concat(t.bindingsOf(only, ""), slices.DeleteFunc(all, isOwned))

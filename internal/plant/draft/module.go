@@ -92,7 +92,9 @@ func scalar(text string) string {
 }
 
 // Site returns a site in which every device, whatever its name, is made of this module.
-func (m Module) Site() (*site.Site, error) {
+func (m Module) Site() (*site.Site, error) { return m.site(site.Beside(".")) }
+
+func (m Module) site(open site.Opener) (*site.Site, error) {
 	if !m.described() {
 		return nil, errors.New("describe the module: give --module FILE, or --isc, --voc, --imp and --vmp from its datasheet")
 	}
@@ -103,7 +105,7 @@ func (m Module) Site() (*site.Site, error) {
 		}
 	}
 	text += fmt.Sprintf("devices: {id: %[1]s, module_type: %[1]s, series: %d, parallel: %d}\n", moduleID, orOne(m.Series), orOne(m.Parallel))
-	s, err := site.ParseWith("flags", []byte(text), site.Beside("."))
+	s, err := site.ParseWith("flags", []byte(text), open)
 	if err != nil {
 		return nil, errors.New(place.ReplaceAllString(err.Error(), "the module"))
 	}

@@ -20,6 +20,8 @@ type Survey struct {
 	Records legend.Survey
 
 	devices map[string]*device
+	// unnamed and untimed count the sweeps that lack a device, and a time.
+	unnamed, untimed int
 	// sensors has the highest reading of each.
 	sensors map[string]float64
 }
@@ -43,6 +45,12 @@ var measurer = analysis.New(nil)
 func (s *Survey) AddSweep(sweep *pb.Sweep) {
 	if s.devices == nil {
 		s.devices = map[string]*device{}
+	}
+	if sweep.GetDevice() == "" {
+		s.unnamed++
+	}
+	if sweep.GetTime() == nil {
+		s.untimed++
 	}
 	name := cmp.Or(sweep.GetDevice(), "device-1")
 	if s.devices[name] == nil {

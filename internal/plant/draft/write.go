@@ -25,7 +25,9 @@ type Draft struct {
 	Module   Module
 	// ModulePath is how the site file, from where it will lie, names the module's file.
 	ModulePath string
-	Survey     Survey
+	// Files, if not nil, has the module's file, which is then not looked for on disk.
+	Files  site.Files
+	Survey Survey
 
 	text  strings.Builder
 	plant *legend.Plant
@@ -38,15 +40,26 @@ func (d *Draft) Write() (string, error) {
 	var module *site.ModuleType
 	var notices []string
 	if d.Module.described() {
-		s, err := d.Module.Site()
+		s, err := d.Module.site(d.opener())
 		if err != nil {
 			return "", err
 		}
 		module, notices = s.ModuleTypes[0], s.Notices
 	}
+	return d.write(module, notices), nil
+}
+
+func (d *Draft) opener() site.Opener {
+	if d.Files != nil {
+		return d.Files.Open
+	}
+	return site.Beside(".")
+}
+
+func (d *Draft) write(module *site.ModuleType, notices []string) string {
 	d.text.Reset()
 	d.plant = d.Survey.Records.Plant()
-	d.line("# A draft by 'ivstream init'. A comment that starts with TODO marks a guess, or something that the files could not tell.")
+	d.line("# A draft. A comment that starts with TODO marks a guess, or something that the files could not tell.")
 	d.writeHeader()
 	d.writeModule(module)
 	for _, notice := range notices {
@@ -63,7 +76,7 @@ func (d *Draft) Write() (string, error) {
 		d.line("#   - {id: tracer, voltage: [{name: accuracy, half_width: 0.5 %%}], current: [{name: accuracy, half_width: 0.5 %%}]}")
 	}
 	d.writeDevices(module)
-	return d.text.String(), nil
+	return d.text.String()
 }
 
 func (d *Draft) writeHeader() {

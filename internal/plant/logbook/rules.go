@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -27,6 +28,8 @@ const (
 
 	maxAttachments = 50
 	maxReadings    = 100
+	// mostAhead allows for a site's time that is given as UTC, in the zone that is furthest east.
+	mostAhead = 14 * time.Hour
 )
 
 // Prepare checks a new entry, and returns it as the log keeps it: with the sizes and hashes of its files, but not their data.
@@ -63,6 +66,8 @@ func checkKindAndTime(e *pb.LogEntry) error {
 		return fmt.Errorf("the kind %q is not one of %s", e.GetKind(), strings.Join(Kinds(), ", "))
 	case !e.GetTime().IsValid() || year < 1971 || year > 2099 || e.GetUntil().AsTime().Year() > 2099:
 		return errors.New("the entry needs a time in the years 1971 to 2099")
+	case e.GetKind() != Maintenance && e.GetKind() != Note && time.Until(e.GetTime().AsTime()) > mostAhead:
+		return fmt.Errorf("a %s cannot lie in the future: log it once it is done, or log the plan as a note", e.GetKind())
 	case e.GetKind() == Maintenance && e.GetUntil() == nil:
 		return errors.New("maintenance needs its end (--until), which may lie ahead: its sweeps count in no aggregate until then")
 	case e.GetUntil() != nil && !e.GetUntil().AsTime().After(e.GetTime().AsTime()):

@@ -32,6 +32,7 @@ var Owners = map[protoreflect.Name]string{
 	"LedgerService":       "calibration",
 	"PlantService":        "calibration",
 	"SensorService":       "calibration",
+	"PageService":         "reporting",
 	"WorkService":         "reporting",
 	"PortfolioService":    "reporting",
 	"NotificationService": "reporting",

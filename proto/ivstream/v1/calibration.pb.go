@@ -33,7 +33,9 @@ type ApplyRequest struct {
 	// Why, for the audit trail.
 	Note string `protobuf:"bytes,5,opt,name=note,proto3" json:"note,omitempty"`
 	// The files that the site file names, by the names that it has for them.
-	Files         map[string][]byte `protobuf:"bytes,6,rep,name=files,proto3" json:"files,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Files map[string][]byte `protobuf:"bytes,6,rep,name=files,proto3" json:"files,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// The version of the registry that an edit began from. The call fails with ABORTED if the site file has changed since.
+	BasedOn       uint64 `protobuf:"varint,7,opt,name=based_on,json=basedOn,proto3" json:"based_on,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -110,9 +112,18 @@ func (x *ApplyRequest) GetFiles() map[string][]byte {
 	return nil
 }
 
+func (x *ApplyRequest) GetBasedOn() uint64 {
+	if x != nil {
+		return x.BasedOn
+	}
+	return 0
+}
+
 type ApplyResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Change        *Change                `protobuf:"bytes,1,opt,name=change,proto3" json:"change,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Change *Change                `protobuf:"bytes,1,opt,name=change,proto3" json:"change,omitempty"`
+	// How many devices it adds, changes and removes, in words.
+	Summary       string `protobuf:"bytes,2,opt,name=summary,proto3" json:"summary,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -152,6 +163,13 @@ func (x *ApplyResponse) GetChange() *Change {
 		return x.Change
 	}
 	return nil
+}
+
+func (x *ApplyResponse) GetSummary() string {
+	if x != nil {
+		return x.Summary
+	}
+	return ""
 }
 
 type GetRegistryRequest struct {
@@ -432,20 +450,22 @@ var File_ivstream_v1_calibration_proto protoreflect.FileDescriptor
 
 const file_ivstream_v1_calibration_proto_rawDesc = "" +
 	"\n" +
-	"\x1divstream/v1/calibration.proto\x12\vivstream.v1\x1a\x18ivstream/v1/access.proto\x1a\x1aivstream/v1/registry.proto\"\xed\x01\n" +
+	"\x1divstream/v1/calibration.proto\x12\vivstream.v1\x1a\x18ivstream/v1/access.proto\x1a\x1aivstream/v1/registry.proto\"\x88\x02\n" +
 	"\fApplyRequest\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
 	"\x04text\x18\x03 \x01(\tR\x04text\x12\x17\n" +
 	"\adry_run\x18\x04 \x01(\bR\x06dryRun\x12\x12\n" +
 	"\x04note\x18\x05 \x01(\tR\x04note\x12:\n" +
-	"\x05files\x18\x06 \x03(\v2$.ivstream.v1.ApplyRequest.FilesEntryR\x05files\x1a8\n" +
+	"\x05files\x18\x06 \x03(\v2$.ivstream.v1.ApplyRequest.FilesEntryR\x05files\x12\x19\n" +
+	"\bbased_on\x18\a \x01(\x04R\abasedOn\x1a8\n" +
 	"\n" +
 	"FilesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"<\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"V\n" +
 	"\rApplyResponse\x12+\n" +
-	"\x06change\x18\x01 \x01(\v2\x13.ivstream.v1.ChangeR\x06change\"B\n" +
+	"\x06change\x18\x01 \x01(\v2\x13.ivstream.v1.ChangeR\x06change\x12\x18\n" +
+	"\asummary\x18\x02 \x01(\tR\asummary\"B\n" +
 	"\x12GetRegistryRequest\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\"H\n" +

@@ -365,7 +365,9 @@ func (x *RetractRequest) GetDryRun() bool {
 type RetractResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// One for each site that had such data.
-	Retractions   []*Retraction `protobuf:"bytes,1,rep,name=retractions,proto3" json:"retractions,omitempty"`
+	Retractions []*Retraction `protobuf:"bytes,1,rep,name=retractions,proto3" json:"retractions,omitempty"`
+	// In the dry run of an import: the other deliveries of the same data, by which it still counts.
+	KeptBy        []*OtherDelivery `protobuf:"bytes,2,rep,name=kept_by,json=keptBy,proto3" json:"kept_by,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -407,6 +409,76 @@ func (x *RetractResponse) GetRetractions() []*Retraction {
 	return nil
 }
 
+func (x *RetractResponse) GetKeptBy() []*OtherDelivery {
+	if x != nil {
+		return x.KeptBy
+	}
+	return nil
+}
+
+// OtherDelivery is how much of an import another one has brought too.
+type OtherDelivery struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Empty for what a sender delivered.
+	ImportId string `protobuf:"bytes,1,opt,name=import_id,json=importId,proto3" json:"import_id,omitempty"`
+	Sweeps   uint64 `protobuf:"varint,2,opt,name=sweeps,proto3" json:"sweeps,omitempty"`
+	// Of sensors' readings and operating records.
+	Values        uint64 `protobuf:"varint,3,opt,name=values,proto3" json:"values,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *OtherDelivery) Reset() {
+	*x = OtherDelivery{}
+	mi := &file_ivstream_v1_correction_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *OtherDelivery) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*OtherDelivery) ProtoMessage() {}
+
+func (x *OtherDelivery) ProtoReflect() protoreflect.Message {
+	mi := &file_ivstream_v1_correction_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use OtherDelivery.ProtoReflect.Descriptor instead.
+func (*OtherDelivery) Descriptor() ([]byte, []int) {
+	return file_ivstream_v1_correction_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *OtherDelivery) GetImportId() string {
+	if x != nil {
+		return x.ImportId
+	}
+	return ""
+}
+
+func (x *OtherDelivery) GetSweeps() uint64 {
+	if x != nil {
+		return x.Sweeps
+	}
+	return 0
+}
+
+func (x *OtherDelivery) GetValues() uint64 {
+	if x != nil {
+		return x.Values
+	}
+	return 0
+}
+
 type UndoRetractionRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Site  string                 `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
@@ -421,7 +493,7 @@ type UndoRetractionRequest struct {
 
 func (x *UndoRetractionRequest) Reset() {
 	*x = UndoRetractionRequest{}
-	mi := &file_ivstream_v1_correction_proto_msgTypes[4]
+	mi := &file_ivstream_v1_correction_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -433,7 +505,7 @@ func (x *UndoRetractionRequest) String() string {
 func (*UndoRetractionRequest) ProtoMessage() {}
 
 func (x *UndoRetractionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_correction_proto_msgTypes[4]
+	mi := &file_ivstream_v1_correction_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -446,7 +518,7 @@ func (x *UndoRetractionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UndoRetractionRequest.ProtoReflect.Descriptor instead.
 func (*UndoRetractionRequest) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_correction_proto_rawDescGZIP(), []int{4}
+	return file_ivstream_v1_correction_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *UndoRetractionRequest) GetSite() string {
@@ -493,7 +565,7 @@ type UndoRetractionResponse struct {
 
 func (x *UndoRetractionResponse) Reset() {
 	*x = UndoRetractionResponse{}
-	mi := &file_ivstream_v1_correction_proto_msgTypes[5]
+	mi := &file_ivstream_v1_correction_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -505,7 +577,7 @@ func (x *UndoRetractionResponse) String() string {
 func (*UndoRetractionResponse) ProtoMessage() {}
 
 func (x *UndoRetractionResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_correction_proto_msgTypes[5]
+	mi := &file_ivstream_v1_correction_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -518,7 +590,7 @@ func (x *UndoRetractionResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UndoRetractionResponse.ProtoReflect.Descriptor instead.
 func (*UndoRetractionResponse) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_correction_proto_rawDescGZIP(), []int{5}
+	return file_ivstream_v1_correction_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *UndoRetractionResponse) GetRetractions() []*Retraction {
@@ -539,7 +611,7 @@ type ListRetractionsRequest struct {
 
 func (x *ListRetractionsRequest) Reset() {
 	*x = ListRetractionsRequest{}
-	mi := &file_ivstream_v1_correction_proto_msgTypes[6]
+	mi := &file_ivstream_v1_correction_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -551,7 +623,7 @@ func (x *ListRetractionsRequest) String() string {
 func (*ListRetractionsRequest) ProtoMessage() {}
 
 func (x *ListRetractionsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_correction_proto_msgTypes[6]
+	mi := &file_ivstream_v1_correction_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -564,7 +636,7 @@ func (x *ListRetractionsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRetractionsRequest.ProtoReflect.Descriptor instead.
 func (*ListRetractionsRequest) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_correction_proto_rawDescGZIP(), []int{6}
+	return file_ivstream_v1_correction_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *ListRetractionsRequest) GetSite() string {
@@ -590,7 +662,7 @@ type ListRetractionsResponse struct {
 
 func (x *ListRetractionsResponse) Reset() {
 	*x = ListRetractionsResponse{}
-	mi := &file_ivstream_v1_correction_proto_msgTypes[7]
+	mi := &file_ivstream_v1_correction_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -602,7 +674,7 @@ func (x *ListRetractionsResponse) String() string {
 func (*ListRetractionsResponse) ProtoMessage() {}
 
 func (x *ListRetractionsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_correction_proto_msgTypes[7]
+	mi := &file_ivstream_v1_correction_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -615,7 +687,7 @@ func (x *ListRetractionsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRetractionsResponse.ProtoReflect.Descriptor instead.
 func (*ListRetractionsResponse) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_correction_proto_rawDescGZIP(), []int{7}
+	return file_ivstream_v1_correction_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ListRetractionsResponse) GetRetractions() []*Retraction {
@@ -636,7 +708,7 @@ type ListImportsRequest struct {
 
 func (x *ListImportsRequest) Reset() {
 	*x = ListImportsRequest{}
-	mi := &file_ivstream_v1_correction_proto_msgTypes[8]
+	mi := &file_ivstream_v1_correction_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -648,7 +720,7 @@ func (x *ListImportsRequest) String() string {
 func (*ListImportsRequest) ProtoMessage() {}
 
 func (x *ListImportsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_correction_proto_msgTypes[8]
+	mi := &file_ivstream_v1_correction_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -661,7 +733,7 @@ func (x *ListImportsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListImportsRequest.ProtoReflect.Descriptor instead.
 func (*ListImportsRequest) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_correction_proto_rawDescGZIP(), []int{8}
+	return file_ivstream_v1_correction_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ListImportsRequest) GetSite() string {
@@ -688,7 +760,7 @@ type ListImportsResponse struct {
 
 func (x *ListImportsResponse) Reset() {
 	*x = ListImportsResponse{}
-	mi := &file_ivstream_v1_correction_proto_msgTypes[9]
+	mi := &file_ivstream_v1_correction_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -700,7 +772,7 @@ func (x *ListImportsResponse) String() string {
 func (*ListImportsResponse) ProtoMessage() {}
 
 func (x *ListImportsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_correction_proto_msgTypes[9]
+	mi := &file_ivstream_v1_correction_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -713,7 +785,7 @@ func (x *ListImportsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListImportsResponse.ProtoReflect.Descriptor instead.
 func (*ListImportsResponse) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_correction_proto_rawDescGZIP(), []int{9}
+	return file_ivstream_v1_correction_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ListImportsResponse) GetImports() []*Import {
@@ -733,7 +805,7 @@ type ReviewImportRequest struct {
 
 func (x *ReviewImportRequest) Reset() {
 	*x = ReviewImportRequest{}
-	mi := &file_ivstream_v1_correction_proto_msgTypes[10]
+	mi := &file_ivstream_v1_correction_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -745,7 +817,7 @@ func (x *ReviewImportRequest) String() string {
 func (*ReviewImportRequest) ProtoMessage() {}
 
 func (x *ReviewImportRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_correction_proto_msgTypes[10]
+	mi := &file_ivstream_v1_correction_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -758,7 +830,7 @@ func (x *ReviewImportRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReviewImportRequest.ProtoReflect.Descriptor instead.
 func (*ReviewImportRequest) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_correction_proto_rawDescGZIP(), []int{10}
+	return file_ivstream_v1_correction_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ReviewImportRequest) GetSite() string {
@@ -785,7 +857,7 @@ type ReviewImportResponse struct {
 
 func (x *ReviewImportResponse) Reset() {
 	*x = ReviewImportResponse{}
-	mi := &file_ivstream_v1_correction_proto_msgTypes[11]
+	mi := &file_ivstream_v1_correction_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -797,7 +869,7 @@ func (x *ReviewImportResponse) String() string {
 func (*ReviewImportResponse) ProtoMessage() {}
 
 func (x *ReviewImportResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_ivstream_v1_correction_proto_msgTypes[11]
+	mi := &file_ivstream_v1_correction_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -810,7 +882,7 @@ func (x *ReviewImportResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReviewImportResponse.ProtoReflect.Descriptor instead.
 func (*ReviewImportResponse) Descriptor() ([]byte, []int) {
-	return file_ivstream_v1_correction_proto_rawDescGZIP(), []int{11}
+	return file_ivstream_v1_correction_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ReviewImportResponse) GetNotices() []string {
@@ -857,9 +929,14 @@ const file_ivstream_v1_correction_proto_rawDesc = "" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x128\n" +
 	"\tselection\x18\x02 \x01(\v2\x1a.ivstream.v1.DataSelectionR\tselection\x12\x16\n" +
 	"\x06reason\x18\x03 \x01(\tR\x06reason\x12\x17\n" +
-	"\adry_run\x18\x04 \x01(\bR\x06dryRun\"L\n" +
+	"\adry_run\x18\x04 \x01(\bR\x06dryRun\"\x81\x01\n" +
 	"\x0fRetractResponse\x129\n" +
-	"\vretractions\x18\x01 \x03(\v2\x17.ivstream.v1.RetractionR\vretractions\"\xa6\x01\n" +
+	"\vretractions\x18\x01 \x03(\v2\x17.ivstream.v1.RetractionR\vretractions\x123\n" +
+	"\akept_by\x18\x02 \x03(\v2\x1a.ivstream.v1.OtherDeliveryR\x06keptBy\"\\\n" +
+	"\rOtherDelivery\x12\x1b\n" +
+	"\timport_id\x18\x01 \x01(\tR\bimportId\x12\x16\n" +
+	"\x06sweeps\x18\x02 \x01(\x04R\x06sweeps\x12\x16\n" +
+	"\x06values\x18\x03 \x01(\x04R\x06values\"\xa6\x01\n" +
 	"\x15UndoRetractionRequest\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x128\n" +
@@ -902,52 +979,54 @@ func file_ivstream_v1_correction_proto_rawDescGZIP() []byte {
 	return file_ivstream_v1_correction_proto_rawDescData
 }
 
-var file_ivstream_v1_correction_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_ivstream_v1_correction_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
 var file_ivstream_v1_correction_proto_goTypes = []any{
 	(*DataSelection)(nil),           // 0: ivstream.v1.DataSelection
 	(*Retraction)(nil),              // 1: ivstream.v1.Retraction
 	(*RetractRequest)(nil),          // 2: ivstream.v1.RetractRequest
 	(*RetractResponse)(nil),         // 3: ivstream.v1.RetractResponse
-	(*UndoRetractionRequest)(nil),   // 4: ivstream.v1.UndoRetractionRequest
-	(*UndoRetractionResponse)(nil),  // 5: ivstream.v1.UndoRetractionResponse
-	(*ListRetractionsRequest)(nil),  // 6: ivstream.v1.ListRetractionsRequest
-	(*ListRetractionsResponse)(nil), // 7: ivstream.v1.ListRetractionsResponse
-	(*ListImportsRequest)(nil),      // 8: ivstream.v1.ListImportsRequest
-	(*ListImportsResponse)(nil),     // 9: ivstream.v1.ListImportsResponse
-	(*ReviewImportRequest)(nil),     // 10: ivstream.v1.ReviewImportRequest
-	(*ReviewImportResponse)(nil),    // 11: ivstream.v1.ReviewImportResponse
-	(*timestamppb.Timestamp)(nil),   // 12: google.protobuf.Timestamp
-	(*Import)(nil),                  // 13: ivstream.v1.Import
+	(*OtherDelivery)(nil),           // 4: ivstream.v1.OtherDelivery
+	(*UndoRetractionRequest)(nil),   // 5: ivstream.v1.UndoRetractionRequest
+	(*UndoRetractionResponse)(nil),  // 6: ivstream.v1.UndoRetractionResponse
+	(*ListRetractionsRequest)(nil),  // 7: ivstream.v1.ListRetractionsRequest
+	(*ListRetractionsResponse)(nil), // 8: ivstream.v1.ListRetractionsResponse
+	(*ListImportsRequest)(nil),      // 9: ivstream.v1.ListImportsRequest
+	(*ListImportsResponse)(nil),     // 10: ivstream.v1.ListImportsResponse
+	(*ReviewImportRequest)(nil),     // 11: ivstream.v1.ReviewImportRequest
+	(*ReviewImportResponse)(nil),    // 12: ivstream.v1.ReviewImportResponse
+	(*timestamppb.Timestamp)(nil),   // 13: google.protobuf.Timestamp
+	(*Import)(nil),                  // 14: ivstream.v1.Import
 }
 var file_ivstream_v1_correction_proto_depIdxs = []int32{
-	12, // 0: ivstream.v1.DataSelection.from:type_name -> google.protobuf.Timestamp
-	12, // 1: ivstream.v1.DataSelection.until:type_name -> google.protobuf.Timestamp
+	13, // 0: ivstream.v1.DataSelection.from:type_name -> google.protobuf.Timestamp
+	13, // 1: ivstream.v1.DataSelection.until:type_name -> google.protobuf.Timestamp
 	0,  // 2: ivstream.v1.Retraction.selection:type_name -> ivstream.v1.DataSelection
-	12, // 3: ivstream.v1.Retraction.time:type_name -> google.protobuf.Timestamp
-	12, // 4: ivstream.v1.Retraction.first:type_name -> google.protobuf.Timestamp
-	12, // 5: ivstream.v1.Retraction.last:type_name -> google.protobuf.Timestamp
-	12, // 6: ivstream.v1.Retraction.undone:type_name -> google.protobuf.Timestamp
+	13, // 3: ivstream.v1.Retraction.time:type_name -> google.protobuf.Timestamp
+	13, // 4: ivstream.v1.Retraction.first:type_name -> google.protobuf.Timestamp
+	13, // 5: ivstream.v1.Retraction.last:type_name -> google.protobuf.Timestamp
+	13, // 6: ivstream.v1.Retraction.undone:type_name -> google.protobuf.Timestamp
 	0,  // 7: ivstream.v1.RetractRequest.selection:type_name -> ivstream.v1.DataSelection
 	1,  // 8: ivstream.v1.RetractResponse.retractions:type_name -> ivstream.v1.Retraction
-	0,  // 9: ivstream.v1.UndoRetractionRequest.selection:type_name -> ivstream.v1.DataSelection
-	1,  // 10: ivstream.v1.UndoRetractionResponse.retractions:type_name -> ivstream.v1.Retraction
-	1,  // 11: ivstream.v1.ListRetractionsResponse.retractions:type_name -> ivstream.v1.Retraction
-	13, // 12: ivstream.v1.ListImportsResponse.imports:type_name -> ivstream.v1.Import
-	2,  // 13: ivstream.v1.CorrectionService.Retract:input_type -> ivstream.v1.RetractRequest
-	4,  // 14: ivstream.v1.CorrectionService.UndoRetraction:input_type -> ivstream.v1.UndoRetractionRequest
-	6,  // 15: ivstream.v1.CorrectionService.ListRetractions:input_type -> ivstream.v1.ListRetractionsRequest
-	8,  // 16: ivstream.v1.CorrectionService.ListImports:input_type -> ivstream.v1.ListImportsRequest
-	10, // 17: ivstream.v1.CorrectionService.ReviewImport:input_type -> ivstream.v1.ReviewImportRequest
-	3,  // 18: ivstream.v1.CorrectionService.Retract:output_type -> ivstream.v1.RetractResponse
-	5,  // 19: ivstream.v1.CorrectionService.UndoRetraction:output_type -> ivstream.v1.UndoRetractionResponse
-	7,  // 20: ivstream.v1.CorrectionService.ListRetractions:output_type -> ivstream.v1.ListRetractionsResponse
-	9,  // 21: ivstream.v1.CorrectionService.ListImports:output_type -> ivstream.v1.ListImportsResponse
-	11, // 22: ivstream.v1.CorrectionService.ReviewImport:output_type -> ivstream.v1.ReviewImportResponse
-	18, // [18:23] is the sub-list for method output_type
-	13, // [13:18] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	4,  // 9: ivstream.v1.RetractResponse.kept_by:type_name -> ivstream.v1.OtherDelivery
+	0,  // 10: ivstream.v1.UndoRetractionRequest.selection:type_name -> ivstream.v1.DataSelection
+	1,  // 11: ivstream.v1.UndoRetractionResponse.retractions:type_name -> ivstream.v1.Retraction
+	1,  // 12: ivstream.v1.ListRetractionsResponse.retractions:type_name -> ivstream.v1.Retraction
+	14, // 13: ivstream.v1.ListImportsResponse.imports:type_name -> ivstream.v1.Import
+	2,  // 14: ivstream.v1.CorrectionService.Retract:input_type -> ivstream.v1.RetractRequest
+	5,  // 15: ivstream.v1.CorrectionService.UndoRetraction:input_type -> ivstream.v1.UndoRetractionRequest
+	7,  // 16: ivstream.v1.CorrectionService.ListRetractions:input_type -> ivstream.v1.ListRetractionsRequest
+	9,  // 17: ivstream.v1.CorrectionService.ListImports:input_type -> ivstream.v1.ListImportsRequest
+	11, // 18: ivstream.v1.CorrectionService.ReviewImport:input_type -> ivstream.v1.ReviewImportRequest
+	3,  // 19: ivstream.v1.CorrectionService.Retract:output_type -> ivstream.v1.RetractResponse
+	6,  // 20: ivstream.v1.CorrectionService.UndoRetraction:output_type -> ivstream.v1.UndoRetractionResponse
+	8,  // 21: ivstream.v1.CorrectionService.ListRetractions:output_type -> ivstream.v1.ListRetractionsResponse
+	10, // 22: ivstream.v1.CorrectionService.ListImports:output_type -> ivstream.v1.ListImportsResponse
+	12, // 23: ivstream.v1.CorrectionService.ReviewImport:output_type -> ivstream.v1.ReviewImportResponse
+	19, // [19:24] is the sub-list for method output_type
+	14, // [14:19] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_ivstream_v1_correction_proto_init() }
@@ -963,7 +1042,7 @@ func file_ivstream_v1_correction_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ivstream_v1_correction_proto_rawDesc), len(file_ivstream_v1_correction_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   12,
+			NumMessages:   13,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -62,7 +62,9 @@ type ListSitesResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Sites []*SiteSummary         `protobuf:"bytes,1,rep,name=sites,proto3" json:"sites,omitempty"`
 	// Plain words for each reason, warning and finding.
-	Codes         map[string]string `protobuf:"bytes,2,rep,name=codes,proto3" json:"codes,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Codes map[string]string `protobuf:"bytes,2,rep,name=codes,proto3" json:"codes,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// The names of the RPCs that the caller's role may call, such as AddLogEntry.
+	Allowed       []string `protobuf:"bytes,3,rep,name=allowed,proto3" json:"allowed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -107,6 +109,13 @@ func (x *ListSitesResponse) GetSites() []*SiteSummary {
 func (x *ListSitesResponse) GetCodes() map[string]string {
 	if x != nil {
 		return x.Codes
+	}
+	return nil
+}
+
+func (x *ListSitesResponse) GetAllowed() []string {
+	if x != nil {
+		return x.Allowed
 	}
 	return nil
 }
@@ -185,7 +194,7 @@ type GetPlantRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// May be empty if there is one site only.
 	Site string `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
-	// Only devices whose id, name, location or serial number has this text, in any letter case.
+	// Only devices whose id, name, location or serial number has this text. Case, separators and leading zeros do not matter.
 	Search string `protobuf:"bytes,2,opt,name=search,proto3" json:"search,omitempty"`
 	Offset uint32 `protobuf:"varint,3,opt,name=offset,proto3" json:"offset,omitempty"`
 	// 50 if 0; at most 5,000.
@@ -419,9 +428,17 @@ type DeviceStanding struct {
 	// The kinds of its open alerts.
 	Alerts []string `protobuf:"bytes,10,rep,name=alerts,proto3" json:"alerts,omitempty"`
 	// The coverage factor of u_pmax_stc for 95 %.
-	KPmaxStc      float64 `protobuf:"fixed64,11,opt,name=k_pmax_stc,json=kPmaxStc,proto3" json:"k_pmax_stc,omitempty"`
-	Name          string  `protobuf:"bytes,12,opt,name=name,proto3" json:"name,omitempty"`
-	Location      string  `protobuf:"bytes,13,opt,name=location,proto3" json:"location,omitempty"`
+	KPmaxStc float64 `protobuf:"fixed64,11,opt,name=k_pmax_stc,json=kPmaxStc,proto3" json:"k_pmax_stc,omitempty"`
+	Name     string  `protobuf:"bytes,12,opt,name=name,proto3" json:"name,omitempty"`
+	Location string  `protobuf:"bytes,13,opt,name=location,proto3" json:"location,omitempty"`
+	// The causes of its open faults, and of those that are suspected.
+	Faults    []string `protobuf:"bytes,14,rep,name=faults,proto3" json:"faults,omitempty"`
+	Suspected []string `protobuf:"bytes,15,rep,name=suspected,proto3" json:"suspected,omitempty"`
+	// From its health, which also rests on records: its latest day, and its power then over the nameplate, with all losses.
+	HealthDay   string   `protobuf:"bytes,16,opt,name=health_day,json=healthDay,proto3" json:"health_day,omitempty"`
+	HealthShare *float64 `protobuf:"fixed64,17,opt,name=health_share,json=healthShare,proto3,oneof" json:"health_share,omitempty"`
+	// As in MapCell.
+	Stale         bool `protobuf:"varint,18,opt,name=stale,proto3" json:"stale,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -545,6 +562,41 @@ func (x *DeviceStanding) GetLocation() string {
 		return x.Location
 	}
 	return ""
+}
+
+func (x *DeviceStanding) GetFaults() []string {
+	if x != nil {
+		return x.Faults
+	}
+	return nil
+}
+
+func (x *DeviceStanding) GetSuspected() []string {
+	if x != nil {
+		return x.Suspected
+	}
+	return nil
+}
+
+func (x *DeviceStanding) GetHealthDay() string {
+	if x != nil {
+		return x.HealthDay
+	}
+	return ""
+}
+
+func (x *DeviceStanding) GetHealthShare() float64 {
+	if x != nil && x.HealthShare != nil {
+		return *x.HealthShare
+	}
+	return 0
+}
+
+func (x *DeviceStanding) GetStale() bool {
+	if x != nil {
+		return x.Stale
+	}
+	return false
 }
 
 type GetDeviceRequest struct {
@@ -1712,7 +1764,9 @@ type ListAlertsRequest struct {
 	// Only those about this device, sensor or certificate.
 	Subject string `protobuf:"bytes,3,opt,name=subject,proto3" json:"subject,omitempty"`
 	// 200 if 0; at most 50,000.
-	Limit         uint32 `protobuf:"varint,4,opt,name=limit,proto3" json:"limit,omitempty"`
+	Limit uint32 `protobuf:"varint,4,opt,name=limit,proto3" json:"limit,omitempty"`
+	// Only those about this place, or a place or device within it. It needs a site.
+	Location      string `protobuf:"bytes,16,opt,name=location,proto3" json:"location,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1773,6 +1827,13 @@ func (x *ListAlertsRequest) GetLimit() uint32 {
 		return x.Limit
 	}
 	return 0
+}
+
+func (x *ListAlertsRequest) GetLocation() string {
+	if x != nil {
+		return x.Location
+	}
+	return ""
 }
 
 type ListAlertsResponse struct {
@@ -2228,10 +2289,11 @@ var File_ivstream_v1_dashboard_proto protoreflect.FileDescriptor
 const file_ivstream_v1_dashboard_proto_rawDesc = "" +
 	"\n" +
 	"\x1bivstream/v1/dashboard.proto\x12\vivstream.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18ivstream/v1/access.proto\x1a\x1aivstream/v1/overview.proto\x1a\x1bivstream/v1/reporting.proto\"\x12\n" +
-	"\x10ListSitesRequest\"\xbe\x01\n" +
+	"\x10ListSitesRequest\"\xd8\x01\n" +
 	"\x11ListSitesResponse\x12.\n" +
 	"\x05sites\x18\x01 \x03(\v2\x18.ivstream.v1.SiteSummaryR\x05sites\x12?\n" +
-	"\x05codes\x18\x02 \x03(\v2).ivstream.v1.ListSitesResponse.CodesEntryR\x05codes\x1a8\n" +
+	"\x05codes\x18\x02 \x03(\v2).ivstream.v1.ListSitesResponse.CodesEntryR\x05codes\x12\x18\n" +
+	"\aallowed\x18\x03 \x03(\tR\aallowed\x1a8\n" +
 	"\n" +
 	"CodesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
@@ -2263,7 +2325,7 @@ const file_ivstream_v1_dashboard_proto_rawDesc = "" +
 	"\vopen_alerts\x18\n" +
 	" \x01(\rR\n" +
 	"openAlertsB\x0f\n" +
-	"\r_median_share\"\xcc\x03\n" +
+	"\r_median_share\"\xf0\x04\n" +
 	"\x0eDeviceStanding\x12\x16\n" +
 	"\x06device\x18\x01 \x01(\tR\x06device\x12\x1c\n" +
 	"\tnameplate\x18\x02 \x01(\x01R\tnameplate\x12\x10\n" +
@@ -2282,11 +2344,18 @@ const file_ivstream_v1_dashboard_proto_rawDesc = "" +
 	"\n" +
 	"k_pmax_stc\x18\v \x01(\x01R\bkPmaxStc\x12\x12\n" +
 	"\x04name\x18\f \x01(\tR\x04name\x12\x1a\n" +
-	"\blocation\x18\r \x01(\tR\blocationB\v\n" +
+	"\blocation\x18\r \x01(\tR\blocation\x12\x16\n" +
+	"\x06faults\x18\x0e \x03(\tR\x06faults\x12\x1c\n" +
+	"\tsuspected\x18\x0f \x03(\tR\tsuspected\x12\x1d\n" +
+	"\n" +
+	"health_day\x18\x10 \x01(\tR\thealthDay\x12&\n" +
+	"\fhealth_share\x18\x11 \x01(\x01H\x04R\vhealthShare\x88\x01\x01\x12\x14\n" +
+	"\x05stale\x18\x12 \x01(\bR\x05staleB\v\n" +
 	"\t_pmax_stcB\r\n" +
 	"\v_u_pmax_stcB\b\n" +
 	"\x06_shareB\r\n" +
-	"\v_peer_share\">\n" +
+	"\v_peer_shareB\x0f\n" +
+	"\r_health_share\">\n" +
 	"\x10GetDeviceRequest\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12\x16\n" +
 	"\x06device\x18\x02 \x01(\tR\x06device\"\x91\x03\n" +
@@ -2404,13 +2473,14 @@ const file_ivstream_v1_dashboard_proto_rawDesc = "" +
 	"\x0facknowledged_by\x18\b \x01(\tR\x0eacknowledgedBy\x122\n" +
 	"\x06closed\x18\t \x01(\v2\x1a.google.protobuf.TimestampR\x06closed\x12\x14\n" +
 	"\x05fault\x18\n" +
-	" \x01(\tR\x05fault\"x\n" +
+	" \x01(\tR\x05fault\"\x94\x01\n" +
 	"\x11ListAlertsRequest\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12\x1f\n" +
 	"\vwith_closed\x18\x02 \x01(\bR\n" +
 	"withClosed\x12\x18\n" +
 	"\asubject\x18\x03 \x01(\tR\asubject\x12\x14\n" +
-	"\x05limit\x18\x04 \x01(\rR\x05limit\"@\n" +
+	"\x05limit\x18\x04 \x01(\rR\x05limit\x12\x1a\n" +
+	"\blocation\x18\x10 \x01(\tR\blocation\"@\n" +
 	"\x12ListAlertsResponse\x12*\n" +
 	"\x06alerts\x18\x01 \x03(\v2\x12.ivstream.v1.AlertR\x06alerts\"=\n" +
 	"\x17AcknowledgeAlertRequest\x12\x12\n" +

@@ -118,12 +118,25 @@ type GetOverviewResponse struct {
 	OldestDay string `protobuf:"bytes,12,opt,name=oldest_day,json=oldestDay,proto3" json:"oldest_day,omitempty"`
 	// What a reader must know, in plain words.
 	Notes []string `protobuf:"bytes,13,rep,name=notes,proto3" json:"notes,omitempty"`
-	// The rest is for the whole site. The counts are of its latest day.
-	LastSweep     *timestamppb.Timestamp `protobuf:"bytes,14,opt,name=last_sweep,json=lastSweep,proto3" json:"last_sweep,omitempty"`
-	Sweeps        uint32                 `protobuf:"varint,15,opt,name=sweeps,proto3" json:"sweeps,omitempty"`
-	Ok            uint32                 `protobuf:"varint,16,opt,name=ok,proto3" json:"ok,omitempty"`
-	Waiting       uint32                 `protobuf:"varint,17,opt,name=waiting,proto3" json:"waiting,omitempty"`
-	OpenAlerts    uint32                 `protobuf:"varint,18,opt,name=open_alerts,json=openAlerts,proto3" json:"open_alerts,omitempty"`
+	// The place's last sweep, and the counts of that day.
+	LastSweep  *timestamppb.Timestamp `protobuf:"bytes,14,opt,name=last_sweep,json=lastSweep,proto3" json:"last_sweep,omitempty"`
+	Sweeps     uint32                 `protobuf:"varint,15,opt,name=sweeps,proto3" json:"sweeps,omitempty"`
+	Ok         uint32                 `protobuf:"varint,16,opt,name=ok,proto3" json:"ok,omitempty"`
+	Waiting    uint32                 `protobuf:"varint,17,opt,name=waiting,proto3" json:"waiting,omitempty"`
+	OpenAlerts uint32                 `protobuf:"varint,18,opt,name=open_alerts,json=openAlerts,proto3" json:"open_alerts,omitempty"`
+	// The first 50 of the faults that are not confirmed, and their number.
+	Suspected         []*OverviewFinding `protobuf:"bytes,19,rep,name=suspected,proto3" json:"suspected,omitempty"`
+	SuspectedFindings uint32             `protobuf:"varint,20,opt,name=suspected_findings,json=suspectedFindings,proto3" json:"suspected_findings,omitempty"`
+	// The first 50 of the open faults of the data that reach the place, and their number.
+	DataFaults     []*DataFault `protobuf:"bytes,21,rep,name=data_faults,json=dataFaults,proto3" json:"data_faults,omitempty"`
+	OpenDataFaults uint32       `protobuf:"varint,22,opt,name=open_data_faults,json=openDataFaults,proto3" json:"open_data_faults,omitempty"`
+	// The first and the last day on which the site has operating records; empty if it has none.
+	FirstRecordDay string `protobuf:"bytes,23,opt,name=first_record_day,json=firstRecordDay,proto3" json:"first_record_day,omitempty"`
+	LastRecordDay  string `protobuf:"bytes,24,opt,name=last_record_day,json=lastRecordDay,proto3" json:"last_record_day,omitempty"`
+	// The end of the place's last record.
+	LastRecord *timestamppb.Timestamp `protobuf:"bytes,25,opt,name=last_record,json=lastRecord,proto3" json:"last_record,omitempty"`
+	// The faults that are snoozed or dismissed. They show on the map, and are in no list or sum here.
+	SetAside      uint32 `protobuf:"varint,26,opt,name=set_aside,json=setAside,proto3" json:"set_aside,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -284,6 +297,62 @@ func (x *GetOverviewResponse) GetOpenAlerts() uint32 {
 	return 0
 }
 
+func (x *GetOverviewResponse) GetSuspected() []*OverviewFinding {
+	if x != nil {
+		return x.Suspected
+	}
+	return nil
+}
+
+func (x *GetOverviewResponse) GetSuspectedFindings() uint32 {
+	if x != nil {
+		return x.SuspectedFindings
+	}
+	return 0
+}
+
+func (x *GetOverviewResponse) GetDataFaults() []*DataFault {
+	if x != nil {
+		return x.DataFaults
+	}
+	return nil
+}
+
+func (x *GetOverviewResponse) GetOpenDataFaults() uint32 {
+	if x != nil {
+		return x.OpenDataFaults
+	}
+	return 0
+}
+
+func (x *GetOverviewResponse) GetFirstRecordDay() string {
+	if x != nil {
+		return x.FirstRecordDay
+	}
+	return ""
+}
+
+func (x *GetOverviewResponse) GetLastRecordDay() string {
+	if x != nil {
+		return x.LastRecordDay
+	}
+	return ""
+}
+
+func (x *GetOverviewResponse) GetLastRecord() *timestamppb.Timestamp {
+	if x != nil {
+		return x.LastRecord
+	}
+	return nil
+}
+
+func (x *GetOverviewResponse) GetSetAside() uint32 {
+	if x != nil {
+		return x.SetAside
+	}
+	return 0
+}
+
 // OverviewFinding is a finding with what a list of them needs.
 type OverviewFinding struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -382,7 +451,14 @@ type MapCell struct {
 	Loss    *float32 `protobuf:"fixed32,13,opt,name=loss,proto3,oneof" json:"loss,omitempty"`
 	Soiling *float32 `protobuf:"fixed32,14,opt,name=soiling,proto3,oneof" json:"soiling,omitempty"`
 	// Left, top, width and height, in units of one device.
-	Box           []float32 `protobuf:"fixed32,15,rep,packed,name=box,proto3" json:"box,omitempty"`
+	Box []float32 `protobuf:"fixed32,15,rep,packed,name=box,proto3" json:"box,omitempty"`
+	// Those whose data are too old to say how they are today, or that have none.
+	Stale uint32 `protobuf:"varint,16,opt,name=stale,proto3" json:"stale,omitempty"`
+	// Those with an open outage, and those with no fault but a suspected one.
+	Stopped   uint32 `protobuf:"varint,17,opt,name=stopped,proto3" json:"stopped,omitempty"`
+	Suspected uint32 `protobuf:"varint,18,opt,name=suspected,proto3" json:"suspected,omitempty"`
+	// The latest of their days with data.
+	Day           string `protobuf:"bytes,19,opt,name=day,proto3" json:"day,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -520,6 +596,34 @@ func (x *MapCell) GetBox() []float32 {
 		return x.Box
 	}
 	return nil
+}
+
+func (x *MapCell) GetStale() uint32 {
+	if x != nil {
+		return x.Stale
+	}
+	return 0
+}
+
+func (x *MapCell) GetStopped() uint32 {
+	if x != nil {
+		return x.Stopped
+	}
+	return 0
+}
+
+func (x *MapCell) GetSuspected() uint32 {
+	if x != nil {
+		return x.Suspected
+	}
+	return 0
+}
+
+func (x *MapCell) GetDay() string {
+	if x != nil {
+		return x.Day
+	}
+	return ""
 }
 
 // Losses leads from the nameplate to the power that is left, in W at STC. The view of health describes each.
@@ -726,7 +830,9 @@ type GetDeviceHealthResponse struct {
 	Basis   string `protobuf:"bytes,3,opt,name=basis,proto3" json:"basis,omitempty"`
 	Watched bool   `protobuf:"varint,4,opt,name=watched,proto3" json:"watched,omitempty"`
 	// Whether the record is long enough to tell dirt from a lasting loss.
-	DirtIsKnown   bool `protobuf:"varint,5,opt,name=dirt_is_known,json=dirtIsKnown,proto3" json:"dirt_is_known,omitempty"`
+	DirtIsKnown bool `protobuf:"varint,5,opt,name=dirt_is_known,json=dirtIsKnown,proto3" json:"dirt_is_known,omitempty"`
+	// As in MapCell.
+	Stale         bool `protobuf:"varint,6,opt,name=stale,proto3" json:"stale,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -792,6 +898,13 @@ func (x *GetDeviceHealthResponse) GetWatched() bool {
 func (x *GetDeviceHealthResponse) GetDirtIsKnown() bool {
 	if x != nil {
 		return x.DirtIsKnown
+	}
+	return false
+}
+
+func (x *GetDeviceHealthResponse) GetStale() bool {
+	if x != nil {
+		return x.Stale
 	}
 	return false
 }
@@ -1307,7 +1420,7 @@ const file_ivstream_v1_overview_proto_rawDesc = "" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12\x1a\n" +
 	"\blocation\x18\x02 \x01(\tR\blocation\x12\x16\n" +
 	"\x06offset\x18\x03 \x01(\rR\x06offset\x12\x14\n" +
-	"\x05limit\x18\x04 \x01(\rR\x05limit\"\xb4\x05\n" +
+	"\x05limit\x18\x04 \x01(\rR\x05limit\"\xae\b\n" +
 	"\x13GetOverviewResponse\x12*\n" +
 	"\x05total\x18\x01 \x01(\v2\x14.ivstream.v1.MapCellR\x05total\x12,\n" +
 	"\x06places\x18\x02 \x03(\v2\x14.ivstream.v1.MapCellR\x06places\x12*\n" +
@@ -1333,14 +1446,24 @@ const file_ivstream_v1_overview_proto_rawDesc = "" +
 	"\x02ok\x18\x10 \x01(\rR\x02ok\x12\x18\n" +
 	"\awaiting\x18\x11 \x01(\rR\awaiting\x12\x1f\n" +
 	"\vopen_alerts\x18\x12 \x01(\rR\n" +
-	"openAlertsB\r\n" +
+	"openAlerts\x12:\n" +
+	"\tsuspected\x18\x13 \x03(\v2\x1c.ivstream.v1.OverviewFindingR\tsuspected\x12-\n" +
+	"\x12suspected_findings\x18\x14 \x01(\rR\x11suspectedFindings\x127\n" +
+	"\vdata_faults\x18\x15 \x03(\v2\x16.ivstream.v1.DataFaultR\n" +
+	"dataFaults\x12(\n" +
+	"\x10open_data_faults\x18\x16 \x01(\rR\x0eopenDataFaults\x12(\n" +
+	"\x10first_record_day\x18\x17 \x01(\tR\x0efirstRecordDay\x12&\n" +
+	"\x0flast_record_day\x18\x18 \x01(\tR\rlastRecordDay\x12;\n" +
+	"\vlast_record\x18\x19 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"lastRecord\x12\x1b\n" +
+	"\tset_aside\x18\x1a \x01(\rR\bsetAsideB\r\n" +
 	"\v_yearly_kwhB\x0f\n" +
 	"\r_yearly_money\"\x94\x01\n" +
 	"\x0fOverviewFinding\x12.\n" +
 	"\afinding\x18\x01 \x01(\v2\x14.ivstream.v1.FindingR\afinding\x12\x18\n" +
 	"\adevices\x18\x02 \x01(\rR\adevices\x12\x12\n" +
 	"\x04name\x18\x03 \x01(\tR\x04name\x12#\n" +
-	"\rrepair_logged\x18\x04 \x01(\tR\frepairLogged\"\xa1\x03\n" +
+	"\rrepair_logged\x18\x04 \x01(\tR\frepairLogged\"\x81\x04\n" +
 	"\aMapCell\x12\x14\n" +
 	"\x05label\x18\x01 \x01(\tR\x05label\x12\x16\n" +
 	"\x06device\x18\x02 \x01(\tR\x06device\x12\x12\n" +
@@ -1357,7 +1480,11 @@ const file_ivstream_v1_overview_proto_rawDesc = "" +
 	"\au_clean\x18\f \x01(\x02H\x01R\x06uClean\x88\x01\x01\x12\x17\n" +
 	"\x04loss\x18\r \x01(\x02H\x02R\x04loss\x88\x01\x01\x12\x1d\n" +
 	"\asoiling\x18\x0e \x01(\x02H\x03R\asoiling\x88\x01\x01\x12\x10\n" +
-	"\x03box\x18\x0f \x03(\x02R\x03boxB\b\n" +
+	"\x03box\x18\x0f \x03(\x02R\x03box\x12\x14\n" +
+	"\x05stale\x18\x10 \x01(\rR\x05stale\x12\x18\n" +
+	"\astopped\x18\x11 \x01(\rR\astopped\x12\x1c\n" +
+	"\tsuspected\x18\x12 \x01(\rR\tsuspected\x12\x10\n" +
+	"\x03day\x18\x13 \x01(\tR\x03dayB\b\n" +
 	"\x06_cleanB\n" +
 	"\n" +
 	"\b_u_cleanB\a\n" +
@@ -1382,13 +1509,14 @@ const file_ivstream_v1_overview_proto_rawDesc = "" +
 	"\teffective\x18\r \x01(\x01R\teffective\"D\n" +
 	"\x16GetDeviceHealthRequest\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12\x16\n" +
-	"\x06device\x18\x02 \x01(\tR\x06device\"\xc6\x01\n" +
+	"\x06device\x18\x02 \x01(\tR\x06device\"\xdc\x01\n" +
 	"\x17GetDeviceHealthResponse\x12*\n" +
 	"\x04days\x18\x01 \x03(\v2\x16.ivstream.v1.HealthDayR\x04days\x12+\n" +
 	"\x06losses\x18\x02 \x01(\v2\x13.ivstream.v1.LossesR\x06losses\x12\x14\n" +
 	"\x05basis\x18\x03 \x01(\tR\x05basis\x12\x18\n" +
 	"\awatched\x18\x04 \x01(\bR\awatched\x12\"\n" +
-	"\rdirt_is_known\x18\x05 \x01(\bR\vdirtIsKnown\"\x97\x01\n" +
+	"\rdirt_is_known\x18\x05 \x01(\bR\vdirtIsKnown\x12\x14\n" +
+	"\x05stale\x18\x06 \x01(\bR\x05stale\"\x97\x01\n" +
 	"\tHealthDay\x12\x10\n" +
 	"\x03day\x18\x01 \x01(\tR\x03day\x12\x14\n" +
 	"\x05clean\x18\x02 \x01(\x02R\x05clean\x12\x17\n" +
@@ -1457,8 +1585,9 @@ var file_ivstream_v1_overview_proto_goTypes = []any{
 	(*ListWaitingResponse)(nil),     // 12: ivstream.v1.ListWaitingResponse
 	(*Waiting)(nil),                 // 13: ivstream.v1.Waiting
 	(*timestamppb.Timestamp)(nil),   // 14: google.protobuf.Timestamp
-	(*Finding)(nil),                 // 15: ivstream.v1.Finding
-	(*Curve)(nil),                   // 16: ivstream.v1.Curve
+	(*DataFault)(nil),               // 15: ivstream.v1.DataFault
+	(*Finding)(nil),                 // 16: ivstream.v1.Finding
+	(*Curve)(nil),                   // 17: ivstream.v1.Curve
 }
 var file_ivstream_v1_overview_proto_depIdxs = []int32{
 	3,  // 0: ivstream.v1.GetOverviewResponse.total:type_name -> ivstream.v1.MapCell
@@ -1467,24 +1596,27 @@ var file_ivstream_v1_overview_proto_depIdxs = []int32{
 	4,  // 3: ivstream.v1.GetOverviewResponse.losses:type_name -> ivstream.v1.Losses
 	2,  // 4: ivstream.v1.GetOverviewResponse.findings:type_name -> ivstream.v1.OverviewFinding
 	14, // 5: ivstream.v1.GetOverviewResponse.last_sweep:type_name -> google.protobuf.Timestamp
-	15, // 6: ivstream.v1.OverviewFinding.finding:type_name -> ivstream.v1.Finding
-	7,  // 7: ivstream.v1.GetDeviceHealthResponse.days:type_name -> ivstream.v1.HealthDay
-	4,  // 8: ivstream.v1.GetDeviceHealthResponse.losses:type_name -> ivstream.v1.Losses
-	15, // 9: ivstream.v1.GetEvidenceResponse.finding:type_name -> ivstream.v1.Finding
-	10, // 10: ivstream.v1.GetEvidenceResponse.own:type_name -> ivstream.v1.EvidenceCurve
-	10, // 11: ivstream.v1.GetEvidenceResponse.neighbour:type_name -> ivstream.v1.EvidenceCurve
-	10, // 12: ivstream.v1.GetEvidenceResponse.during:type_name -> ivstream.v1.EvidenceCurve
-	10, // 13: ivstream.v1.GetEvidenceResponse.before:type_name -> ivstream.v1.EvidenceCurve
-	14, // 14: ivstream.v1.EvidenceCurve.time:type_name -> google.protobuf.Timestamp
-	16, // 15: ivstream.v1.EvidenceCurve.curve:type_name -> ivstream.v1.Curve
-	13, // 16: ivstream.v1.ListWaitingResponse.groups:type_name -> ivstream.v1.Waiting
-	14, // 17: ivstream.v1.Waiting.first:type_name -> google.protobuf.Timestamp
-	14, // 18: ivstream.v1.Waiting.last:type_name -> google.protobuf.Timestamp
-	19, // [19:19] is the sub-list for method output_type
-	19, // [19:19] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	2,  // 6: ivstream.v1.GetOverviewResponse.suspected:type_name -> ivstream.v1.OverviewFinding
+	15, // 7: ivstream.v1.GetOverviewResponse.data_faults:type_name -> ivstream.v1.DataFault
+	14, // 8: ivstream.v1.GetOverviewResponse.last_record:type_name -> google.protobuf.Timestamp
+	16, // 9: ivstream.v1.OverviewFinding.finding:type_name -> ivstream.v1.Finding
+	7,  // 10: ivstream.v1.GetDeviceHealthResponse.days:type_name -> ivstream.v1.HealthDay
+	4,  // 11: ivstream.v1.GetDeviceHealthResponse.losses:type_name -> ivstream.v1.Losses
+	16, // 12: ivstream.v1.GetEvidenceResponse.finding:type_name -> ivstream.v1.Finding
+	10, // 13: ivstream.v1.GetEvidenceResponse.own:type_name -> ivstream.v1.EvidenceCurve
+	10, // 14: ivstream.v1.GetEvidenceResponse.neighbour:type_name -> ivstream.v1.EvidenceCurve
+	10, // 15: ivstream.v1.GetEvidenceResponse.during:type_name -> ivstream.v1.EvidenceCurve
+	10, // 16: ivstream.v1.GetEvidenceResponse.before:type_name -> ivstream.v1.EvidenceCurve
+	14, // 17: ivstream.v1.EvidenceCurve.time:type_name -> google.protobuf.Timestamp
+	17, // 18: ivstream.v1.EvidenceCurve.curve:type_name -> ivstream.v1.Curve
+	13, // 19: ivstream.v1.ListWaitingResponse.groups:type_name -> ivstream.v1.Waiting
+	14, // 20: ivstream.v1.Waiting.first:type_name -> google.protobuf.Timestamp
+	14, // 21: ivstream.v1.Waiting.last:type_name -> google.protobuf.Timestamp
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_ivstream_v1_overview_proto_init() }

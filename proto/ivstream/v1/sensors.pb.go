@@ -1408,6 +1408,157 @@ func (x *SensorCheck) GetMessage() string {
 	return ""
 }
 
+type GetSensorTrendsRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// May be empty if there is one site only.
+	Site          string `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetSensorTrendsRequest) Reset() {
+	*x = GetSensorTrendsRequest{}
+	mi := &file_ivstream_v1_sensors_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetSensorTrendsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetSensorTrendsRequest) ProtoMessage() {}
+
+func (x *GetSensorTrendsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_ivstream_v1_sensors_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetSensorTrendsRequest.ProtoReflect.Descriptor instead.
+func (*GetSensorTrendsRequest) Descriptor() ([]byte, []int) {
+	return file_ivstream_v1_sensors_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *GetSensorTrendsRequest) GetSite() string {
+	if x != nil {
+		return x.Site
+	}
+	return ""
+}
+
+type GetSensorTrendsResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Trends        []*SensorTrend         `protobuf:"bytes,1,rep,name=trends,proto3" json:"trends,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetSensorTrendsResponse) Reset() {
+	*x = GetSensorTrendsResponse{}
+	mi := &file_ivstream_v1_sensors_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetSensorTrendsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetSensorTrendsResponse) ProtoMessage() {}
+
+func (x *GetSensorTrendsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_ivstream_v1_sensors_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetSensorTrendsResponse.ProtoReflect.Descriptor instead.
+func (*GetSensorTrendsResponse) Descriptor() ([]byte, []int) {
+	return file_ivstream_v1_sensors_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *GetSensorTrendsResponse) GetTrends() []*SensorTrend {
+	if x != nil {
+		return x.Trends
+	}
+	return nil
+}
+
+// SensorTrend is a check, with the clear days behind it.
+type SensorTrend struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Check *SensorCheck           `protobuf:"bytes,1,opt,name=check,proto3" json:"check,omitempty"`
+	// Their dates in UTC, oldest first, and the change against the baseline on each, in percent.
+	Days          []string  `protobuf:"bytes,2,rep,name=days,proto3" json:"days,omitempty"`
+	Changes       []float64 `protobuf:"fixed64,3,rep,packed,name=changes,proto3" json:"changes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SensorTrend) Reset() {
+	*x = SensorTrend{}
+	mi := &file_ivstream_v1_sensors_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SensorTrend) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SensorTrend) ProtoMessage() {}
+
+func (x *SensorTrend) ProtoReflect() protoreflect.Message {
+	mi := &file_ivstream_v1_sensors_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SensorTrend.ProtoReflect.Descriptor instead.
+func (*SensorTrend) Descriptor() ([]byte, []int) {
+	return file_ivstream_v1_sensors_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *SensorTrend) GetCheck() *SensorCheck {
+	if x != nil {
+		return x.Check
+	}
+	return nil
+}
+
+func (x *SensorTrend) GetDays() []string {
+	if x != nil {
+		return x.Days
+	}
+	return nil
+}
+
+func (x *SensorTrend) GetChanges() []float64 {
+	if x != nil {
+		return x.Changes
+	}
+	return nil
+}
+
 var File_ivstream_v1_sensors_proto protoreflect.FileDescriptor
 
 const file_ivstream_v1_sensors_proto_rawDesc = "" +
@@ -1558,14 +1709,23 @@ const file_ivstream_v1_sensors_proto_rawDesc = "" +
 	"\x05since\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\x05since\x12\x18\n" +
 	"\amessage\x18\b \x01(\tR\amessageB\t\n" +
 	"\a_changeB\x0f\n" +
-	"\r_clock_offset2\xfa\x03\n" +
+	"\r_clock_offset\",\n" +
+	"\x16GetSensorTrendsRequest\x12\x12\n" +
+	"\x04site\x18\x01 \x01(\tR\x04site\"K\n" +
+	"\x17GetSensorTrendsResponse\x120\n" +
+	"\x06trends\x18\x01 \x03(\v2\x18.ivstream.v1.SensorTrendR\x06trends\"k\n" +
+	"\vSensorTrend\x12.\n" +
+	"\x05check\x18\x01 \x01(\v2\x18.ivstream.v1.SensorCheckR\x05check\x12\x12\n" +
+	"\x04days\x18\x02 \x03(\tR\x04days\x12\x18\n" +
+	"\achanges\x18\x03 \x03(\x01R\achanges2\xdf\x04\n" +
 	"\rSensorService\x12K\n" +
 	"\aCombine\x12\x1b.ivstream.v1.CombineRequest\x1a\x1c.ivstream.v1.CombineResponse\"\x05\x82\xa8\x19\x01\x02\x12K\n" +
 	"\aCompare\x12\x1b.ivstream.v1.CompareRequest\x1a\x1c.ivstream.v1.CompareResponse\"\x05\x82\xa8\x19\x01\x02\x12]\n" +
 	"\rCompareSeries\x12!.ivstream.v1.CompareSeriesRequest\x1a\".ivstream.v1.CompareSeriesResponse\"\x05\x82\xa8\x19\x01\x02\x12Q\n" +
 	"\tCalibrate\x12\x1d.ivstream.v1.CalibrateRequest\x1a\x1e.ivstream.v1.CalibrateResponse\"\x05\x82\xa8\x19\x01\x02\x12H\n" +
 	"\x06Refine\x12\x1a.ivstream.v1.RefineRequest\x1a\x1b.ivstream.v1.RefineResponse\"\x05\x82\xa8\x19\x01\x02\x12S\n" +
-	"\fCheckSensors\x12 .ivstream.v1.CheckSensorsRequest\x1a!.ivstream.v1.CheckSensorsResponseB;Z9github.com/ivstream/ivstream/proto/ivstream/v1;ivstreamv1b\x06proto3"
+	"\fCheckSensors\x12 .ivstream.v1.CheckSensorsRequest\x1a!.ivstream.v1.CheckSensorsResponse\x12c\n" +
+	"\x0fGetSensorTrends\x12#.ivstream.v1.GetSensorTrendsRequest\x1a$.ivstream.v1.GetSensorTrendsResponse\"\x05\x82\xa8\x19\x01\x02B;Z9github.com/ivstream/ivstream/proto/ivstream/v1;ivstreamv1b\x06proto3"
 
 var (
 	file_ivstream_v1_sensors_proto_rawDescOnce sync.Once
@@ -1579,62 +1739,69 @@ func file_ivstream_v1_sensors_proto_rawDescGZIP() []byte {
 	return file_ivstream_v1_sensors_proto_rawDescData
 }
 
-var file_ivstream_v1_sensors_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
+var file_ivstream_v1_sensors_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
 var file_ivstream_v1_sensors_proto_goTypes = []any{
-	(*Calibration)(nil),           // 0: ivstream.v1.Calibration
-	(*CombineRequest)(nil),        // 1: ivstream.v1.CombineRequest
-	(*CombineResponse)(nil),       // 2: ivstream.v1.CombineResponse
-	(*CompareRequest)(nil),        // 3: ivstream.v1.CompareRequest
-	(*CompareResponse)(nil),       // 4: ivstream.v1.CompareResponse
-	(*Score)(nil),                 // 5: ivstream.v1.Score
-	(*CompareSeriesRequest)(nil),  // 6: ivstream.v1.CompareSeriesRequest
-	(*CompareSeriesResponse)(nil), // 7: ivstream.v1.CompareSeriesResponse
-	(*ReadingFilter)(nil),         // 8: ivstream.v1.ReadingFilter
-	(*CalibrateRequest)(nil),      // 9: ivstream.v1.CalibrateRequest
-	(*CalibrateResponse)(nil),     // 10: ivstream.v1.CalibrateResponse
-	(*RefineRequest)(nil),         // 11: ivstream.v1.RefineRequest
-	(*RefineResponse)(nil),        // 12: ivstream.v1.RefineResponse
-	(*Refinement)(nil),            // 13: ivstream.v1.Refinement
-	(*CheckSensorsRequest)(nil),   // 14: ivstream.v1.CheckSensorsRequest
-	(*CheckSensorsResponse)(nil),  // 15: ivstream.v1.CheckSensorsResponse
-	(*SensorCheck)(nil),           // 16: ivstream.v1.SensorCheck
-	nil,                           // 17: ivstream.v1.CalibrateResponse.BudgetEntry
-	nil,                           // 18: ivstream.v1.CalibrateResponse.CorrectionsEntry
-	nil,                           // 19: ivstream.v1.CalibrateResponse.LeftOutEntry
-	(*timestamppb.Timestamp)(nil), // 20: google.protobuf.Timestamp
+	(*Calibration)(nil),             // 0: ivstream.v1.Calibration
+	(*CombineRequest)(nil),          // 1: ivstream.v1.CombineRequest
+	(*CombineResponse)(nil),         // 2: ivstream.v1.CombineResponse
+	(*CompareRequest)(nil),          // 3: ivstream.v1.CompareRequest
+	(*CompareResponse)(nil),         // 4: ivstream.v1.CompareResponse
+	(*Score)(nil),                   // 5: ivstream.v1.Score
+	(*CompareSeriesRequest)(nil),    // 6: ivstream.v1.CompareSeriesRequest
+	(*CompareSeriesResponse)(nil),   // 7: ivstream.v1.CompareSeriesResponse
+	(*ReadingFilter)(nil),           // 8: ivstream.v1.ReadingFilter
+	(*CalibrateRequest)(nil),        // 9: ivstream.v1.CalibrateRequest
+	(*CalibrateResponse)(nil),       // 10: ivstream.v1.CalibrateResponse
+	(*RefineRequest)(nil),           // 11: ivstream.v1.RefineRequest
+	(*RefineResponse)(nil),          // 12: ivstream.v1.RefineResponse
+	(*Refinement)(nil),              // 13: ivstream.v1.Refinement
+	(*CheckSensorsRequest)(nil),     // 14: ivstream.v1.CheckSensorsRequest
+	(*CheckSensorsResponse)(nil),    // 15: ivstream.v1.CheckSensorsResponse
+	(*SensorCheck)(nil),             // 16: ivstream.v1.SensorCheck
+	(*GetSensorTrendsRequest)(nil),  // 17: ivstream.v1.GetSensorTrendsRequest
+	(*GetSensorTrendsResponse)(nil), // 18: ivstream.v1.GetSensorTrendsResponse
+	(*SensorTrend)(nil),             // 19: ivstream.v1.SensorTrend
+	nil,                             // 20: ivstream.v1.CalibrateResponse.BudgetEntry
+	nil,                             // 21: ivstream.v1.CalibrateResponse.CorrectionsEntry
+	nil,                             // 22: ivstream.v1.CalibrateResponse.LeftOutEntry
+	(*timestamppb.Timestamp)(nil),   // 23: google.protobuf.Timestamp
 }
 var file_ivstream_v1_sensors_proto_depIdxs = []int32{
 	0,  // 0: ivstream.v1.CombineRequest.calibrations:type_name -> ivstream.v1.Calibration
 	0,  // 1: ivstream.v1.CompareRequest.participants:type_name -> ivstream.v1.Calibration
 	5,  // 2: ivstream.v1.CompareResponse.scores:type_name -> ivstream.v1.Score
-	20, // 3: ivstream.v1.ReadingFilter.from:type_name -> google.protobuf.Timestamp
-	20, // 4: ivstream.v1.ReadingFilter.until:type_name -> google.protobuf.Timestamp
+	23, // 3: ivstream.v1.ReadingFilter.from:type_name -> google.protobuf.Timestamp
+	23, // 4: ivstream.v1.ReadingFilter.until:type_name -> google.protobuf.Timestamp
 	8,  // 5: ivstream.v1.CalibrateRequest.filter:type_name -> ivstream.v1.ReadingFilter
-	17, // 6: ivstream.v1.CalibrateResponse.budget:type_name -> ivstream.v1.CalibrateResponse.BudgetEntry
-	18, // 7: ivstream.v1.CalibrateResponse.corrections:type_name -> ivstream.v1.CalibrateResponse.CorrectionsEntry
-	19, // 8: ivstream.v1.CalibrateResponse.left_out:type_name -> ivstream.v1.CalibrateResponse.LeftOutEntry
+	20, // 6: ivstream.v1.CalibrateResponse.budget:type_name -> ivstream.v1.CalibrateResponse.BudgetEntry
+	21, // 7: ivstream.v1.CalibrateResponse.corrections:type_name -> ivstream.v1.CalibrateResponse.CorrectionsEntry
+	22, // 8: ivstream.v1.CalibrateResponse.left_out:type_name -> ivstream.v1.CalibrateResponse.LeftOutEntry
 	8,  // 9: ivstream.v1.RefineRequest.filter:type_name -> ivstream.v1.ReadingFilter
 	13, // 10: ivstream.v1.RefineResponse.refinements:type_name -> ivstream.v1.Refinement
 	16, // 11: ivstream.v1.CheckSensorsResponse.checks:type_name -> ivstream.v1.SensorCheck
-	20, // 12: ivstream.v1.SensorCheck.time:type_name -> google.protobuf.Timestamp
-	20, // 13: ivstream.v1.SensorCheck.since:type_name -> google.protobuf.Timestamp
-	1,  // 14: ivstream.v1.SensorService.Combine:input_type -> ivstream.v1.CombineRequest
-	3,  // 15: ivstream.v1.SensorService.Compare:input_type -> ivstream.v1.CompareRequest
-	6,  // 16: ivstream.v1.SensorService.CompareSeries:input_type -> ivstream.v1.CompareSeriesRequest
-	9,  // 17: ivstream.v1.SensorService.Calibrate:input_type -> ivstream.v1.CalibrateRequest
-	11, // 18: ivstream.v1.SensorService.Refine:input_type -> ivstream.v1.RefineRequest
-	14, // 19: ivstream.v1.SensorService.CheckSensors:input_type -> ivstream.v1.CheckSensorsRequest
-	2,  // 20: ivstream.v1.SensorService.Combine:output_type -> ivstream.v1.CombineResponse
-	4,  // 21: ivstream.v1.SensorService.Compare:output_type -> ivstream.v1.CompareResponse
-	7,  // 22: ivstream.v1.SensorService.CompareSeries:output_type -> ivstream.v1.CompareSeriesResponse
-	10, // 23: ivstream.v1.SensorService.Calibrate:output_type -> ivstream.v1.CalibrateResponse
-	12, // 24: ivstream.v1.SensorService.Refine:output_type -> ivstream.v1.RefineResponse
-	15, // 25: ivstream.v1.SensorService.CheckSensors:output_type -> ivstream.v1.CheckSensorsResponse
-	20, // [20:26] is the sub-list for method output_type
-	14, // [14:20] is the sub-list for method input_type
-	14, // [14:14] is the sub-list for extension type_name
-	14, // [14:14] is the sub-list for extension extendee
-	0,  // [0:14] is the sub-list for field type_name
+	23, // 12: ivstream.v1.SensorCheck.time:type_name -> google.protobuf.Timestamp
+	23, // 13: ivstream.v1.SensorCheck.since:type_name -> google.protobuf.Timestamp
+	19, // 14: ivstream.v1.GetSensorTrendsResponse.trends:type_name -> ivstream.v1.SensorTrend
+	16, // 15: ivstream.v1.SensorTrend.check:type_name -> ivstream.v1.SensorCheck
+	1,  // 16: ivstream.v1.SensorService.Combine:input_type -> ivstream.v1.CombineRequest
+	3,  // 17: ivstream.v1.SensorService.Compare:input_type -> ivstream.v1.CompareRequest
+	6,  // 18: ivstream.v1.SensorService.CompareSeries:input_type -> ivstream.v1.CompareSeriesRequest
+	9,  // 19: ivstream.v1.SensorService.Calibrate:input_type -> ivstream.v1.CalibrateRequest
+	11, // 20: ivstream.v1.SensorService.Refine:input_type -> ivstream.v1.RefineRequest
+	14, // 21: ivstream.v1.SensorService.CheckSensors:input_type -> ivstream.v1.CheckSensorsRequest
+	17, // 22: ivstream.v1.SensorService.GetSensorTrends:input_type -> ivstream.v1.GetSensorTrendsRequest
+	2,  // 23: ivstream.v1.SensorService.Combine:output_type -> ivstream.v1.CombineResponse
+	4,  // 24: ivstream.v1.SensorService.Compare:output_type -> ivstream.v1.CompareResponse
+	7,  // 25: ivstream.v1.SensorService.CompareSeries:output_type -> ivstream.v1.CompareSeriesResponse
+	10, // 26: ivstream.v1.SensorService.Calibrate:output_type -> ivstream.v1.CalibrateResponse
+	12, // 27: ivstream.v1.SensorService.Refine:output_type -> ivstream.v1.RefineResponse
+	15, // 28: ivstream.v1.SensorService.CheckSensors:output_type -> ivstream.v1.CheckSensorsResponse
+	18, // 29: ivstream.v1.SensorService.GetSensorTrends:output_type -> ivstream.v1.GetSensorTrendsResponse
+	23, // [23:30] is the sub-list for method output_type
+	16, // [16:23] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_ivstream_v1_sensors_proto_init() }
@@ -1654,7 +1821,7 @@ func file_ivstream_v1_sensors_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ivstream_v1_sensors_proto_rawDesc), len(file_ivstream_v1_sensors_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   20,
+			NumMessages:   23,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

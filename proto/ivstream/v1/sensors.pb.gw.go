@@ -271,6 +271,41 @@ func local_request_SensorService_CheckSensors_0(ctx context.Context, marshaler r
 	return msg, metadata, err
 }
 
+var filter_SensorService_GetSensorTrends_0 = &utilities.DoubleArray{Encoding: map[string]int{}, Base: []int(nil), Check: []int(nil)}
+
+func request_SensorService_GetSensorTrends_0(ctx context.Context, marshaler runtime.Marshaler, client SensorServiceClient, req *http.Request, pathParams map[string]string) (proto.Message, runtime.ServerMetadata, error) {
+	var (
+		protoReq GetSensorTrendsRequest
+		metadata runtime.ServerMetadata
+	)
+	if err := req.ParseForm(); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
+	if err := runtime.PopulateQueryParameters(&protoReq, req.Form, filter_SensorService_GetSensorTrends_0); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
+	if req.Body != nil {
+		_, _ = io.Copy(io.Discard, req.Body)
+	}
+	msg, err := client.GetSensorTrends(ctx, &protoReq, grpc.Header(&metadata.HeaderMD), grpc.Trailer(&metadata.TrailerMD))
+	return msg, metadata, err
+}
+
+func local_request_SensorService_GetSensorTrends_0(ctx context.Context, marshaler runtime.Marshaler, server SensorServiceServer, req *http.Request, pathParams map[string]string) (proto.Message, runtime.ServerMetadata, error) {
+	var (
+		protoReq GetSensorTrendsRequest
+		metadata runtime.ServerMetadata
+	)
+	if err := req.ParseForm(); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
+	if err := runtime.PopulateQueryParameters(&protoReq, req.Form, filter_SensorService_GetSensorTrends_0); err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
+	msg, err := server.GetSensorTrends(ctx, &protoReq)
+	return msg, metadata, err
+}
+
 // RegisterSensorServiceHandlerServer registers the http handlers for service SensorService to "mux".
 // UnaryRPC     :call SensorServiceServer directly.
 // StreamingRPC :currently unsupported pending https://github.com/grpc/grpc-go/issues/906.
@@ -396,6 +431,26 @@ func RegisterSensorServiceHandlerServer(ctx context.Context, mux *runtime.ServeM
 			return
 		}
 		forward_SensorService_CheckSensors_0(annotatedContext, mux, outboundMarshaler, w, req, resp, mux.GetForwardResponseOptions()...)
+	})
+	mux.Handle(http.MethodGet, pattern_SensorService_GetSensorTrends_0, func(w http.ResponseWriter, req *http.Request, pathParams map[string]string) {
+		ctx, cancel := context.WithCancel(req.Context())
+		defer cancel()
+		var stream runtime.ServerTransportStream
+		ctx = grpc.NewContextWithServerTransportStream(ctx, &stream)
+		inboundMarshaler, outboundMarshaler := runtime.MarshalerForRequest(mux, req)
+		annotatedContext, err := runtime.AnnotateIncomingContext(ctx, mux, req, "/ivstream.v1.SensorService/GetSensorTrends", runtime.WithHTTPPathPattern("/v1/sensors/trends"))
+		if err != nil {
+			runtime.HTTPError(ctx, mux, outboundMarshaler, w, req, err)
+			return
+		}
+		resp, md, err := local_request_SensorService_GetSensorTrends_0(annotatedContext, inboundMarshaler, server, req, pathParams)
+		md.HeaderMD, md.TrailerMD = metadata.Join(md.HeaderMD, stream.Header()), metadata.Join(md.TrailerMD, stream.Trailer())
+		annotatedContext = runtime.NewServerMetadataContext(annotatedContext, md)
+		if err != nil {
+			runtime.HTTPError(annotatedContext, mux, outboundMarshaler, w, req, err)
+			return
+		}
+		forward_SensorService_GetSensorTrends_0(annotatedContext, mux, outboundMarshaler, w, req, resp, mux.GetForwardResponseOptions()...)
 	})
 
 	return nil
@@ -539,23 +594,42 @@ func RegisterSensorServiceHandlerClient(ctx context.Context, mux *runtime.ServeM
 		}
 		forward_SensorService_CheckSensors_0(annotatedContext, mux, outboundMarshaler, w, req, resp, mux.GetForwardResponseOptions()...)
 	})
+	mux.Handle(http.MethodGet, pattern_SensorService_GetSensorTrends_0, func(w http.ResponseWriter, req *http.Request, pathParams map[string]string) {
+		ctx, cancel := context.WithCancel(req.Context())
+		defer cancel()
+		inboundMarshaler, outboundMarshaler := runtime.MarshalerForRequest(mux, req)
+		annotatedContext, err := runtime.AnnotateContext(ctx, mux, req, "/ivstream.v1.SensorService/GetSensorTrends", runtime.WithHTTPPathPattern("/v1/sensors/trends"))
+		if err != nil {
+			runtime.HTTPError(ctx, mux, outboundMarshaler, w, req, err)
+			return
+		}
+		resp, md, err := request_SensorService_GetSensorTrends_0(annotatedContext, inboundMarshaler, client, req, pathParams)
+		annotatedContext = runtime.NewServerMetadataContext(annotatedContext, md)
+		if err != nil {
+			runtime.HTTPError(annotatedContext, mux, outboundMarshaler, w, req, err)
+			return
+		}
+		forward_SensorService_GetSensorTrends_0(annotatedContext, mux, outboundMarshaler, w, req, resp, mux.GetForwardResponseOptions()...)
+	})
 	return nil
 }
 
 var (
-	pattern_SensorService_Combine_0       = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1, 2, 2}, []string{"v1", "calibration", "combine"}, ""))
-	pattern_SensorService_Compare_0       = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1, 2, 2}, []string{"v1", "calibration", "compare"}, ""))
-	pattern_SensorService_CompareSeries_0 = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1, 2, 2}, []string{"v1", "calibration", "compare-series"}, ""))
-	pattern_SensorService_Calibrate_0     = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1, 2, 2}, []string{"v1", "calibration", "calibrate"}, ""))
-	pattern_SensorService_Refine_0        = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1, 2, 2}, []string{"v1", "calibration", "refine"}, ""))
-	pattern_SensorService_CheckSensors_0  = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1, 2, 2}, []string{"v1", "sensors", "check"}, ""))
+	pattern_SensorService_Combine_0         = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1, 2, 2}, []string{"v1", "calibration", "combine"}, ""))
+	pattern_SensorService_Compare_0         = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1, 2, 2}, []string{"v1", "calibration", "compare"}, ""))
+	pattern_SensorService_CompareSeries_0   = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1, 2, 2}, []string{"v1", "calibration", "compare-series"}, ""))
+	pattern_SensorService_Calibrate_0       = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1, 2, 2}, []string{"v1", "calibration", "calibrate"}, ""))
+	pattern_SensorService_Refine_0          = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1, 2, 2}, []string{"v1", "calibration", "refine"}, ""))
+	pattern_SensorService_CheckSensors_0    = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1, 2, 2}, []string{"v1", "sensors", "check"}, ""))
+	pattern_SensorService_GetSensorTrends_0 = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1, 2, 2}, []string{"v1", "sensors", "trends"}, ""))
 )
 
 var (
-	forward_SensorService_Combine_0       = runtime.ForwardResponseMessage
-	forward_SensorService_Compare_0       = runtime.ForwardResponseMessage
-	forward_SensorService_CompareSeries_0 = runtime.ForwardResponseMessage
-	forward_SensorService_Calibrate_0     = runtime.ForwardResponseMessage
-	forward_SensorService_Refine_0        = runtime.ForwardResponseMessage
-	forward_SensorService_CheckSensors_0  = runtime.ForwardResponseMessage
+	forward_SensorService_Combine_0         = runtime.ForwardResponseMessage
+	forward_SensorService_Compare_0         = runtime.ForwardResponseMessage
+	forward_SensorService_CompareSeries_0   = runtime.ForwardResponseMessage
+	forward_SensorService_Calibrate_0       = runtime.ForwardResponseMessage
+	forward_SensorService_Refine_0          = runtime.ForwardResponseMessage
+	forward_SensorService_CheckSensors_0    = runtime.ForwardResponseMessage
+	forward_SensorService_GetSensorTrends_0 = runtime.ForwardResponseMessage
 )

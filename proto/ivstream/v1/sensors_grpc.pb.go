@@ -19,12 +19,13 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	SensorService_Combine_FullMethodName       = "/ivstream.v1.SensorService/Combine"
-	SensorService_Compare_FullMethodName       = "/ivstream.v1.SensorService/Compare"
-	SensorService_CompareSeries_FullMethodName = "/ivstream.v1.SensorService/CompareSeries"
-	SensorService_Calibrate_FullMethodName     = "/ivstream.v1.SensorService/Calibrate"
-	SensorService_Refine_FullMethodName        = "/ivstream.v1.SensorService/Refine"
-	SensorService_CheckSensors_FullMethodName  = "/ivstream.v1.SensorService/CheckSensors"
+	SensorService_Combine_FullMethodName         = "/ivstream.v1.SensorService/Combine"
+	SensorService_Compare_FullMethodName         = "/ivstream.v1.SensorService/Compare"
+	SensorService_CompareSeries_FullMethodName   = "/ivstream.v1.SensorService/CompareSeries"
+	SensorService_Calibrate_FullMethodName       = "/ivstream.v1.SensorService/Calibrate"
+	SensorService_Refine_FullMethodName          = "/ivstream.v1.SensorService/Refine"
+	SensorService_CheckSensors_FullMethodName    = "/ivstream.v1.SensorService/CheckSensors"
+	SensorService_GetSensorTrends_FullMethodName = "/ivstream.v1.SensorService/GetSensorTrends"
 )
 
 // SensorServiceClient is the client API for SensorService service.
@@ -46,6 +47,8 @@ type SensorServiceClient interface {
 	Refine(ctx context.Context, in *RefineRequest, opts ...grpc.CallOption) (*RefineResponse, error)
 	// CheckSensors runs the watch now, stores its findings and publishes their events.
 	CheckSensors(ctx context.Context, in *CheckSensorsRequest, opts ...grpc.CallOption) (*CheckSensorsResponse, error)
+	// GetSensorTrends gives what the watch would find now, with each irradiance sensor's history. It stores nothing.
+	GetSensorTrends(ctx context.Context, in *GetSensorTrendsRequest, opts ...grpc.CallOption) (*GetSensorTrendsResponse, error)
 }
 
 type sensorServiceClient struct {
@@ -116,6 +119,16 @@ func (c *sensorServiceClient) CheckSensors(ctx context.Context, in *CheckSensors
 	return out, nil
 }
 
+func (c *sensorServiceClient) GetSensorTrends(ctx context.Context, in *GetSensorTrendsRequest, opts ...grpc.CallOption) (*GetSensorTrendsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(GetSensorTrendsResponse)
+	err := c.cc.Invoke(ctx, SensorService_GetSensorTrends_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // SensorServiceServer is the server API for SensorService service.
 // All implementations must embed UnimplementedSensorServiceServer
 // for forward compatibility.
@@ -135,6 +148,8 @@ type SensorServiceServer interface {
 	Refine(context.Context, *RefineRequest) (*RefineResponse, error)
 	// CheckSensors runs the watch now, stores its findings and publishes their events.
 	CheckSensors(context.Context, *CheckSensorsRequest) (*CheckSensorsResponse, error)
+	// GetSensorTrends gives what the watch would find now, with each irradiance sensor's history. It stores nothing.
+	GetSensorTrends(context.Context, *GetSensorTrendsRequest) (*GetSensorTrendsResponse, error)
 	mustEmbedUnimplementedSensorServiceServer()
 }
 
@@ -162,6 +177,9 @@ func (UnimplementedSensorServiceServer) Refine(context.Context, *RefineRequest) 
 }
 func (UnimplementedSensorServiceServer) CheckSensors(context.Context, *CheckSensorsRequest) (*CheckSensorsResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method CheckSensors not implemented")
+}
+func (UnimplementedSensorServiceServer) GetSensorTrends(context.Context, *GetSensorTrendsRequest) (*GetSensorTrendsResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetSensorTrends not implemented")
 }
 func (UnimplementedSensorServiceServer) mustEmbedUnimplementedSensorServiceServer() {}
 func (UnimplementedSensorServiceServer) testEmbeddedByValue()                       {}
@@ -292,6 +310,24 @@ func _SensorService_CheckSensors_Handler(srv interface{}, ctx context.Context, d
 	return interceptor(ctx, in, info, handler)
 }
 
+func _SensorService_GetSensorTrends_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetSensorTrendsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SensorServiceServer).GetSensorTrends(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SensorService_GetSensorTrends_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SensorServiceServer).GetSensorTrends(ctx, req.(*GetSensorTrendsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // SensorService_ServiceDesc is the grpc.ServiceDesc for SensorService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -322,6 +358,10 @@ var SensorService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "CheckSensors",
 			Handler:    _SensorService_CheckSensors_Handler,
+		},
+		{
+			MethodName: "GetSensorTrends",
+			Handler:    _SensorService_GetSensorTrends_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},

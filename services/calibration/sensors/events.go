@@ -72,7 +72,8 @@ func (s *Server) publishCertificates(ctx context.Context, v *registry.Version, n
 		until, entry := c.GetValidUntil().AsTime(), l.Entry(c.GetNumber())
 		inForce := entry != nil && l.InForce(subject, now) == entry
 		expired := inForce && entry.Expired(now)
-		due := inForce && !expired && until.Sub(now) <= notice && l.InForce(subject, until.Add(time.Second)) == entry
+		// A renewal may begin on the day after the last.
+		due := inForce && !expired && until.Sub(now) <= notice && l.InForce(subject, until.Add(day)) == entry
 		for kind, active := range map[string]bool{"certificate_due": due, "certificate_expired": expired} {
 			message := fmt.Sprintf("The certificate of %s %s %s, and no other follows it.", subject,
 				map[string]string{"certificate_due": "is due on", "certificate_expired": "expired on"}[kind], until.Format(time.DateOnly))

@@ -76,6 +76,9 @@ type outcome struct {
 	*pb.SensorCheck
 	// quiet says that its finding calls for no alert.
 	quiet bool
+	// days are the clear ones, and changes those against the baseline on each, in percent.
+	days    []string
+	changes []float64
 }
 
 func (s *Server) check(ctx context.Context, v *registry.Version) ([]outcome, error) {
@@ -88,16 +91,22 @@ func (s *Server) check(ctx context.Context, v *registry.Version) ([]outcome, err
 	if err := s.publishCertificates(ctx, v, set.notice); err != nil {
 		return nil, err
 	}
+	checks, err := s.examine(ctx, v, set)
+	if err != nil {
+		return nil, err
+	}
+	// With no checks, the readings behind earlier findings may have been retracted.
+	return checks, s.record(ctx, v.Site.ID, checks)
+}
+
+// examine checks a site's sensors, and stores nothing.
+func (s *Server) examine(ctx context.Context, v *registry.Version, set settings) ([]outcome, error) {
 	source := readings.Source{DB: s.DB, Version: v}
 	var checks []outcome
 	watched := slices.DeleteFunc(slices.Clone(v.Site.Sensors), func(x *site.Sensor) bool { return slices.Contains(set.ignore, x.ID) })
 	first, last, ok, err := source.Span(ctx, idsOf(watched)...)
-	if err != nil {
+	if err != nil || !ok {
 		return nil, err
-	}
-	if !ok {
-		// The readings behind earlier findings may have been retracted.
-		return nil, s.record(ctx, v.Site.ID, nil)
 	}
 	for _, g := range groupsOf(v.Site, watched) {
 		found, err := checkGroup(ctx, source, set, g, first, last)
@@ -115,10 +124,7 @@ func (s *Server) check(ctx context.Context, v *registry.Version) ([]outcome, err
 			}
 		}
 	}
-	if err != nil {
-		return nil, err
-	}
-	return checks, s.record(ctx, v.Site.ID, checks)
+	return checks, err
 }
 
 func idsOf(sensors []*site.Sensor) (ids []string) {
@@ -220,6 +226,7 @@ func checkGroup(ctx context.Context, source readings.Source, set settings, g gro
 	for k, f := range set.Irradiance(channels, implied) {
 		if k < len(present) {
 			checks = append(checks, describe(source.Version, present[k].ID, f, grid, last))
+			checks[len(checks)-1].addTrend(set, grid, channels, k, implied)
 		} else if f.Kind != science.Unchecked && len(present) > 1 {
 			checks = append(checks, describe(source.Version, "strings at "+g.sensors[0].ID, f, grid, last))
 		}
@@ -268,5 +275,5 @@ func describe(v *registry.Version, subject string, f science.Finding, grid readi
 			c.Message = fmt.Sprintf("It has moved by %+.1f %% against another sensor since %s. The data cannot tell which one changed: that takes a third witness.", c.GetChange(), date)
 		}
 	}
-	return outcome{c, f.LikeDirt}
+	return outcome{SensorCheck: c, quiet: f.LikeDirt}
 }

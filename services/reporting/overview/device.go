@@ -38,6 +38,11 @@ func DeviceHealth(ctx context.Context, db *store.DB, s *site.Site, device string
 		return response, err
 	}
 	response.Losses = losses.message(nameplate)
+	fresh, err := readFreshness(ctx, db, s.ID)
+	if err != nil {
+		return nil, err
+	}
+	response.Stale = d != nil && fresh.isStale(d, day, time.Now())
 	levels, ratedDays := map[string]float64{}, 0
 	err = db.Each(ctx, "SELECT toString(day), ifNull(power_level, 0), toBool(isc_index IS NOT NULL AND soiling_is_known) "+
 		"FROM ivstream.soiling WHERE site = ? AND fleet = ?",

@@ -18,8 +18,8 @@ type Cause struct {
 var Causes = [...]Cause{
 	{"loss_ageing", "ageing and the modules' rating", true}, {"loss_bypassed", "bypassed substrings", true},
 	{"loss_series_resistance", "series resistance", true}, {"loss_shunting", "shunting", true},
-	{"loss_fast_degradation", "fast degradation", true}, {"loss_unknown", "faults of unknown cause", true},
-	{"loss_open_string", "open strings", false}, {"loss_soiling", "dirt", false}, {"loss_snow", "snow", false},
+	{"loss_fast_degradation", "fast degradation", true}, {"loss_unknown", "other faults", true},
+	{"loss_open_string", "open strings", false}, {"loss_soiling", "soiling", false}, {"loss_snow", "snow", false},
 	{"loss_shade", "shade", false}, {"loss_tracker", "faulty trackers", false},
 }
 

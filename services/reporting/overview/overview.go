@@ -12,15 +12,13 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/ivstream/ivstream/internal/engine/checkup"
+	"github.com/ivstream/ivstream/internal/engine/work"
 	"github.com/ivstream/ivstream/internal/plant/registry"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+	"github.com/ivstream/ivstream/pv/health"
 )
 
-const (
-	findingsShown, devicesShown = 50, 10
-	// staleDays is the age, beside the latest day, from which a device's state is said to be old.
-	staleDays = 7
-)
+const findingsShown, devicesShown = 50, 10
 
 // Overview returns the map, the losses and the faults of a place. Its errors are fit for gRPC.
 func (c *Cache) Overview(ctx context.Context, v *registry.Version, r *pb.GetOverviewRequest) (*pb.GetOverviewResponse, error) {
@@ -38,9 +36,14 @@ func (c *Cache) Overview(ctx context.Context, v *registry.Version, r *pb.GetOver
 	response.Total, nameplate, losses = p.describe(n)
 	response.Losses = losses.message(nameplate)
 	p.draw(n, response)
-	p.addFindings(n, NewRepairs(v), response)
+	findings, err := work.Listed(ctx, c.DB, v, p.findingsOf(n), true)
+	if err != nil {
+		return nil, err
+	}
+	p.addFindings(n, findings, response)
+	p.addDataFaults(n, response)
 	p.addNotes(n, response)
-	return response, nil
+	return response, p.addLatestData(ctx, c.DB, v.Site.ID, n, response)
 }
 
 func (p *plant) find(r *pb.GetOverviewRequest) (*node, error) {
@@ -68,10 +71,8 @@ func (p *plant) describe(n *node) (cell *pb.MapCell, nameplate float64, losses L
 		cell.Offset, cell.Limit = uint32(n.first-p.places[n.location].first), cell.GetDevices()
 	}
 	var u float64
+	p.countConditions(n, cell)
 	for k := n.first; k < n.end; k++ {
-		if p.faulty[k] {
-			cell.Faulty++
-		}
 		if s := &p.states[k]; s.nameplate > 0 {
 			cell.Rated++
 			nameplate += s.nameplate
@@ -88,6 +89,32 @@ func (p *plant) describe(n *node) (cell *pb.MapCell, nameplate float64, losses L
 		cell.Soiling = new(float32(losses[soiling] / clean))
 	}
 	return cell, nameplate, losses
+}
+
+// countConditions counts in a node's cell the devices that must not be drawn as sound.
+func (p *plant) countConditions(n *node, cell *pb.MapCell) {
+	var latest time.Time
+	now := time.Now()
+	for k := n.first; k < n.end; k++ {
+		s := &p.states[k]
+		if len(s.faults) > 0 {
+			cell.Faulty++
+		} else if len(s.suspected) > 0 {
+			cell.Suspected++
+		}
+		if slices.Contains(s.faults, string(health.Outage)) {
+			cell.Stopped++
+		}
+		if p.isStale(p.devices[k], s.day, now) {
+			cell.Stale++
+		}
+		if s.day.After(latest) {
+			latest = s.day
+		}
+	}
+	if !latest.IsZero() {
+		cell.Day = latest.Format(time.DateOnly)
+	}
 }
 
 func (p *plant) draw(n *node, response *pb.GetOverviewResponse) {
@@ -119,33 +146,58 @@ func (p *plant) draw(n *node, response *pb.GetOverviewResponse) {
 	}
 }
 
-// addFindings lists the faults that touch a node. The sums count only the share of a fault that lies within it.
-func (p *plant) addFindings(n *node, repairs Repairs, response *pb.GetOverviewResponse) {
-	for _, f := range p.findings {
-		var within []string
-		for _, device := range f.GetDevices() {
-			if k, known := p.index[device]; known && n.first <= k && k < n.end {
-				within = append(within, device)
-			}
+// within returns those of a finding's devices that lie in a node.
+func (p *plant) within(n *node, f *pb.Finding) (devices []string) {
+	for _, device := range f.GetDevices() {
+		if k, known := p.index[device]; known && n.first <= k && k < n.end {
+			devices = append(devices, device)
 		}
-		if len(within) == 0 {
+	}
+	return devices
+}
+
+// findingsOf returns copies of the open and the suspected faults that touch a node.
+func (p *plant) findingsOf(n *node) (found []*pb.Finding) {
+	for _, f := range slices.Concat(p.findings, p.suspected) {
+		if len(p.within(n, f)) > 0 {
+			found = append(found, proto.CloneOf(f))
+		}
+	}
+	return found
+}
+
+// addFindings lists a node's faults. The sums count only the share of a fault that lies within it.
+func (p *plant) addFindings(n *node, findings []*pb.Finding, response *pb.GetOverviewResponse) {
+	for _, f := range findings {
+		if work.IsSetAside(f) {
+			response.SetAside++
 			continue
 		}
-		response.OpenFindings++
-		share := float64(len(within)) / float64(len(f.GetDevices()))
-		if f.YearlyKwh != nil {
-			response.YearlyKwh = new(response.GetYearlyKwh() + share*f.GetYearlyKwh())
+		within, devices := p.within(n, f), len(f.GetDevices())
+		listed := &response.Findings
+		if f.GetSuspected() {
+			listed = &response.Suspected
+			response.SuspectedFindings++
+		} else {
+			addCost(response, f, float64(len(within))/float64(devices))
 		}
-		if f.YearlyMoney != nil {
-			response.YearlyMoney = new(response.GetYearlyMoney() + share*f.GetYearlyMoney())
-		}
-		if len(response.GetFindings()) < findingsShown {
-			short := proto.CloneOf(f)
-			short.Devices = slices.Clone(within[:min(len(within), devicesShown)])
-			response.Findings = append(response.Findings, &pb.OverviewFinding{
-				Finding: short, Devices: uint32(len(f.GetDevices())), Name: p.devices[p.index[within[0]]].Name, RepairLogged: repairs.Of(short),
+		if len(*listed) < findingsShown {
+			f.Devices = within[:min(len(within), devicesShown)]
+			*listed = append(*listed, &pb.OverviewFinding{
+				Finding: f, Devices: uint32(devices), Name: p.devices[p.index[within[0]]].Name, RepairLogged: f.GetWork().GetRepairLogged(),
 			})
 		}
+	}
+}
+
+// addCost counts an open fault, with a share of its cost.
+func addCost(response *pb.GetOverviewResponse, f *pb.Finding, share float64) {
+	response.OpenFindings++
+	if f.YearlyKwh != nil {
+		response.YearlyKwh = new(response.GetYearlyKwh() + share*f.GetYearlyKwh())
+	}
+	if f.YearlyMoney != nil {
+		response.YearlyMoney = new(response.GetYearlyMoney() + share*f.GetYearlyMoney())
 	}
 }
 
@@ -170,22 +222,16 @@ func (p *plant) addNotes(n *node, response *pb.GetOverviewResponse) {
 		return
 	}
 	response.Day, response.OldestDay = latest.Format(time.DateOnly), oldest.Format(time.DateOnly)
-	var stale int
-	for k := range states {
-		if day := states[k].day; !day.IsZero() && latest.Sub(day) > staleDays*24*time.Hour {
-			stale++
-		}
-	}
 	note := func(count int, text string) {
 		if count > 0 {
 			response.Notes = append(response.Notes, fmt.Sprintf("%d of %d devices %s", count, len(states), text))
 		}
 	}
 	note(len(states)-int(response.GetTotal().GetRated()), "have no power at STC, and count in no figure here.")
-	note(stale, "were last swept over a week before the others. They are shown as they were then.")
+	note(int(response.GetTotal().GetStale()), "have no fresh data. The figures have them as they were on their last day.")
 	if !p.dirtIsKnown {
 		response.Notes = append(response.Notes,
-			"The record is too short to tell dirt from a lasting loss, so the clean power may still have dirt in it.")
+			"The soiling is not known: the days with data are too few or too far apart. The clean power may still have soiling in it.")
 	}
 	response.Notes = append(response.Notes, watch.Notes()...)
 }

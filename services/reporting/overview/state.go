@@ -3,6 +3,7 @@ package overview
 import (
 	"context"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -16,7 +17,7 @@ import (
 	"github.com/ivstream/ivstream/services/reporting/summary"
 )
 
-// state is a device on its latest day with sweeps.
+// state is a device on its latest day with data.
 type state struct {
 	// day is zero if it has none in the days looked back.
 	day time.Time
@@ -25,17 +26,20 @@ type state struct {
 	losses            Losses
 	basis             string
 	watched           bool
+	// faults and suspected are the causes of its open faults, and of those that are not confirmed.
+	faults, suspected []string
 }
 
 // plant is a site as one run of the health has left it. It is never changed.
 type plant struct {
 	*tree
-	// points, states and faulty go by the tree's order.
+	freshness
+	// points and states go by the tree's order.
 	points []point
 	states []state
-	faulty []bool
 	// findings are the open ones, costliest first.
-	findings []*pb.Finding
+	findings, suspected []*pb.Finding
+	dataFaults          []*pb.DataFault
 	// dirtIsKnown says that some fleet's record is long enough.
 	dirtIsKnown bool
 }
@@ -82,14 +86,15 @@ func (c *Cache) plant(ctx context.Context, v *registry.Version) (*plant, error) 
 			p.points = append(p.points, pointOf(d))
 		}
 	}
-	p.states, p.faulty = make([]state, len(p.devices)), make([]bool, len(p.devices))
+	p.states = make([]state, len(p.devices))
 	ofSite := store.Where{}.And("site = ?", id)
 	var reads errgroup.Group
 	reads.Go(func() error { return p.readStates(ctx, c.DB, ofSite, latest) })
-	reads.Go(func() error { return p.readFindings(ctx, c.DB, ofSite) })
+	reads.Go(func() error { return p.readFindings(ctx, c.DB, id) })
 	if err := reads.Wait(); err != nil {
 		return nil, fmt.Errorf("read the health: %w", err)
 	}
+	p.markFaults()
 	entry.plant, entry.registry, entry.run = p, v.Number(), run
 	return p, nil
 }
@@ -129,14 +134,32 @@ func (p *plant) read(ctx context.Context, db *store.DB, where store.Where, tail 
 	})
 }
 
-func (p *plant) readFindings(ctx context.Context, db *store.DB, ofSite store.Where) (err error) {
-	p.findings, err = checkup.Findings(ctx, db, ofSite.And("ended IS NULL"))
-	for _, f := range p.findings {
+func (p *plant) readFindings(ctx context.Context, db *store.DB, site string) (err error) {
+	open := store.Where{}.And("site = ? AND ended IS NULL", site)
+	if p.findings, err = checkup.Findings(ctx, db, open); err != nil {
+		return err
+	}
+	if p.suspected, err = checkup.Suspected(ctx, db, open); err != nil {
+		return err
+	}
+	if p.dataFaults, err = checkup.DataFaults(ctx, db, site); err != nil {
+		return err
+	}
+	p.freshness, err = readFreshness(ctx, db, site)
+	return err
+}
+
+// markFaults gives the states the causes of their findings.
+func (p *plant) markFaults() {
+	for _, f := range slices.Concat(p.findings, p.suspected) {
 		for _, device := range f.GetDevices() {
-			if k, known := p.index[device]; known {
-				p.faulty[k] = true
+			switch k, known := p.index[device]; {
+			case !known:
+			case f.GetSuspected():
+				p.states[k].suspected = append(p.states[k].suspected, f.GetCause())
+			default:
+				p.states[k].faults = append(p.states[k].faults, f.GetCause())
 			}
 		}
 	}
-	return err
 }

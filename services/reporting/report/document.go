@@ -15,6 +15,7 @@ import (
 	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/platform/remote"
 	"github.com/ivstream/ivstream/internal/platform/service"
+	"github.com/ivstream/ivstream/internal/render/advice"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/services/reporting/summary"
 )
@@ -57,8 +58,8 @@ type builder struct {
 func Build(ctx context.Context, deps service.Deps, r *pb.ReportRequest) (*Document, error) {
 	b := &builder{Deps: deps, ctx: ctx, request: r}
 	build := map[string]func() error{
-		"module": b.module, "characterisation": b.characterisation, "plant": b.plant,
-		"warranty": b.warranty, "monthly": b.monthly, Worklist: b.worklist,
+		"module": b.module, "characterisation": b.characterisation, "plant": b.ofOneCut(b.plant),
+		"warranty": b.ofOneCut(b.warranty), "monthly": b.monthly, Worklist: b.worklist,
 	}[r.GetKind()]
 	if build == nil {
 		return nil, status.Errorf(codes.InvalidArgument,
@@ -68,6 +69,9 @@ func Build(ctx context.Context, deps service.Deps, r *pb.ReportRequest) (*Docume
 	if b.version, err = deps.Registry.Current(ctx, r.GetSite()); err != nil {
 		return nil, err
 	}
+	if err := b.version.Site.CheckLocation(r.GetFilter().GetLocation()); err != nil {
+		return nil, status.Error(codes.NotFound, err.Error())
+	}
 	b.site = b.version.Registry.GetSite()
 	b.Footer = fmt.Sprintf("Made by ivstream on %s from version %d of the site's registry.", b.when(timestamppb.Now()), b.version.Number())
 	return &b.Document, build()
@@ -75,8 +79,9 @@ func Build(ctx context.Context, deps service.Deps, r *pb.ReportRequest) (*Docume
 
 func (d *Document) heading(text string) { d.Blocks = append(d.Blocks, Block{Heading: text}) }
 
+// say adds a paragraph. A report's reader has no command line, so the services' advice on flags is left out.
 func (d *Document) say(format string, args ...any) {
-	d.Blocks = append(d.Blocks, Block{Text: fmt.Sprintf(format, args...)})
+	d.Blocks = append(d.Blocks, Block{Text: advice.WithoutCommands(fmt.Sprintf(format, args...))})
 }
 
 func (d *Document) notes(notes []string) {
@@ -107,6 +112,14 @@ func (b *builder) optional(what string, err error) (given bool, _ error) {
 
 func (b *builder) local(t *timestamppb.Timestamp) time.Time {
 	return t.AsTime().In(summary.Zone(b.version))
+}
+
+// date returns the day of a time at the site. A plain date is stored as midnight in UTC, and stays the day that was entered.
+func (b *builder) date(t *timestamppb.Timestamp) string {
+	if utc := t.AsTime(); utc.Equal(utc.Truncate(24 * time.Hour)) {
+		return utc.Format(time.DateOnly)
+	}
+	return b.local(t).Format(time.DateOnly)
 }
 
 func (b *builder) when(t *timestamppb.Timestamp) string {

@@ -40,7 +40,7 @@ func (b *builder) dossier(v *pb.Verdict, period *pb.ResultFilter) error {
 			return err
 		}
 	}
-	listing, err := b.findings(filter)
+	listing, err := b.findings(filter, false)
 	if err != nil {
 		return err
 	}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"strings"
-	"time"
 
 	"github.com/ivstream/ivstream/internal/engine/aggregate"
 	"github.com/ivstream/ivstream/internal/plant/ledger"
@@ -68,9 +67,9 @@ func (b *builder) certificates(standings []*pb.Standing) {
 	rows := [][]string{{"Certificate", "Of", "Laboratory", "Valid", "State", "Against"}}
 	for _, s := range standings {
 		c := s.GetCertificate()
-		valid := "from " + b.local(c.GetValidFrom()).Format(time.DateOnly)
+		valid := "from " + b.date(c.GetValidFrom())
 		if c.GetValidUntil() != nil {
-			valid += " until " + b.local(c.GetValidUntil()).Format(time.DateOnly)
+			valid += " until " + b.date(c.GetValidUntil())
 		}
 		rows = append(rows, []string{c.GetNumber(), ledger.SubjectOf(c).String(), c.GetLaboratory(), valid, s.GetState(), cmp.Or(c.GetParent(), "–")})
 	}

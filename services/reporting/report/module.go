@@ -20,6 +20,7 @@ import (
 	"github.com/ivstream/ivstream/internal/engine/aggregate"
 	"github.com/ivstream/ivstream/internal/plant/selection"
 	"github.com/ivstream/ivstream/internal/plant/site"
+	"github.com/ivstream/ivstream/internal/render/advice"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/metrology/gum"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -277,7 +278,7 @@ func (b *builder) method(d *site.Device, sweeps []*pb.Result) {
 		}
 	}
 	for _, code := range slices.Sorted(maps.Keys(noted)) {
-		rows = append(rows, []string{fmt.Sprintf("In %d of %d sweeps", noted[code], len(sweeps)), stc.Explain(code)})
+		rows = append(rows, []string{fmt.Sprintf("In %d of %d sweeps", noted[code], len(sweeps)), advice.WithoutCommands(stc.Explain(code))})
 	}
 	b.heading("Method and findings")
 	b.facts(append(rows, []string{"Sweeps", strings.Join(ids, ", ")})...)

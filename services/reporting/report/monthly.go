@@ -12,10 +12,10 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/ivstream/ivstream/internal/render/advice"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
-	"github.com/ivstream/ivstream/services/reporting/overview"
 	"github.com/ivstream/ivstream/services/reporting/summary"
 )
 
@@ -43,7 +43,7 @@ func (b *builder) latestDay() (time.Time, error) {
 		return day, err
 	}
 	if day.Unix() <= 0 {
-		return day, status.Error(codes.NotFound, "no selected device has a sweep yet: 'ivstream results' says what is stored")
+		return day, status.Error(codes.NotFound, "no selected device has a sweep or a record yet: 'ivstream results' says what is stored")
 	}
 	return time.Date(day.Year(), day.Month(), day.Day(), 0, 0, 0, 0, summary.Zone(b.version)), nil
 }
@@ -78,7 +78,7 @@ func (b *builder) month() (period, error) {
 	return period{start.AddDate(0, -1, 0), start}, err
 }
 
-// monthly is the plant's losses, faults and dirt over a month.
+// monthly is the owner's report: the plant's energy over a month, then its losses, faults and soiling.
 func (b *builder) monthly() error {
 	p, err := b.month()
 	if err != nil {
@@ -90,82 +90,59 @@ func (b *builder) monthly() error {
 	if err != nil {
 		return err
 	}
-	where = where.And("day BETWEEN toDate(?) AND toDate(?) AND pmax_stc_clean IS NOT NULL", p.first(), p.last())
+	where = where.And("day BETWEEN toDate(?) AND toDate(?)", p.first(), p.last())
+	rated := where.And("pmax_stc_clean IS NOT NULL")
 	b.Title, b.Subtitle = "Monthly report", fmt.Sprintf("%s, %s to %s", b.subject(), p.first(), p.last())
-	if err := b.monthLosses(where); err != nil {
+	power, err := b.readPower(rated)
+	if err != nil {
 		return err
 	}
-	// The service of health reads these times as dates in UTC.
+	// The services of energy and health read these times as plain dates.
 	midnight := func(t time.Time) *timestamppb.Timestamp {
 		return timestamppb.New(time.Date(t.Year(), t.Month(), t.Day(), 0, 0, 0, 0, time.UTC))
 	}
-	devices.From, devices.Until = midnight(p.from.AddDate(0, 0, -1)), midnight(p.until)
+	devices.From, devices.Until = midnight(p.from), midnight(p.until)
+	hasEnergy, err := b.monthEnergy(devices, where, power)
+	switch {
+	case err != nil:
+		return err
+	case !hasEnergy && power.rows == 0:
+		return status.Error(codes.NotFound, "no selected device has a power at STC or a record in that period: choose another month")
+	case !hasEnergy:
+		b.heading("Energy")
+		b.say("The energy produced is not known, since no selected device has operating records in this period.")
+	}
+	if power.rows > 0 {
+		b.monthLosses(power, hasEnergy)
+	}
+	devices.From = midnight(p.from.AddDate(0, 0, -1))
 	if err := b.monthFaults(p, devices); err != nil {
 		return err
 	}
-	if err := b.monthPlaces(where); err != nil {
+	if err := b.monthPlaces(rated, power.soilingIsKnown()); err != nil {
 		return err
 	}
-	if err := b.monthDirt(p, devices); err != nil {
+	if err := b.monthSoiling(p, devices); err != nil {
 		return err
 	}
 	return b.monthLog(p)
 }
 
-// monthLosses states the losses as a mean power at STC, and as the energy that this took under each day's light.
-func (b *builder) monthLosses(where store.Where) error {
-	query := `SELECT uniqExact(device), uniqExact(day), count(), countIf(specific_yield IS NOT NULL), sum(pmax_nameplate),
-			ifNull(sum(u_pmax_stc_clean), 0), ifNull(sum(pmax_stc_clean), 0), ` +
-		overview.LossColumns("ifNull(sum(#), 0)") + ", " + overview.LossColumns("ifNull(sum(# * specific_yield), 0) / 1000") + `
-		FROM (SELECT * FROM ivstream.health WHERE ` + where.SQL() + `) AS h
-		LEFT JOIN (SELECT fleet, day, specific_yield FROM ivstream.soiling WHERE site = ?) AS s USING (fleet, day)`
-	var devices, days, rows, priced uint64
-	var nameplate, u, clean float64
-	var watts, kWh overview.Losses
-	targets := slices.Concat([]any{&devices, &days, &rows, &priced, &nameplate, &u, &clean}, watts.Targets(), kWh.Targets())
-	if err := b.DB.QueryRow(b.ctx, query, append(where.Args(), b.site)...).Scan(targets...); err != nil {
-		return err
-	}
-	if rows == 0 {
-		return status.Error(codes.NotFound, "no selected device has a power at STC in that period: choose another month")
-	}
-	b.conclude("The plant stood at %.1f %% of its nameplate. Its clean power was %s of the nameplate.",
-		100*(1-watts.Total()/nameplate), percentWithU(clean/nameplate, u/nameplate))
-	price := b.version.Site.Price
-	row := func(name string, watts, kWh float64) []string {
-		cells := []string{name, fmt.Sprintf("%.2f %%", 100*watts/nameplate), "–", "–"}
-		if priced > 0 {
-			cells[2] = rough(&kWh)
-		}
-		if priced > 0 && price.PerKWh > 0 {
-			cells[3] = rough(new(kWh*price.PerKWh)) + " " + price.Currency
-		}
-		return cells
-	}
-	table := [][]string{{"Cause", "Share of the nameplate", "kWh", "Cost"}}
-	for k, cause := range overview.Causes {
-		if watts[k] != 0 {
-			table = append(table, row(cause.Words, watts[k], kWh[k]))
-		}
-	}
-	b.heading("Losses")
-	b.table(append(table, row("All", watts.Total(), kWh.Total()))...)
-	b.say("From %d devices on %d days. The energy is each day's loss at STC times a sound device's yield under that day's light. "+
-		"It covers the %d device-days that have both a sweep and the day's irradiance. The first line is the gap between sound modules and "+
-		"their nameplate, so it has all of the clean power's uncertainty, and is negative for modules above their rating.", devices, days, priced)
-	return nil
-}
-
 func (b *builder) monthFaults(p period, filter *pb.ResultFilter) error {
-	listing, err := b.findings(filter)
+	listing, err := b.findings(filter, true)
 	if err != nil {
 		return err
 	}
 	opened := [][]string{{"Found in the period", "Cause", "Since", "Found", "Loss", "kWh a year"}}
 	closed := [][]string{{"Ended in the period", "Cause", "Since", "Ended", "Gain", "kWh lost in all"}}
 	lasting := [][]string{{"Open throughout", "Cause", "Since", "Found", "Loss", "kWh a year"}}
+	suspected := [][]string{{"Suspected, and not confirmed", "Cause", "Since", "Found", "Loss", "kWh a year"}}
 	for _, f := range listing.GetFindings() {
 		row := []string{b.placeOf(f), causeOf(f), f.GetOnset(), f.GetDetected(), fmt.Sprintf("%.1f %%", 100*f.GetLoss()), rough(f.YearlyKwh)}
+		if f.GetSuspected() {
+			suspected = append(suspected, row)
+			continue
+		}
 		ended := p.has(f.GetEnded())
 		if p.has(f.GetDetected()) {
 			opened = append(opened, row)
@@ -183,9 +160,10 @@ func (b *builder) monthFaults(p period, filter *pb.ResultFilter) error {
 	b.heading("Faults")
 	b.say("Opened: %d. Closed: %d. Open throughout: %d. A fault's loss and its yearly energy are as they are known today.",
 		len(opened)-1, len(closed)-1, len(lasting)-1)
-	for _, rows := range [][][]string{opened, closed, lasting} {
+	for _, rows := range [][][]string{opened, closed, lasting, suspected} {
 		b.firstRows(rows)
 	}
+	b.dataFaults(slices.DeleteFunc(listing.GetDataFaults(), func(f *pb.DataFault) bool { return f.GetOnset() > p.last() }))
 	return nil
 }
 
@@ -200,10 +178,10 @@ func (b *builder) firstRows(rows [][]string) {
 }
 
 // monthPlaces compares the places at the first level of the locations that has more than one.
-func (b *builder) monthPlaces(where store.Where) error {
+func (b *builder) monthPlaces(where store.Where, soilingIsKnown bool) error {
 	const deepest = 3
 	for depth := 1; depth <= deepest; depth++ {
-		rows := [][]string{{"Place", "Devices", "Clean power", "Dirt", "As it stood"}}
+		rows := [][]string{{"Place", "Devices", "Clean power", "Soiling", "As it stood"}}
 		query := fmt.Sprintf(`SELECT arrayStringConcat(arraySlice(splitByChar('/', location), 1, %d), '/') AS place, uniqExact(device),
 				assumeNotNull(sum(pmax_stc_clean) / sum(pmax_nameplate)), assumeNotNull(sum(loss_soiling) / sum(pmax_nameplate)),
 				assumeNotNull(sum(pmax_stc_effective) / sum(pmax_nameplate)) AS effective
@@ -213,7 +191,11 @@ func (b *builder) monthPlaces(where store.Where) error {
 			var devices uint64
 			var clean, dirt, effective float64
 			err := r.Scan(&place, &devices, &clean, &dirt, &effective)
-			rows = append(rows, []string{cmp.Or(place, "no location"), fmt.Sprint(devices), percent(clean), percent(dirt), percent(effective)})
+			soiling := notKnown
+			if soilingIsKnown {
+				soiling = percent(dirt)
+			}
+			rows = append(rows, []string{cmp.Or(place, "no location"), fmt.Sprint(devices), percent(clean), soiling, percent(effective)})
 			return err
 		})
 		if err != nil {
@@ -228,7 +210,7 @@ func (b *builder) monthPlaces(where store.Where) error {
 	return nil
 }
 
-func (b *builder) monthDirt(p period, filter *pb.ResultFilter) error {
+func (b *builder) monthSoiling(p period, filter *pb.ResultFilter) error {
 	// fleetsShown each get a chart, which starts leadDays early to show how the month began.
 	const fleetsShown, leadDays = 4, 60
 	answer, err := pb.NewHealthServiceClient(b.Host.Self).GetSoiling(b.ctx,
@@ -236,7 +218,7 @@ func (b *builder) monthDirt(p period, filter *pb.ResultFilter) error {
 	if err != nil {
 		return err
 	}
-	b.heading("Dirt")
+	b.heading("Soiling")
 	for _, f := range answer.GetFleets()[:min(len(answer.GetFleets()), fleetsShown)] {
 		if f.GetLoss() == nil {
 			b.say("%s: %s", f.GetFleet(), f.GetAdvice())
@@ -256,10 +238,10 @@ func (b *builder) monthDirt(p period, filter *pb.ResultFilter) error {
 				cleanings = append(cleanings, fmt.Sprintf("%s (%s)", d.GetDay(), d.GetCleaning()))
 			}
 		}
-		b.say("%s: dirt took %s on %s, and grew by %.2f points a day. Rain on record: %.0f mm. Cleanings: %s. As of that day: %s",
+		b.say("%s: soiling took %s on %s, and grew by %.2f points a day. Rain on record: %.0f mm. Cleanings: %s. As of that day: %s",
 			f.GetFleet(), f.GetLoss().GetText(), f.GetDay(), f.GetRate(), rain, cmp.Or(listed(cleanings), "none"), f.GetAdvice())
-		chart := newCalendarChart("Loss to dirt (%)")
-		loss.draw(chart, "Loss to dirt")
+		chart := newCalendarChart("Soiling loss (%)")
+		loss.draw(chart, "Soiling loss")
 		start := dayAxis(p.first())
 		addLine(chart, "Start of the period", plotter.XYs{{X: start}, {X: start, Y: chart.Y.Max}}, grey, dashed...)
 		chart.Y.Min, chart.Y.Max, chart.Legend.Top, chart.Legend.YOffs = 0, 1.3*chart.Y.Max, true, 0
@@ -278,11 +260,20 @@ func (b *builder) monthLog(p period) error {
 	rows := [][]string{{"Day", "Work", "On", "Note"}}
 	for _, e := range log.GetEntries() {
 		on := cmp.Or(e.GetLocation(), listed(e.GetDevices()), listed(e.GetTags()), "the whole site")
-		rows = append(rows, []string{b.local(e.GetTime()).Format(time.DateOnly), e.GetKind(), on, shortened(e.GetText())})
+		rows = append(rows, []string{b.date(e.GetTime()), e.GetKind(), on, shortened(e.GetText())})
 	}
 	if len(rows) > 1 {
 		b.heading("Log")
 		b.firstRows(rows)
 	}
 	return err
+}
+
+// dataFaults lists the open faults of sensors, loggers and meters.
+func (b *builder) dataFaults(all []*pb.DataFault) {
+	rows := [][]string{{"The site's data, at fault today", "Cause", "Since", "What to check"}}
+	for _, f := range all {
+		rows = append(rows, []string{f.GetSource(), words(f.GetCause()), f.GetOnset(), advice.WithoutCommands(f.GetAdvice())})
+	}
+	b.firstRows(rows)
 }

@@ -106,7 +106,7 @@ func (b *builder) verdicts(verdicts []*pb.Verdict) {
 	}
 	b.table(rows...)
 	if len(verdicts) > devicesShown {
-		b.say("These are the worst %d of %d devices. 'ivstream verdict' lists them all.", devicesShown, len(verdicts))
+		b.say("These are the worst %d of %d devices. For others, make the report of their location.", devicesShown, len(verdicts))
 	}
 }
 

@@ -6,12 +6,12 @@ import (
 	"strings"
 
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
-	"github.com/ivstream/ivstream/services/reporting/overview"
 )
 
 // findings returns the faults that a filter selects, and the notes that go with them.
-func (b *builder) findings(filter *pb.ResultFilter) (*pb.ListFaultsResponse, error) {
-	return pb.NewHealthServiceClient(b.Host.Self).ListFaults(b.ctx, &pb.ListFaultsRequest{Site: b.site, Filter: filter})
+func (b *builder) findings(filter *pb.ResultFilter, withSuspected bool) (*pb.ListFaultsResponse, error) {
+	request := &pb.ListFaultsRequest{Site: b.site, Filter: filter, WithSuspected: withSuspected}
+	return pb.NewHealthServiceClient(b.Host.Self).ListFaults(b.ctx, request)
 }
 
 // causeOf returns a finding's cause with its count.
@@ -49,23 +49,19 @@ func (b *builder) whereIs(id string) string {
 // worklist is the open faults as a sheet that a crew fills in.
 func (b *builder) worklist() error {
 	given := b.request.GetFilter()
-	listing, err := b.findings(&pb.ResultFilter{Devices: given.GetDevices(), Location: given.GetLocation(), Tags: given.GetTags()})
+	listing, err := b.findings(&pb.ResultFilter{Devices: given.GetDevices(), Location: given.GetLocation(), Tags: given.GetTags()}, false)
 	if err != nil {
 		return err
 	}
 	b.Title, b.Subtitle = "Work list", b.subject()
 	money := "Cost a year" + strings.TrimSuffix(" ("+b.version.Site.Price.Currency+")", " ()")
 	b.Sheet = [][]Cell{texts("No.", "Place", "Devices", "Location", "Cause", "Count", "Since", "Loss (%)", "kWh a year", money,
-		"What to check", "Evidence", "Repair logged", "Found", "Done on", "By")}
+		"What to check", "Evidence", "Repair logged", "Found", "Done on", "By", "Assigned to", "Fault id")}
 	rows := [][]string{{"No.", "Place", "Cause, since", "Loss, kWh/year", "What to check", "Found, done on, by"}}
-	repairs := overview.NewRepairs(b.version)
 	var yearly float64
 	for k, f := range listing.GetFindings() {
 		yearly += f.GetYearlyKwh()
-		advice, repaired := f.GetAdvice(), repairs.Of(f)
-		if repaired != "" {
-			advice = fmt.Sprintf("A repair was logged on %s, and the data do not show it yet. %s", repaired, advice)
-		}
+		advice, repaired := strings.TrimSpace(f.GetWork().GetSummary()+" "+f.GetAdvice()), f.GetWork().GetRepairLogged()
 		rows = append(rows, []string{
 			fmt.Sprint(k + 1), b.placeOf(f), causeOf(f) + "\n" + f.GetOnset(),
 			fmt.Sprintf("%.1f %%\n%s", 100*f.GetLoss(), rough(f.YearlyKwh)), advice, writingRoom,
@@ -74,9 +70,12 @@ func (b *builder) worklist() error {
 			rounded(new(float64(k+1)), 0), {Text: f.GetPlace()}, {Text: listed(f.GetDevices())}, {Text: f.GetLocation()},
 			{Text: words(f.GetCause())}, rounded(new(float64(f.GetCount())), 0), {Text: f.GetOnset()}, rounded(new(100*f.GetLoss()), 1),
 			rounded(f.YearlyKwh, 0), rounded(f.YearlyMoney, 0), {Text: f.GetAdvice()}, {Text: f.GetEvidence()}, {Text: repaired}, {}, {}, {},
+			{Text: f.GetWork().GetAssignee()}, {Text: f.GetId()},
 		})
 	}
 	switch {
+	case len(rows) == 1 && listing.GetSetAside() > 0:
+		b.conclude("No fault is on the list.")
 	case len(rows) == 1:
 		b.conclude("No fault is known.")
 	case yearly > 0:
@@ -86,6 +85,10 @@ func (b *builder) worklist() error {
 		b.conclude("Open faults: %d. The largest comes first.", len(rows)-1)
 		b.table(rows...)
 	}
+	if n := listing.GetSetAside(); n > 0 {
+		b.say("Not listed, since they are snoozed or dismissed: %d.", n)
+	}
+	b.dataFaults(listing.GetDataFaults())
 	b.notes(listing.GetNotes())
 	return nil
 }

@@ -131,10 +131,17 @@ type LatestDay struct {
 }
 
 // ReadLatestDay reads it from the daily summaries.
-func ReadLatestDay(ctx context.Context, db *store.DB, site string) (d LatestDay, err error) {
+func ReadLatestDay(ctx context.Context, db *store.DB, site string) (LatestDay, error) {
+	return ReadLatestDayOf(ctx, db, store.Where{}.And("site = ?", site))
+}
+
+// ReadLatestDayOf reads that of the devices which a condition on the columns site, device and time selects.
+func ReadLatestDayOf(ctx context.Context, db *store.DB, where store.Where) (d LatestDay, err error) {
 	// A tracer whose clock is years ahead must not hide the others' days.
-	err = db.QueryRow(ctx, `SELECT max(day), sum(sweeps), sum(ok), sum(waiting), max(last_sweep) FROM ivstream.daily_rows FINAL
-		WHERE site = ? AND day = (SELECT max(day) FROM ivstream.daily_rows WHERE site = ? AND day <= today() + 2)`, site, site,
+	err = db.QueryRow(ctx, `WITH last_sweep AS time SELECT max(day), sum(sweeps), sum(ok), sum(waiting), max(last_sweep)
+		FROM ivstream.daily_rows FINAL WHERE `+where.SQL()+` AND day = (
+			WITH last_sweep AS time SELECT max(day) FROM ivstream.daily_rows WHERE `+where.SQL()+` AND day <= today() + 2)`,
+		append(where.Args(), where.Args()...)...,
 	).Scan(&d.Day, &d.Sweeps, &d.OK, &d.Waiting, &d.LastSweep)
 	if err != nil {
 		return d, fmt.Errorf("read the latest day: %w", err)

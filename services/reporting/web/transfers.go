@@ -90,13 +90,21 @@ type uploaded struct {
 	Retractions []string `json:"retractions,omitempty"`
 	// Error says why the file was not read to its end.
 	Error string `json:"error,omitempty"`
+	// Unmapped says that the file has operating records whose columns the site file does not name.
+	Unmapped bool `json:"unmapped,omitempty"`
+}
+
+func (u *uploaded) noteNeeds(record formats.Record) {
+	if _, is := errors.AsType[formats.UnmappedError](record.Err); is {
+		u.Unmapped = true
+	}
 }
 
 func (t transfers) upload(w http.ResponseWriter, r *http.Request) error {
 	if r.ContentLength > maxUploadBytes {
 		return status.Error(codes.InvalidArgument, "the file is larger than the limit of 1 GiB: use 'ivstream import'")
 	}
-	if err := onlyParameters(r, "site", "name", "device", "time", "timezone", "date_order", "replace", "reason"); err != nil {
+	if err := onlyParameters(r, append([]string{"site", "name", "replace", "reason"}, readingParameters...)...); err != nil {
 		return err
 	}
 	ctx, cancel := context.WithCancel(r.Context())
@@ -108,7 +116,7 @@ func (t transfers) upload(w http.ResponseWriter, r *http.Request) error {
 			list = &answer.Refusals
 		}
 		if len(*list) < messagesKept {
-			*list = append(*list, place+": "+message)
+			*list = append(*list, place+": "+worded(r, message))
 		}
 	}}
 	var err error
@@ -137,7 +145,10 @@ func (t transfers) upload(w http.ResponseWriter, r *http.Request) error {
 	}
 	name := path.Base(strings.ToValidUTF8(cmp.Or(query.Get("name"), "upload"), "?"))
 	answer.Summary, err = im.Import(ctx, name, func(o formats.Options, yield func(formats.Record) error) (formats.Layout, error) {
-		return formats.ReadFrom(name, body, o, yield)
+		return formats.ReadFrom(name, body, o, func(record formats.Record) error {
+			answer.noteNeeds(record)
+			return yield(record)
+		})
 	})
 	if err == nil {
 		err = t.followUp(ctx, &answer, im.Replaces, query.Get("reason"))
@@ -147,8 +158,11 @@ func (t transfers) upload(w http.ResponseWriter, r *http.Request) error {
 	}
 	w.Header().Set("Content-Type", "application/json")
 	if err != nil {
-		answer.Error = err.Error()
+		answer.Error = worded(r, err.Error())
 		w.WriteHeader(http.StatusUnprocessableEntity)
+	}
+	for k, notice := range answer.Notices {
+		answer.Notices[k] = worded(r, notice)
 	}
 	_ = json.NewEncoder(w).Encode(answer)
 	return nil

@@ -24,7 +24,8 @@ var static embed.FS
 // Register adds the routes to a host.
 func Register(h *host.Host) error {
 	gateway := runtime.NewServeMux(runtime.SetQueryParameterParser(strictQuery{}), runtime.WithMarshalerOption(runtime.MIMEWildcard,
-		&runtime.JSONPb{MarshalOptions: protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}}))
+		&runtime.JSONPb{MarshalOptions: protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}}),
+		runtime.WithErrorHandler(writeError), runtime.WithForwardResponseOption(rewordResponse))
 	files, err := fs.Sub(static, "static")
 	describeAPI := sync.OnceValues(openAPI)
 	for _, register := range []func(context.Context, *runtime.ServeMux, *grpc.ClientConn) error{
@@ -34,7 +35,7 @@ func Register(h *host.Host) error {
 		pb.RegisterEnergyServiceHandler, pb.RegisterWorkServiceHandler, pb.RegisterPortfolioServiceHandler,
 		pb.RegisterNotificationServiceHandler,
 		pb.RegisterCalibrationServiceHandler, pb.RegisterLedgerServiceHandler, pb.RegisterSensorServiceHandler,
-		pb.RegisterCorrectionServiceHandler, pb.RegisterPlantServiceHandler,
+		pb.RegisterCorrectionServiceHandler, pb.RegisterPlantServiceHandler, pb.RegisterPageServiceHandler,
 		pb.RegisterReportingServiceHandler, pb.RegisterDashboardServiceHandler, pb.RegisterOperationsServiceHandler,
 	} {
 		err = errors.Join(err, register(context.Background(), gateway, h.Self))
@@ -45,15 +46,15 @@ func Register(h *host.Host) error {
 		if err := checkURL(r); err != nil {
 			return err
 		}
-		gateway.ServeHTTP(w, r)
+		gateway.ServeHTTP(w, markPage(r))
 		return nil
 	}, pb.Role_ROLE_INGEST, pb.Role_ROLE_READ)
 
 	transfers := transfers{h.Self}
-	h.Route("GET /v1/report", transfers.report, pb.Role_ROLE_READ)
-	h.Route("GET /v1/export", transfers.export, pb.Role_ROLE_READ)
-	h.Route("POST /v1/files", transfers.upload, pb.Role_ROLE_INGEST)
-	h.Route("POST /v1/files/draft", draftSite, pb.Role_ROLE_ADMIN)
+	h.Route("GET /v1/report", wording(transfers.report), pb.Role_ROLE_READ)
+	h.Route("GET /v1/export", wording(transfers.export), pb.Role_ROLE_READ)
+	h.Route("POST /v1/files", wording(transfers.upload), pb.Role_ROLE_INGEST)
+	h.Route("POST /v1/files/draft", wording(transfers.draftSite), pb.Role_ROLE_ADMIN)
 
 	h.Public("GET /openapi.json", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		description, err := describeAPI()

@@ -77,7 +77,7 @@ func (s server) Retract(ctx context.Context, request *pb.RetractRequest) (*pb.Re
 	for _, scope := range scopes {
 		r := &pb.Retraction{Site: scope.Site, Selection: scope.Selection, Reason: reason, Who: auth.Caller(ctx).Name, Time: timestamppb.Now()}
 		if request.GetDryRun() {
-			err = scope.Count(ctx, s.DB, r)
+			err = s.preview(ctx, scope, r, response)
 		} else {
 			err = s.make(ctx, scope, r)
 		}
@@ -89,6 +89,15 @@ func (s server) Retract(ctx context.Context, request *pb.RetractRequest) (*pb.Re
 		}
 	}
 	return response, nil
+}
+
+func (s server) preview(ctx context.Context, scope retraction.Scope, r *pb.Retraction, response *pb.RetractResponse) error {
+	if err := scope.Count(ctx, s.DB, r); err != nil {
+		return err
+	}
+	others, err := scope.KeptBy(ctx, s.DB)
+	response.KeptBy = append(response.KeptBy, others...)
+	return err
 }
 
 func (s server) make(ctx context.Context, scope retraction.Scope, r *pb.Retraction) error {
