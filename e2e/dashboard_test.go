@@ -63,6 +63,7 @@ func TestDemo(t *testing.T) {
 		b := openTab(t)
 		s.followTheCostliestFault(b, costliest{place: "block-1/INV02/row-05", cause: "Faulty tracker", device: "string-009"})
 		s.visitTheDemosPages(b)
+		s.tryTheDemosForms(b)
 		s.stop()
 		b.await("does not answer", "out of date")
 	})
@@ -73,6 +74,7 @@ func (s *server) checkDemoReports(t *testing.T) {
 		path := filepath.Join(t.TempDir(), "report.pdf")
 		s.do(append([]string{"report", "-o", path}, args...)...)
 		text := pdfText(t, path)
+		wantPlainWords(t, text)
 		if pages := strings.Split(strings.TrimSpace(text), "\f"); len(pages) > 1 && strings.Count(pages[len(pages)-1], "\n") < 4 {
 			t.Errorf("%v ends on a page with only\n%s", args, pages[len(pages)-1])
 		}
@@ -104,7 +106,7 @@ func (s *server) checkDemoReports(t *testing.T) {
 func (s *server) visitTheDemosPages(b *tab) {
 	t := b.t
 	b.do(chromedp.EmulateViewport(1440, 900))
-	b.visit(s.HTTP, "Where the power goes", "Trackers", "Dirt")
+	b.visit(s.HTTP, "Where the power goes", "Trackers", "Soiling")
 	b.screenshot("plant")
 	b.press("block-2")
 	b.await("INV03", "on 3 of 12 devices")
@@ -112,11 +114,11 @@ func (s *server) visitTheDemosPages(b *tab) {
 	b.await("row-12", "on 1 of 6 devices")
 
 	b.press("Soiling")
-	b.await("Loss to dirt", "Rain", "Simulated: all modules washed.", "until a cleaning is likely")
+	b.await("Soiling loss", "Rain", "Simulated: all modules washed.", "until a cleaning is likely")
 	b.screenshot("soiling")
 	b.tabTo(".plot")
 	b.do(chromedp.KeyEvent(kb.ArrowLeft), chromedp.KeyEvent("+"), chromedp.KeyEvent(kb.ArrowLeft))
-	if tip := b.texts(".tip")[0]; !regexp.MustCompile(`^\d{4}-\d\d-\d\dLoss to dirt: [\d.]+ % ± `).MatchString(tip) {
+	if tip := b.texts(".tip")[0]; !regexp.MustCompile(`^\d{4}-\d\d-\d\dSoiling loss: [\d.]+ % ± `).MatchString(tip) {
 		t.Errorf("the tooltip says %q", tip)
 	}
 
@@ -158,11 +160,12 @@ func (s *server) visitTheDemosPages(b *tab) {
 
 	b.do(chromedp.EmulateViewport(375, 700))
 	for page, word := range map[string]string{
-		"soiling": "Rain", "devices": "string-009", "explore": "R²", "lab": "scans", "sensors": "poa", "alerts": "Opened", "reports": "Work list",
-		"import": "No sweep is waiting",
+		"soiling": "Rain", "devices": "Faulty tracker", "explore": "R²", "lab": "scans", "sensors": "poa", "alerts": "Opened",
+		"reports": "Work list", "work": "Dismiss", "site": "History", "portfolio": "Costliest", "import": "No sweep is waiting",
 	} {
 		b.visit(s.HTTP+"/#/"+page, word)
 		b.fits()
+		wantPlainWords(t, b.text())
 	}
 	b.visit(s.HTTP, "Work list")
 	b.screenshot("phone")

@@ -41,7 +41,7 @@ func (s *server) followTheCostliestFault(b *tab, want costliest) {
 			"Against its own past", "Warranted", "Where its power goes")
 		b.fits()
 		b.screenshot(fmt.Sprint(t.Name()[:8], "-fault-", width))
-		eventually(b.t, "three charts to be drawn", func() bool { return len(b.texts(".chart canvas")) == 3 })
+		eventually(b.t, "the charts of curves, records and history", func() bool { return len(b.texts(".chart canvas")) == 6 })
 
 		note := fmt.Sprintf("<b>Mended</b> on a screen of %d px", width)
 		b.press("Log a repair")
@@ -51,7 +51,7 @@ func (s *server) followTheCostliestFault(b *tab, want costliest) {
 
 		contains(t, pdfText(t, b.download("Warranty report (PDF)", "warranty-report.pdf")), "Evidence for "+want.device, "Terms", "Taken out")
 		b.press("Plant")
-		b.await("repair logged on")
+		b.await("A repair was logged on")
 		contains(t, pdfText(t, b.download("Sheet for the crew", "work-list.pdf")), want.device, "A repair was logged")
 	}
 }

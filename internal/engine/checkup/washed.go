@@ -72,7 +72,7 @@ func noteWash(f *pb.Soiling, members []string, washed map[string]string) {
 	// The advice was for devices that are no longer as the data show them.
 	f.WashPays, f.WashGain, f.DaysUntilWashPays = nil, nil, nil
 	if count < len(members) {
-		f.Advice = fmt.Sprintf("%d of these %d devices were washed by %s, and the data do not show it yet. Select the others to judge their wash.",
+		f.Advice = fmt.Sprintf("%d of these %d devices were washed by %s, which the data do not show yet. Select the others.",
 			count, len(members), last)
 		return
 	}

@@ -642,8 +642,10 @@ type Losses struct {
 	Shade            float64                `protobuf:"fixed64,11,opt,name=shade,proto3" json:"shade,omitempty"`
 	Tracker          float64                `protobuf:"fixed64,12,opt,name=tracker,proto3" json:"tracker,omitempty"`
 	Effective        float64                `protobuf:"fixed64,13,opt,name=effective,proto3" json:"effective,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// Only in an overview: the share of the rest that open outages take. It is left out of effective too.
+	Outage        float64 `protobuf:"fixed64,14,opt,name=outage,proto3" json:"outage,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Losses) Reset() {
@@ -763,6 +765,13 @@ func (x *Losses) GetTracker() float64 {
 func (x *Losses) GetEffective() float64 {
 	if x != nil {
 		return x.Effective
+	}
+	return 0
+}
+
+func (x *Losses) GetOutage() float64 {
+	if x != nil {
+		return x.Outage
 	}
 	return 0
 }
@@ -1490,7 +1499,7 @@ const file_ivstream_v1_overview_proto_rawDesc = "" +
 	"\b_u_cleanB\a\n" +
 	"\x05_lossB\n" +
 	"\n" +
-	"\b_soiling\"\x85\x03\n" +
+	"\b_soiling\"\x9d\x03\n" +
 	"\x06Losses\x12\x1c\n" +
 	"\tnameplate\x18\x01 \x01(\x01R\tnameplate\x12\x16\n" +
 	"\x06ageing\x18\x02 \x01(\x01R\x06ageing\x12\x1a\n" +
@@ -1506,7 +1515,8 @@ const file_ivstream_v1_overview_proto_rawDesc = "" +
 	" \x01(\x01R\x04snow\x12\x14\n" +
 	"\x05shade\x18\v \x01(\x01R\x05shade\x12\x18\n" +
 	"\atracker\x18\f \x01(\x01R\atracker\x12\x1c\n" +
-	"\teffective\x18\r \x01(\x01R\teffective\"D\n" +
+	"\teffective\x18\r \x01(\x01R\teffective\x12\x16\n" +
+	"\x06outage\x18\x0e \x01(\x01R\x06outage\"D\n" +
 	"\x16GetDeviceHealthRequest\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12\x16\n" +
 	"\x06device\x18\x02 \x01(\tR\x06device\"\xdc\x01\n" +

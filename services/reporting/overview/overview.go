@@ -35,6 +35,8 @@ func (c *Cache) Overview(ctx context.Context, v *registry.Version, r *pb.GetOver
 	var nameplate float64
 	response.Total, nameplate, losses = p.describe(n)
 	response.Losses = losses.message(nameplate)
+	response.Losses.Outage = p.outageOf(n)
+	response.Losses.Effective -= response.GetLosses().GetOutage()
 	p.draw(n, response)
 	findings, err := work.Listed(ctx, c.DB, v, p.findingsOf(n), true)
 	if err != nil {
@@ -84,11 +86,20 @@ func (p *plant) describe(n *node) (cell *pb.MapCell, nameplate float64, losses L
 		return cell, 0, losses
 	}
 	clean := nameplate - losses.ofClean()
-	cell.Clean, cell.UClean, cell.Loss = new(float32(clean/nameplate)), new(float32(u/nameplate)), new(float32(losses.Total()/nameplate))
+	cell.Clean, cell.UClean = new(float32(clean/nameplate)), new(float32(u/nameplate))
+	cell.Loss = new(float32((losses.Total() + p.outageOf(n)) / nameplate))
 	if p.dirtIsKnown && clean > 0 {
 		cell.Soiling = new(float32(losses[soiling] / clean))
 	}
 	return cell, nameplate, losses
+}
+
+// outageOf returns the power that open outages take of a node, in W.
+func (p *plant) outageOf(n *node) (watts float64) {
+	for k := n.first; k < n.end; k++ {
+		watts += p.states[k].outage
+	}
+	return watts
 }
 
 // countConditions counts in a node's cell the devices that must not be drawn as sound.

@@ -122,7 +122,7 @@ func (c *Cache) Conditions(ctx context.Context, v *registry.Version) (func(*pb.D
 			d.HealthDay = s.day.Format(time.DateOnly)
 		}
 		if s.nameplate > 0 {
-			d.HealthShare = new(1 - s.losses.Total()/s.nameplate)
+			d.HealthShare = new(1 - (s.losses.Total()+s.outage)/s.nameplate)
 		}
 	}, err
 }

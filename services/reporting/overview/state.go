@@ -14,6 +14,7 @@ import (
 	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+	"github.com/ivstream/ivstream/pv/health"
 	"github.com/ivstream/ivstream/services/reporting/summary"
 )
 
@@ -28,6 +29,8 @@ type state struct {
 	watched           bool
 	// faults and suspected are the causes of its open faults, and of those that are not confirmed.
 	faults, suspected []string
+	// outage is what an open outage takes of the power that the losses leave.
+	outage float64
 }
 
 // plant is a site as one run of the health has left it. It is never changed.
@@ -158,8 +161,17 @@ func (p *plant) markFaults() {
 			case f.GetSuspected():
 				p.states[k].suspected = append(p.states[k].suspected, f.GetCause())
 			default:
-				p.states[k].faults = append(p.states[k].faults, f.GetCause())
+				p.states[k].addFault(f)
 			}
 		}
+	}
+}
+
+// addFault notes an open fault. A device that gives nothing has sound modules as far as its health knows, and must not be drawn so.
+func (s *state) addFault(f *pb.Finding) {
+	s.faults = append(s.faults, f.GetCause())
+	cause := health.Cause(f.GetCause())
+	if cause == health.Outage || cause == health.OpenString && s.losses[openString] == 0 {
+		s.outage = max(s.outage, f.GetLoss()*(s.nameplate-s.losses.Total()))
 	}
 }

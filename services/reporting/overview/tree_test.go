@@ -79,3 +79,16 @@ func TestPositions(t *testing.T) {
 		}
 	}
 }
+
+func TestASearchForgivesSeparatorsAndZeros(t *testing.T) {
+	d := &site.Device{Name: "Roof, west", Location: "block-1/INV02"}
+	d.ID = "string-023"
+	for typed, want := range map[string]bool{
+		"": true, " string-023 ": true, "string 23": true, "Str_23": true, "inv 2": true, "roof west": true, "ring-02": true,
+		"string 2": false, "string 230": false, "inv 1": false, "?": false,
+	} {
+		if NewSearch(typed).Finds(d) != want {
+			t.Errorf("%q: want %v", typed, want)
+		}
+	}
+}

@@ -66,7 +66,8 @@ func (b *builder) energyDays(where store.Where) (days []energyDay, err error) {
 	whileIn := func(state string) string {
 		return "sum(dc_kwh * least(1, " + peakToMean + " * " + state + " / greatest(tracking + clipped + curtailed, 1)))"
 	}
-	query := `SELECT toString(day), sum(dc_kwh), sum(expected_kwh), sum(unexplained_kwh), ` + whileIn("clipped") + ", " + whileIn("curtailed") +
+	query := `SELECT toString(day), sum(dc_kwh), sum(expected_kwh), sum(unexplained_kwh), ` +
+		whileIn("clipped") + ", " + whileIn("curtailed") +
 		`, sumIf(expected_kwh, fault_kwh > 0) FROM ivstream.energy WHERE ` + where.SQL() + " GROUP BY day ORDER BY day"
 	err = b.DB.Each(b.ctx, query, where.Args(), func(rows driver.Rows) error {
 		var d energyDay

@@ -56,11 +56,15 @@ function extent(points, axis) {
   return [neverNegative ? Math.max(low - pad, 0) : low - pad, high];
 }
 
+/** Returns uPlot's function for where a line is broken: between points that lie further apart than the series' step. */
+const gapsOf = ({ points, step = Infinity }) => plot => points.flatMap((p, k) =>
+  k > 0 && p.x - points[k - 1].x > 1.5 * step ? [[points[k - 1].x, p.x].map(x => Math.round(plot.valToPos(x, 'x', true)))] : []);
+
 function lineOptions(s) {
   const stroke = colour(`c${s.style % 6}`);
   if (s.bars) return { scale: 'right', fill: stroke, width: 0, points: { show: false }, paths: uPlot.paths.bars({ size: [1, 4, 2] }) };
   return {
-    stroke, width: 2, dash: DASHES[s.style % 6].map(length => length * devicePixelRatio), spanGaps: true,
+    stroke, width: 2, dash: DASHES[s.style % 6].map(length => length * devicePixelRatio), spanGaps: !s.step, gaps: gapsOf(s),
     points: { show: Boolean(s.dots), size: s.points.length > 200 ? 3 : 6, width: 0, fill: stroke },
     ...s.line === false && { paths: () => null },
   };
@@ -183,7 +187,7 @@ function interact(plot, area, spec, rows, zoom) {
   plot.hooks.setScale = [() => select()];
 }
 
-function legend({ series, marks = [], spans = [], x }) {
+function legend({ series, marks = [], spans = [], spanName = 'A fault lasts', x }) {
   const key = (symbol, text) => h('span', {}, svg('svg', { width: 30, height: 10, 'aria-hidden': 'true' }, symbol), text);
   const symbol = s => {
     const style = `color: var(--c${s.style % 6})`;
@@ -195,14 +199,15 @@ function legend({ series, marks = [], spans = [], x }) {
   const day = time => x.days ? new Date(time).toISOString().slice(0, 10) : date(time);
   return h('figcaption', {},
     series.map(s => [s.name && key(symbol(s), s.name), s.band && key(area('band'), s.band)]),
-    spans.length > 0 && key(area('span'), 'A fault lasts'),
+    spans.length > 0 && key(area('span'), spanName),
     marks.length > 0 && h('ol', { class: 'marks' }, marks.map(mark => h('li', {}, `${mark.label}, ${day(mark.x)}`))));
 }
 
 /**
  * Returns a figure, or nothing if there are no points. Times are in ms.
  * An axis is {label, time, days, zero, atLeast}; days says that the times are the starts of days in UTC. right is the axis of bars.
- * A series is {name, points, line, dots, bars, band, style}, where band is the legend of the points' expanded uncertainty U.
+ * A series is {name, points, line, dots, bars, band, style, step}, where band is the legend of the points' expanded uncertainty U,
+ * and step their usual distance, beyond which the line has a gap.
  * A point is {x, y, U, href, title}; a mark is {x, label}; a span is {from, until}.
  */
 export function chart(given) {

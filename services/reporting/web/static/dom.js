@@ -1,5 +1,5 @@
 // Building blocks of the pages. Text only ever enters the document as text nodes and attribute values.
-import { download, query } from './api.js';
+import { download, get, query } from './api.js';
 
 function fill(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes ?? {})) {
@@ -49,9 +49,20 @@ export function table(columns, rows, whenEmpty) {
     h('tbody', {}, rows.map(row => h('tr', {}, columns.map(([, cell, style]) => h('td', { class: style }, cell(row))))))));
 }
 
+/** Returns a sign that the server is at work, which counts the seconds for as long as it is on the page. */
+export function progress(text = 'Loading…') {
+  const started = Date.now(), seconds = h('span', { 'aria-hidden': 'true' });
+  const timer = setInterval(() => {
+    const elapsed = Math.round((Date.now() - started) / 1000);
+    if (!seconds.isConnected && elapsed > 2) clearInterval(timer);
+    seconds.textContent = ` ${elapsed} s`;
+  }, 1000);
+  return h('p', { class: 'muted', role: 'status' }, h('progress', { 'aria-hidden': 'true' }), ' ', text, seconds);
+}
+
 /** Returns a place that says it is loading, and then shows what work gives, or its error. */
-export function later(work, failed = problem) {
-  const place = h('div', { 'aria-busy': 'true' }, h('p', { class: 'muted', role: 'status' }, 'Loading…'));
+export function later(work, failed = problem, text = undefined) {
+  const place = h('div', { 'aria-busy': 'true' }, progress(text));
   work().catch(failed).then(content => {
     place.replaceChildren(...present(content));
     place.removeAttribute('aria-busy');
@@ -64,7 +75,10 @@ export function button(text, action, attributes) {
   return h('button', { type: 'button', ...attributes, onclick: async ({ currentTarget: self }) => {
     document.getElementById('failure')?.remove();
     self.disabled = true;
+    const slow = setTimeout(() => self.after(sign), 1000), sign = progress('Working…');
     await action().catch(error => document.querySelector('main').prepend(Object.assign(problem(error), { id: 'failure' })));
+    clearTimeout(slow);
+    sign.remove();
     self.disabled = false;
     document.getElementById('failure')?.scrollIntoView({ block: 'nearest' });
   } }, text);
@@ -82,6 +96,22 @@ export const field = (label, name, value, attributes) => h('label', {}, label, h
 export const choice = (label, name, value, options) => h('label', {}, label, h('select', { name },
   options.map(option => [option].flat()).map(([key, text]) => h('option', { value: key, selected: key === value }, text ?? key))));
 
+/** Returns a list of a site's locations. */
+export async function locationChoice(site, chosen) {
+  const { locations } = await get('locations', { site });
+  const all = chosen && !locations.includes(chosen) ? [chosen, ...locations] : locations;
+  return all.length > 0 && choice('Location', 'location', chosen ?? '', [['', 'the whole site'], ...all]);
+}
+
+let lists = 0;
+
+/** Returns a field that suggests some texts, and takes others too. */
+export function suggesting(label, name, value, texts, attributes) {
+  const list = `list-${++lists}`, labelled = field(label, name, value, { ...attributes, list });
+  labelled.append(h('datalist', { id: list }, texts.map(text => h('option', { value: text }))));
+  return labelled;
+}
+
 /** Returns a form whose values go into the page's address. */
 export function form(page, kept, submit, ...fields) {
   return h('form', { onsubmit: event => {
@@ -89,6 +119,9 @@ export function form(page, kept, submit, ...fields) {
     location.hash = address(page, { ...kept, ...Object.fromEntries(new FormData(event.target)) });
   } }, fields, h('button', {}, submit));
 }
+
+/** Returns a button that opens a dialog. */
+export const opener = (text, open, label) => h('button', { type: 'button', 'aria-label': label, onclick: open }, text);
 
 /** Opens a dialog. submit gets its values; if that fails the dialog stays open and says why, and otherwise done is called. */
 export function ask(heading, action, submit, done, ...fields) {

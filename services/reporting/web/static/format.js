@@ -72,7 +72,30 @@ export const zoneName = () => zone;
 
 export const moment = time => time ? new Date(time).toLocaleString('sv-SE', { timeZone: zone }) : '–';
 
-export const date = time => moment(time).slice(0, 10);
+/** Returns the day of a time at the site. A plain date is stored as midnight in UTC, and stays the day that was entered. */
+export const date = time => (/T00:00:00Z$/.test(time) ? time : moment(time)).slice(0, 10);
+
+export const DAY_MS = 86_400e3;
+
+export const addDays = (day, days) => new Date(Date.parse(day) + days * DAY_MS).toISOString().slice(0, 10);
+
+export const today = () => date(Date.now());
+
+/** Returns a number of things, such as "1 device" or "2 devices". */
+export const several = (n, one, many = `${one}s`) => `${count(n)} ${Number(n) === 1 ? one : many}`;
+
+export const percent = share => fixed(known(share) ? 100 * share : undefined, 1, '%');
+
+export const capital = text => text[0].toUpperCase() + text.slice(1);
+
+/** Returns the size in kWh and the name of the unit in which an energy is short to write. */
+export const energyUnit = kwh => Math.abs(kwh) >= 1e7 ? [1e6, 'GWh'] : Math.abs(kwh) >= 1e4 ? [1e3, 'MWh'] : [1, 'kWh'];
+
+/** Returns an energy to three or four digits, in kWh, MWh or GWh. */
+export function energy(kwh) {
+  const [size, unit] = energyUnit(kwh);
+  return fixed(kwh / size, Math.abs(kwh / size) < (size > 1 ? 1000 : 100) ? 1 : 0, unit);
+}
 
 /** Returns a time as a field for a date and a time takes it, in the site's zone. */
 export const localTime = time => moment(time).slice(0, 16).replace(' ', 'T');

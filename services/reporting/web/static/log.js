@@ -1,22 +1,16 @@
 // The plant's log: its entries, and the dialog that adds one.
-import { download, post } from './api.js';
-import { ask, button, choice, field, h, muted, tag } from './dom.js';
+import { decoded, download, encoded, may, post } from './api.js';
+import { ask, button, choice, field, h, muted, opener, tag } from './dom.js';
 import { date, instant, localTime, zoneName } from './format.js';
 
 const KINDS = ['repair', 'replacement', 'wash', 'note'];
-
-const encoded = file => new Promise((resolve, reject) => {
-  const reader = new FileReader();
-  reader.onload = () => resolve({ name: file.name, data: reader.result.slice(reader.result.indexOf(',') + 1) });
-  reader.onerror = () => reject(new Error(`${file.name} cannot be read.`));
-  reader.readAsDataURL(file);
-});
 
 /** Returns a button that logs work on a selection, which is {devices} or {location}. done is called once the entry is stored. */
 export function logButton(kind, site, selection, done) {
   const subject = selection.location || selection.devices?.join(', ') || 'the whole site';
   const store = async values => {
-    const attachments = await Promise.all(values.getAll('files').filter(file => file.name).map(encoded));
+    const attachments = await Promise.all(values.getAll('files').filter(file => file.name)
+      .map(async file => ({ name: file.name, data: await encoded(file) })));
     const entry = { ...selection, kind: values.get('kind'), time: instant(values.get('time')), text: values.get('text'), attachments };
     await post('log', { site, entry });
   };
@@ -25,19 +19,30 @@ export function logButton(kind, site, selection, done) {
     field(`When (${zoneName()})`, 'time', localTime(Date.now()), { type: 'datetime-local', required: true }),
     field('What was done', 'text', '', { size: 44, autofocus: true }),
     field('Pictures or readings', 'files', '', { type: 'file', multiple: true }));
-  return h('button', { type: 'button', onclick: open }, `Log a ${kind}`);
+  return may('AddLogEntry') && opener(`Log a ${kind}`, open);
 }
 
-/** Returns a list of the latest entries. */
-export function logList(entries, site, whenEmpty) {
+function withdrawButton(site, entry, done) {
+  const name = `the ${entry.kind} of ${date(entry.time)}`;
+  const submit = values => post('log/withdraw', { site, id: entry.id, reason: values.get('reason') });
+  const open = () => ask(`Withdraw ${name}`, 'Withdraw the entry', submit, done,
+    muted('It will count for nothing, and stay on record as withdrawn.'),
+    field('Why', 'reason', '', { size: 44, required: true, autofocus: true }));
+  return may('WithdrawLogEntry') && opener('Withdraw', open, `Withdraw ${name}`);
+}
+
+/** Returns a list of entries, the latest first. changed is called after one was withdrawn. */
+export function logList(entries, site, changed, whenEmpty) {
   const SHOWN = 20;
   if (!entries.length) return muted(whenEmpty);
-  const file = (entry, { name }) => button(name, () => download(`log/${entry.id}/attachment`, { site, name }, name, async response => {
-    const { attachment } = await response.json();
-    return new Blob([Uint8Array.from(atob(attachment.data), character => character.charCodeAt(0))]);
-  }));
-  return [h('ul', { class: 'plain log' }, entries.toReversed().slice(0, SHOWN).map(entry => h('li', {},
+  const file = (entry, { name }) => button(name, () => download(`log/${entry.id}/attachment`, { site, name }, name,
+    async response => decoded((await response.json()).attachment.data)));
+  const list = some => h('ul', { class: 'plain log' }, some.map(entry => h('li', {},
     tag(entry.kind), `${date(entry.time)}, ${entry.location || entry.devices.slice(0, 4).join(', ') || 'the whole site'}`,
-    entry.text && h('p', {}, entry.text), h('small', {}, `Entered by ${entry.who}. `), entry.attachments.map(a => file(entry, a))))),
-  entries.length > SHOWN && muted('"ivstream log" lists the earlier ones.')];
+    entry.text && h('p', {}, entry.text),
+    h('div', { class: 'row' }, h('small', {}, `Entered by ${entry.who}.`), entry.attachments.map(a => file(entry, a)),
+      withdrawButton(site, entry, changed)))));
+  const latest = entries.toReversed();
+  return [list(latest.slice(0, SHOWN)),
+    latest.length > SHOWN && h('details', {}, h('summary', {}, 'Earlier entries'), list(latest.slice(SHOWN)))];
 }

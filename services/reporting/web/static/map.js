@@ -1,15 +1,15 @@
 // The map of a place: a cell for each device, or for each smaller place where the devices are too many.
 import { address, h } from './dom.js';
-import { count, fixed, plusMinus } from './format.js';
+import { count, fixed, percent, plusMinus } from './format.js';
 
 /** What the map can be coloured by. The ends are fixed, so that the scatter of a sound plant does not look like trouble. */
 export const COLOURINGS = {
   loss: { label: 'Loss', best: 0, worst: 0.2, about: 'Share of the nameplate that is lost, to all causes' },
   clean: {
     label: 'Clean power', best: 1.02, worst: 0.86,
-    about: 'Power over the nameplate, without dirt, snow, shade and tracker faults',
+    about: 'Power over the nameplate, without soiling, snow, shade and tracker faults',
   },
-  soiling: { label: 'Soiling', best: 0, worst: 0.1, about: 'Share of the clean power that dirt takes' },
+  soiling: { label: 'Soiling', best: 0, worst: 0.1, about: 'Share of the clean power that soiling takes' },
 };
 
 /** From light to dark, so that the order holds in grey and for every kind of colour vision. */
@@ -20,30 +20,44 @@ const LEGIBLE = 44;
 function paint(value, { best, worst }) {
   const at = Math.min(Math.max((value - best) / (worst - best), 0), 1) * (RAMP.length - 1), k = Math.min(Math.floor(at), RAMP.length - 2);
   const mixed = RAMP[k].map((from, channel) => Math.round(from + (RAMP[k + 1][channel] - from) * (at - k)));
-  return `background: rgb(${mixed}); color: ${at > 2.6 ? '#fff' : '#1b2430'};`;
+  return `background-color: rgb(${mixed}); color: ${at > 2.6 ? '#fff' : '#1b2430'};`;
 }
 
-export const percent = share => fixed(share === undefined ? undefined : 100 * share, 1, '%');
-
 /** Returns the address that opens a cell. */
-export const opening = (cell, { site, by }) => cell.device ? address('device', { site, device: cell.device })
-  : address('plant', { site, by, location: cell.location, offset: cell.offset || undefined, limit: cell.limit || undefined });
+export const opening = (cell, { site, by, from, through }) => cell.device ? address('device', { site, device: cell.device })
+  : address('plant', {
+    site, by, from, through, location: cell.location, offset: cell.offset || undefined, limit: cell.limit || undefined,
+  });
+
+/** What keeps a cell from being sound: the key of its count, and the words for a device and for some of many. */
+const CONDITIONS = [
+  ['stopped', 'It has an outage.', 'with an outage'], ['faulty', 'It has a fault.', 'with a fault'],
+  ['suspected', 'A fault is suspected.', 'with a suspected fault'], ['stale', 'It has no fresh data.', 'with no fresh data'],
+];
 
 function describe(cell) {
   const who = cell.device ? [cell.device, cell.name, cell.location].filter(Boolean).join(', ')
     : `${cell.limit ? cell.label : cell.location}, ${count(cell.devices)} devices`;
-  const faults = cell.faulty === 0 ? '' : cell.device ? ' It has a fault.' : ` ${count(cell.faulty)} with a fault.`;
-  if (cell.clean === undefined) return `${who}: no power at STC.${faults}`;
-  const clean = plusMinus(100 * cell.clean, 100 * cell.u_clean, '%');
-  return `${who}: loss ${percent(cell.loss)}, clean power ${clean}, soiling ${percent(cell.soiling)}.${faults}`;
+  const conditions = CONDITIONS.filter(([key]) => cell[key] > 0)
+    .map(([key, one, some]) => cell.device ? ` ${one}` : ` ${count(cell[key])} ${some}.`).join('');
+  if (cell.clean === undefined) return `${who}: no power at STC.${conditions}`;
+  const clean = plusMinus(100 * cell.clean, 100 * cell.u_clean, '%'), when = cell.stale === cell.devices ? ` on ${cell.day},` : '';
+  const soiling = cell.soiling === undefined ? 'not known' : percent(cell.soiling);
+  return `${who}:${when} loss ${percent(cell.loss)}, clean power ${clean}, soiling ${soiling}.${conditions}`;
 }
 
+/** Returns a cell. One whose devices all have an outage, or all lack fresh data, gets no colour of the scale. */
 function cellLink(cell, view, style = '') {
-  const value = cell[view.by], known = value !== undefined;
+  const value = cell[view.by], stopped = cell.stopped === cell.devices;
+  const known = value !== undefined && cell.stale < cell.devices && !stopped;
+  const classes = {
+    cell: true, stopped, unknown: !known && !stopped, faulty: cell.faulty > 0, suspected: !cell.faulty && cell.suspected > 0,
+    patchy: known && cell.stale > 0,
+  };
   return h('a', {
-    class: ['cell', !known && 'unknown', cell.faulty > 0 && 'faulty'].filter(Boolean).join(' '), href: opening(cell, view),
+    class: Object.keys(classes).filter(name => classes[name]).join(' '), href: opening(cell, view),
     tabindex: -1, 'aria-label': describe(cell), style: style + (known ? paint(value, COLOURINGS[view.by]) : ''),
-  }, view.legible && h('span', {}, h('small', {}, cell.label), known ? fixed(100 * value, 1) : '–'));
+  }, view.legible && h('span', {}, h('small', {}, cell.label), stopped ? 'outage' : fixed(value && 100 * value, 1)));
 }
 
 /** Returns the cells at their devices' positions, with an outline around each of the places. */
@@ -90,7 +104,8 @@ function scale(by) {
   return h('div', { class: 'scale' }, h('small', {}, `${about}:`),
     h('span', {}, fixed(100 * best, 0, '%'), h('i', { style: `background: linear-gradient(to right, ${ramp})` }),
       fixed(100 * worst, 0, '%')),
-    h('span', {}, h('i', { class: 'cell faulty' }), 'has a fault'), h('span', {}, h('i', { class: 'cell unknown' }), 'not known'));
+    [['faulty', 'has a fault'], ['suspected', 'suspected'], ['stopped', 'outage'], ['unknown', 'no fresh data, or not known']]
+      .map(([kind, text]) => h('span', {}, h('i', { class: `cell ${kind}` }), text)));
 }
 
 /** Returns the map of an overview. view is {site, by}. */

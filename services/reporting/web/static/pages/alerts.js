@@ -1,11 +1,11 @@
-import { get, post } from '../api.js';
+import { get, may, post } from '../api.js';
 import { button, card, h, link, muted, tag, title } from '../dom.js';
 import { ago, moment } from '../format.js';
 
-function subject(alert) {
-  const { site } = alert;
-  if (alert.kind === 'loss' || alert.kind === 'shape') return link(alert.subject, 'device', { site, device: alert.subject });
-  return alert.kind === 'silent' ? h('b', {}, alert.subject || 'The whole site') : link(alert.subject || 'The strings', 'sensors', { site });
+/** Returns a link to what an alert is about. */
+export function subjectLink({ site, kind, subject, fault }) {
+  if (kind === 'sensor' || kind === 'certificate') return link(subject || 'The strings', 'sensors', { site });
+  return subject ? link(subject, 'subject', { site, name: subject, fault }) : link('The whole site', 'plant', { site });
 }
 
 /** Returns a list of alerts. changed is called after one was acknowledged. */
@@ -14,15 +14,18 @@ export function alertList(alerts, changed, whenEmpty) {
   const acknowledge = alert => button('Acknowledge', () => post(`alerts/${alert.id}/acknowledge`, { site: alert.site }).then(changed),
     { 'aria-label': `Acknowledge the ${alert.kind} alert of ${alert.subject}` });
   return h('ul', { class: 'plain alerts' }, alerts.map(alert => h('li', {},
-    h('div', { class: 'title' }, h('span', {}, tag(alert.kind, !alert.closed && !alert.acknowledged), subject(alert)), !alert.closed && !alert.acknowledged && acknowledge(alert)),
+    h('div', { class: 'title' }, h('span', {}, tag(alert.kind, !alert.closed && !alert.acknowledged), subjectLink(alert)),
+      !alert.closed && !alert.acknowledged && may('AcknowledgeAlert') && acknowledge(alert)),
     h('p', {}, alert.message),
     h('small', { title: moment(alert.opened) }, `Opened ${ago(alert.opened)}.`, alert.acknowledged && ` Acknowledged by ${alert.acknowledged_by}.`, alert.closed && ` Closed ${ago(alert.closed)}.`))));
 }
 
-export default async ({ site, live }) => [
-  title('Alerts', 'An alert opens once, and closes by itself when its cause has gone.'),
+export default async ({ site, given: { location }, live }) => [
+  title(location ? `Alerts of ${location}` : 'Alerts', 'An alert opens once, and closes by itself when its cause has gone.',
+    location && link('The whole site', 'alerts', { site }, { class: 'button' })),
   await live(async refresh => {
-    const [open, all] = await Promise.all([get('alerts', { site, limit: 500 }), get('alerts', { site, with_closed: true })]);
+    const [open, all] = await Promise.all([
+      get('alerts', { site, location, limit: 500 }), get('alerts', { site, location, with_closed: true })]);
     return h('div', { class: 'pair' },
       card(open.alerts.length < 500 ? 'Open' : 'Open: the latest 500', alertList(open.alerts, refresh, 'No alert is open.')),
       card('Recently closed', alertList(all.alerts.filter(alert => alert.closed), refresh, 'None has closed lately.')));

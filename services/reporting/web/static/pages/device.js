@@ -1,14 +1,18 @@
 import { get, post } from '../api.js';
 import { chart } from '../chart.js';
-import { address, card, h, later, link, muted, reportButtons, table, tag, tile, title, trail } from '../dom.js';
-import { ago, count, dailyMean, date, fixed, moment, power, powerK, signedPercent, withK, words, zoneName } from '../format.js';
+import { address, card, h, later, link, muted, problem, reportButtons, table, tag, tile, title, trail } from '../dom.js';
+import {
+  ago, count, DAY_MS, dailyMean, date, fixed, moment, percent, power, powerK, signedPercent, withK, words, zoneName,
+} from '../format.js';
 import { logButton, logList } from '../log.js';
 import { waterfall } from '../losses.js';
+import { addDeviceButton } from './adding.js';
 import { alertList } from './alerts.js';
+import { dayCard } from './day.js';
 import { evidence } from './evidence.js';
-import { causeOf } from './faults.js';
+import { causeOf, dataFaultsCard } from './faults.js';
 
-const DAY_MS = 86_400e3, ROWS = 12;
+const ROWS = 12;
 
 /** Returns a mark wherever the certificates differ from those of the point before. */
 function calibrationChanges(points) {
@@ -32,9 +36,12 @@ async function sweepHistory(site, id, device) {
   });
 }
 
+/** Reports whether a device's health has peers of its own kind. The typical device of a fleet of one is that device. */
+const hasPeers = ({ basis, days }) => basis !== 'sensors' && days.some(d => Math.abs(d.typical / d.clean - 1) > 1e-4);
+
 /** Returns the chart of the days: clean and as measured, against the peers and the warranty. */
-function dailyHistory(site, id, { device, health, findings, entries }) {
-  const MARKS = 24;
+function dailyHistory(site, id, { device, health, findings: all, entries }) {
+  const MARKS = 24, findings = all.filter(f => !f.suspected);
   const [scale, unit] = device.nameplate >= 5000 ? [1000, 'kW'] : [1, 'W'];
   const measured = device.days.filter(d => d.ok).map(d => ({
     x: Date.parse(d.day), y: d.pmax_stc / scale, certificates: d.certificates, title: dailyMean(d),
@@ -50,7 +57,7 @@ function dailyHistory(site, id, { device, health, findings, entries }) {
       { name: 'Clean', style: 0, band: 'Its uncertainty (95 %)',
         points: line('clean', d => ({ U: 2 * d.u_clean / scale, title: withK(d.clean, d.u_clean, 'W') })) },
       { name: 'As measured, daily mean', style: 5, line: false, dots: true, points: measured },
-      { name: 'Typical peer, clean', style: 3, points: health.basis === 'sensors' ? [] : line('typical') },
+      { name: 'Typical peer, clean', style: 3, points: hasPeers(health) ? line('typical') : [] },
       { name: 'Warranted', style: 1, points: line('warranted') }],
   });
 }
@@ -86,60 +93,91 @@ async function recentSweeps(page, device) {
     more && link('Earlier', 'device', { site, device: id, code, until: results.at(-1).time }, { class: 'button' }))];
 }
 
-function tiles(site, id, device, health) {
-  const last = device.days.findLast(d => d.ok), total = key => device.days.reduce((sum, d) => sum + d[key], 0);
-  const today = health.days.at(-1), against = (value, reference) => signedPercent(value / reference - 1);
-  const clean = today && [`${against(today.clean, device.nameplate)} to the nameplate`,
-    health.basis !== 'sensors' && today.typical > 0 && `, ${against(today.clean, today.typical)} to its peers`];
-  return h('div', { class: 'tiles' },
-    health.dirt_is_known && tile('Clean power at STC', withK(today.clean, today.u_clean, 'W'), clean),
-    tile('As measured, at STC', dailyMean(last),
-      last ? [`mean on ${last.day}`, device.nameplate > 0 && `; ${against(last.pmax_stc, device.nameplate)} to the nameplate`]
-        : 'no accepted sweep'),
-    degradation(site, id),
-    tile('Last sweep', ago(device.days.at(-1)?.last_sweep), `${count(total('ok'))} of ${count(total('sweeps'))} sweeps accepted`));
+function cleanTile(device, health) {
+  const last = health.days.at(-1), against = reference => signedPercent(last.clean / reference - 1);
+  return tile('Clean power at STC', withK(last.clean, last.u_clean, 'W'), [`${against(device.nameplate)} to the nameplate`,
+    hasPeers(health) && last.typical > 0 && `, ${against(last.typical)} to its peers`, health.stale && `; on ${last.day}`]);
 }
 
-export default async page => {
-  const { site, siteName, explain, reload, given: { device: id, code } } = page;
+function sweepTiles(device) {
+  const last = device.days.findLast(d => d.ok), total = key => device.days.reduce((sum, d) => sum + d[key], 0);
+  const toNameplate = last && device.nameplate > 0 && `; ${signedPercent(last.pmax_stc / device.nameplate - 1)} to the nameplate`;
+  return [tile('As measured, at STC', dailyMean(last), last ? [`mean on ${last.day}`, toNameplate] : 'no accepted sweep'),
+    tile('Last sweep', ago(device.days.at(-1)?.last_sweep), `${count(total('ok'))} of ${count(total('sweeps'))} sweeps accepted`)];
+}
+
+function tiles(site, id, { device, health, isSwept }) {
+  const { losses, days } = health;
+  return h('div', { class: 'tiles' },
+    (health.dirt_is_known || !isSwept && days.length > 0) && cleanTile(device, health),
+    isSwept ? sweepTiles(device) : losses && tile('Lost at STC', percent(1 - losses.effective / losses.nameplate),
+      `of the nameplate on ${days.at(-1).day}, without outages`),
+    degradation(site, id));
+}
+
+/** Reads all that the page shows of a device. Other services answer for its faults and its log, and the rest does not need them. */
+async function load(site, id, day) {
   const device = await get('device', { site, device: id }), known = device.module_type !== '';
-  // Other services answer these two, and the rest of the page does not need them.
-  const failed = [], otherwise = empty => error => failed.push(error) && empty;
-  const [health, { findings }, { entries }] = await Promise.all([
+  const failed = [], optional = (path, parameters, empty) => !known ? empty
+    : get(path, { site, ...parameters }).catch(error => failed.push(error) && empty);
+  const [health, { findings, data_faults: dataFaults }, { entries }, records] = await Promise.all([
     get('device/health', { site, device: id }),
-    get('faults', { site, 'filter.devices': id, with_ended: true }).catch(otherwise({ findings: [] })),
-    known ? get('log', { site, devices: id }).catch(otherwise({ entries: [] })) : { entries: [] }]);
+    optional('faults', { 'filter.devices': id, with_ended: true, with_suspected: true }, { findings: [], data_faults: [] }),
+    optional('log', { devices: id }, { entries: [] }), optional('device/records', { device: id, day }, {})]);
+  return {
+    device, known, failed, health, findings, entries, records, isSwept: device.days.length > 0 || !records.day,
+    dataFaults: dataFaults.filter(f => f.source === id || device.sensors.includes(f.source)),
+  };
+}
+
+function heading({ site, siteName, reload }, id, { device, known, health, isSwept }) {
   const about = known ? [trail(siteName, device.location, { site }, true),
     `${device.series} × ${device.parallel} modules of type ${device.module_type}, ${fixed(device.nameplate, 0, 'W')}`,
     device.serial && `; serial number ${device.serial}`, `; sensors: ${device.sensors.join(', ') || 'none'}`]
-    : 'The site file does not have this device, so its sweeps wait. Add it, and apply the file again.';
-  const accepted = device.days.filter(d => d.ok).length, own = { site, 'filter.devices': id };
-  const faultFirst = findings.some(f => !f.ended || f.id === page.given.fault);
-  const faultCard = known && !failed.length && health.days.length > 0 && evidence(page, findings);
+    : 'The site file does not have this device, so its sweeps wait until it is added.';
+  const own = { site, 'filter.devices': id }, accepted = device.days.some(d => d.ok);
+  return title(device.name && device.name !== id ? `${id}: ${device.name}` : id, about, !known && addDeviceButton(site, id, reload),
+    isSwept && link('Explore', 'explore', { site, device: id }, { class: 'button' }),
+    accepted && reportButtons({ ...own, kind: 'module' }, 'test-report', 'Test report', ['pdf']),
+    accepted && health.days.at(-1)?.warranted &&
+      reportButtons({ ...own, kind: 'warranty' }, 'warranty-report', 'Warranty report', ['pdf']));
+}
+
+function sweepCards(page, device) {
+  const { site, explain, given: { device: id, code } } = page;
+  const reason = ([name]) => [link(words(name), 'device', { site, device: id, code: name }), h('br'), h('small', {}, explain(name))];
+  return h('div', { class: 'wide-narrow' },
+    card(code ? `Sweeps with ${words(code)}` : 'Sweeps', later(() => recentSweeps(page, device))),
+    card('Why sweeps were not accepted', table([['Reason', reason], ['Sweeps', ([, n]) => count(n), 'number']],
+      Object.entries(device.reasons).sort((a, b) => b[1] - a[1]), 'None was rejected.')));
+}
+
+function lossesAndLog({ site, reload }, id, { health, entries }) {
+  return h('div', { class: 'pair' },
+    card('Where its power goes', waterfall(health.losses, health.dirt_is_known),
+      health.days.length > 0 && muted(`On ${health.days.at(-1).day}, at STC.`)),
+    card('Log', logList(entries, site, reload, 'Nothing is logged for this device.'),
+      h('div', { class: 'row' }, ['repair', 'wash'].map(kind => logButton(kind, site, { devices: [id] }, reload)))));
+}
+
+export default async page => {
+  const { site, given: { device: id, day, fault } } = page, all = await load(site, id, day);
+  const { device, known, failed, health, findings, records, isSwept } = all;
+  const faultFirst = findings.some(f => !f.ended || f.id === fault);
+  const faultCard = known && !failed.length && health.days.length > 0 && evidence(page, all);
+  const hasHistory = device.days.filter(d => d.ok).length > 3 || !isSwept;
   return [
-    title(device.name && device.name !== id ? `${id}: ${device.name}` : id, about,
-      link('Explore', 'explore', { site, device: id }, { class: 'button' }),
-      accepted > 0 && reportButtons({ ...own, kind: 'module' }, 'test-report', 'Test report', ['pdf']),
-      health.days.at(-1)?.warranted && reportButtons({ ...own, kind: 'warranty' }, 'warranty-report', 'Warranty report', ['pdf'])),
-    failed.map(error => muted(`Its faults or its log cannot be shown: ${error.message}`)),
-    tiles(site, id, device, health), faultFirst && faultCard,
+    heading(page, id, all), failed.map(error => muted(`A part of this page cannot be shown: ${error.message}`)),
+    health.stale && problem(new Error(`It has no fresh data. This page shows it as it was on ${health.days.at(-1).day}.`)),
+    tiles(site, id, all), faultFirst && faultCard, dataFaultsCard(all.dataFaults, all.dataFaults.length),
     await page.live(async refresh => {
       // A fault's own alert would only repeat its card.
       const alerts = (await get('alerts', { site, subject: id })).alerts.filter(a => !faultFirst || !['loss', 'shape'].includes(a.kind));
       return alerts.length > 0 && card('Open alerts', alertList(alerts, refresh));
     }),
-    card('Power at STC over time',
-      accepted > 3 ? dailyHistory(site, id, { device, health, findings, entries }) : later(() => sweepHistory(site, id, device))),
-    known && h('div', { class: 'pair' },
-      card('Where its power goes', waterfall(health.losses), health.days.length > 0 && muted(`On ${health.days.at(-1).day}, at STC.`,
-        !health.dirt_is_known && ' The record is too short to tell dirt from a lasting loss.')),
-      card('Log', logList(entries, site, 'Nothing is logged for this device.'),
-        h('div', { class: 'row' }, ['repair', 'wash'].map(kind => logButton(kind, site, { devices: [id] }, reload))))),
-    !faultFirst && faultCard,
-    h('div', { class: 'wide-narrow' },
-      card(code ? `Sweeps with ${words(code)}` : 'Sweeps', later(() => recentSweeps(page, device))),
-      card('Why sweeps were not accepted', table([
-        ['Reason', ([reason]) => [link(words(reason), 'device', { site, device: id, code: reason }), h('br'), h('small', {}, explain(reason))]], ['Sweeps', ([, n]) => count(n), 'number'],
-      ], Object.entries(device.reasons).sort((a, b) => b[1] - a[1]), 'None was rejected.'))),
+    records.day && dayCard({ site, device: id, fault }, records),
+    card('Power at STC over time', hasHistory ? dailyHistory(site, id, all) ?? muted('No day has a power at STC yet.')
+      : later(() => sweepHistory(site, id, device))),
+    known && lossesAndLog(page, id, all), !faultFirst && faultCard, isSwept && sweepCards(page, device),
   ];
 };

@@ -3,7 +3,7 @@ import { get } from '../api.js';
 import { chart } from '../chart.js';
 import { card, h, later, link, muted, tag } from '../dom.js';
 import { fixed, moment, plusMinus, watts } from '../format.js';
-import { logButton } from '../log.js';
+import { actButtons, history, repairButton, standing } from './acts.js';
 import { causeOf, cost } from './faults.js';
 
 function comparison(heading, site, ...lines) {
@@ -34,25 +34,28 @@ function summary(f) {
     const gain = f.gain !== undefined && ` The repair gained ${plusMinus(100 * f.gain, 100 * f.u_gain, '%')} (k=2).`;
     return [`From ${f.onset} to ${f.ended} it took ${size}`, lost && `, ${lost} in all`, '.', gain];
   }
-  return [`Since ${f.onset}; found on ${f.detected}. It takes ${size}`,
+  const found = f.suspected ? 'the data do not confirm it yet' : `found on ${f.detected}`;
+  return [`Since ${f.onset}; ${found}. It takes ${size}`,
     lost && `: ${lost} so far`, yearly && `, and ${yearly} in a year`, '.'];
 }
 
 /** Returns the card of the chosen fault, or else of the costliest open one. Without a fault it has the curves alone. */
-export function evidence({ site, given: { device, fault }, reload }, findings) {
+export function evidence({ site, given: { device, fault }, reload }, { findings, isSwept, health }) {
   const f = findings.find(other => other.id === fault) ?? findings.find(other => !other.ended);
   const others = findings.filter(other => other !== f).map(other => h('li', {},
     link(causeOf(other), 'device', { site, device, fault: other.id }), ` from ${other.onset}`, other.ended && ` to ${other.ended}`));
   const listed = others.length > 0 && [h('h3', {}, f ? 'Its other faults' : 'Its past faults'), h('ul', {}, others)];
-  if (!f) return card('No fault is known', later(() => curves(site, device)), listed);
-  // A fault's place may also be a tracer, which the log cannot select by.
-  const atLocation = f.place !== device && `${f.location}/`.startsWith(`${f.place}/`);
+  if (!f) {
+    return card(health.stale ? `No fault was known on ${health.days.at(-1).day}` : 'No fault is known',
+      !health.watched && muted('Its past is too short for small faults to be seen.'), isSwept && later(() => curves(site, device)), listed);
+  }
+  const state = f.ended ? 'ended' : f.suspected ? 'suspected' : 'open';
   return card('',
     h('div', { class: 'title' },
-      h('h2', {}, tag(f.ended ? 'ended' : 'open', !f.ended), causeOf(f), f.place !== device && `, as on the other devices of ${f.place}`),
-      !f.ended && logButton(f.cause === 'soiling' ? 'wash' : 'repair', site,
-        atLocation ? { location: f.place } : { devices: [device] }, reload)),
+      h('h2', {}, tag(state, state === 'open'), causeOf(f), f.place !== device && `, as on the other devices of ${f.place}`),
+      !f.ended && repairButton(f, reload, device)),
     h('p', {}, summary(f)), h('p', {}, h('b', {}, 'Evidence: '), f.evidence),
     !f.ended && h('p', {}, h('b', {}, 'What to check: '), f.advice),
-    later(() => curves(site, device, f.id)), listed);
+    standing(f), later(() => history(f)), actButtons(f, reload),
+    isSwept && later(() => curves(site, device, f.suspected ? undefined : f.id)), listed);
 }

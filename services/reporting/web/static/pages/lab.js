@@ -1,10 +1,11 @@
 import { get, post } from '../api.js';
 import { chart } from '../chart.js';
-import { card, choice, field, form, h, later, link, muted, reportButtons, table, tag, title } from '../dom.js';
+import { card, choice, field, form, h, later, link, muted, problem, reportButtons, table, tag, title } from '../dom.js';
 import { count, fixed, moment, plusMinus, significant } from '../format.js';
 
 const NAMES = { isc: 'α (Isc)', voc: 'β (Voc)', pmax: 'γ (Pmax)', imp: 'Imp', vmp: 'Vmp', ff: 'FF' };
 const UNITS = { isc: 'A', voc: 'V', pmax: 'W', imp: 'A', vmp: 'V', ff: 'fraction' };
+const AXES = { isc: 'Isc', voc: 'Voc', pmax: 'Pmax', imp: 'Imp', vmp: 'Vmp', ff: 'Fill factor' };
 
 const warnings = fit => fit.warnings.slice(0, 8).map(text => h('p', {}, tag('note'), text));
 
@@ -17,14 +18,15 @@ function runCharts(run, quantity) {
   const figure = (label, y) => chart({ x, y: { label }, series: [
     { name: `Sweeps of ${run.device}`, line: false, dots: true, points: run.temperatures.map((t, k) => ({ x: t, y: y(t) + line.residuals[k] })) },
     { name: 'Fit', points: ends.map(t => ({ x: t, y: y(t) })) }] });
-  return [h('div', { class: 'pair' }, figure(`${quantity} (${UNITS[quantity]})`, fitted), figure(`Residual (${UNITS[quantity]})`, () => 0)),
+  return [h('div', { class: 'pair' }, figure(`${AXES[quantity]} (${UNITS[quantity]})`, fitted),
+    figure(`Residual (${UNITS[quantity]})`, () => 0)),
     muted(`χ² = ${fixed(line.chi2, 1)} with ${line.dof} degrees of freedom. Ordinary least squares gives ${plusMinus(line.ols, line.u_ols, '%/K')} (k=2).`)];
 }
 
 const FITS = {
   tempco: (fit, given) => [
     table([['Coefficient', c => link(NAMES[c.quantity], 'lab', { ...given, quantity: c.quantity })], ['Value (k=2)', c => plusMinus(c.value, c.u, '%/K'), 'number'],
-      ['Spread', c => significant(c.spread, 2), 'number']], fit.coefficients, 'No coefficient could be fitted.'),
+      ['Spread (%/K)', c => significant(c.spread, 2), 'number']], fit.coefficients, 'No coefficient could be fitted.'),
     runCharts(fit.runs[0], given.quantity ?? 'pmax')],
   correction: fit => [
     table([['Parameter', ([name]) => name], ['Value (k=2)', ([, key, unit]) => fit[key] === undefined ? 'not determined by these data' : plusMinus(fit[key], fit[`u_${key}`], unit), 'number']],
@@ -65,11 +67,12 @@ export default async ({ site, given }) => {
       ['Campaign', c => link(c.campaign, 'lab', { site, fit: 'tempco', campaign: c.campaign })], ['From', c => moment(c.first), 'nowrap'], ['To', c => moment(c.last), 'nowrap optional'],
       ['Devices', c => count(c.devices), 'number'], ['Accepted', c => `${count(c.ok)} of ${count(c.sweeps)}`, 'number'],
       ['Cell temperature', c => `${fixed(c.min_temperature, 1)} to ${fixed(c.max_temperature, 1, '°C')}`, 'number optional'],
-    ], campaigns, 'No sweep names a campaign yet. Start one with "ivstream campaign start". Coefficients can also be fitted from ordinary sweeps.')),
+    ], campaigns, 'No sweep names a campaign yet. Coefficients can also be fitted from ordinary sweeps.')),
     card('Fit coefficients', form('lab', { site, compare: compared }, 'Fit',
       choice('Fit', 'fit', given.fit, [['tempco', 'Temperature coefficients'], ['correction', 'Correction parameters'], ['efficiency', 'Efficiency']]),
       choice('Module type', 'type', given.type, types), choice('Campaign', 'campaign', given.campaign, [['', '(all sweeps)'], ...campaigns.map(c => c.campaign)]), field('Device', 'device', given.device)),
-    Object.hasOwn(FITS, given.fit ?? '') && later(() => fit(site, given))),
+    Object.hasOwn(FITS, given.fit ?? '') &&
+      later(() => fit(site, given), problem, 'Fitting. Many sweeps can take a minute; a campaign or a device is quicker.')),
     card('Compare laboratories or methods', form('lab', { ...fitting, site }, 'Compare',
       h('label', {}, 'One a line: name, value, standard uncertainty', h('textarea', { name: 'compare', rows: 4, cols: 44, required: true, placeholder: 'Flasher, 241.2, 1.9\nOutdoor, 239.8, 2.4' }, compared))),
     compared && later(() => compare(compared))),

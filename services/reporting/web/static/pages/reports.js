@@ -1,4 +1,4 @@
-import { card, choice, exportButtons, field, form, h, muted, reportButtons, title } from '../dom.js';
+import { card, choice, exportButtons, field, form, h, locationChoice, muted, reportButtons, title } from '../dom.js';
 import { period, periodFields } from './explore.js';
 
 export default async ({ site, given }) => {
@@ -7,7 +7,7 @@ export default async ({ site, given }) => {
   const report = (heading, kind, text, more) => card(heading, muted(text),
     h('div', { class: 'row' }, reportButtons({ ...selection, kind, rule: given.rule, ...more }, `${kind}-report`, heading)));
   const fields = form('reports', { site }, 'Select', periodFields(given), field('Or the month', 'month', given.month, { type: 'month' }),
-    field('Device', 'device', given.device, { size: 14 }), field('Location', 'location', given.location, { size: 14 }),
+    field('Device', 'device', given.device, { size: 14 }), await locationChoice(site, given.location),
     choice('Decision rule', 'rule', given.rule, [['four_way', 'four-way'], 'guarded', 'simple']));
   const who = [given.device, given.location].filter(Boolean).join(' at ') || 'all devices';
   return [
@@ -15,7 +15,7 @@ export default async ({ site, given }) => {
     card('', fields),
     h('div', { class: 'pair' },
       report('Monthly report', 'monthly',
-        `Losses, faults opened and closed, and dirt in ${given.month || 'the period, or the last whole month'}.`,
+        `Energy, losses with their uncertainty, faults and soiling in ${given.month || 'the period, or the last whole month'}.`,
         { month: given.month }),
       report('Warranty report', 'warranty',
         'The clean power against the terms, with all that a manufacturer needs to check a claim. With no period, of the last 30 days.'),

@@ -5,6 +5,10 @@ import { count, fixed, moment, plusMinus, power, powerK, signedPercent, signific
 import { certificateTable } from './sensors.js';
 
 const OVERLAYS = 3;
+const SOURCES = {
+  sensor: 'from the sensor', manual: 'as given with the sweep', isc: 'from its Isc', voc: 'from its Voc',
+  reference: 'from the reference device', twin: 'from its twin', ambient: 'from the air’s',
+};
 const KEY_POINTS = [['Isc', 'A'], ['Voc', 'V'], ['Imp', 'A'], ['Vmp', 'V'], ['Pmax', 'W'], ['FF', '']];
 
 async function curves(site, id, overlays, raw) {
@@ -57,7 +61,7 @@ function findings(r, explain) {
 
 async function certificates(site, id) {
   const { chains, uncertified } = await get(`results/${id}/trace`, { site });
-  return [certificateTable(chains.flatMap(chain => chain.links), 'No certificate stands behind this result. Enter them with "ivstream calibration add".'),
+  return [certificateTable(chains.flatMap(chain => chain.links), 'No certificate stands behind this result.'),
     uncertified.length > 0 && muted(`Without a certificate: ${uncertified.join(', ')}.`)];
 }
 
@@ -72,8 +76,9 @@ export default async ({ site, given, all, explain }) => {
     h('div', { class: 'tiles' },
       tile('Power at STC', ok ? power(r) : r.status, ok ? `by ${words(r.method)}` : r.reasons.map(words).join(', '), !ok),
       tile('To nameplate', signedPercent(ok ? r.pmax_stc / r.pmax_nameplate - 1 : undefined), `of ${fixed(r.pmax_nameplate, 0, 'W')}`),
-      tile('Irradiance', withK(r.irradiance, r.u_irradiance, 'W/m²'), r.irradiance_source),
-      tile('Cell temperature', withK(r.cell_temperature, r.u_cell_temperature, '°C'), r.temperature_source)),
+      tile('Irradiance', withK(r.irradiance, r.u_irradiance, 'W/m²'), SOURCES[r.irradiance_source] ?? words(r.irradiance_source)),
+      tile('Cell temperature', withK(r.cell_temperature, r.u_cell_temperature, '°C'),
+        SOURCES[r.temperature_source] ?? words(r.temperature_source))),
     card('Curves', later(() => curves(site, r.sweep_id, overlays, async () => r.points <= 5000 ? (await get(`results/${id}`, { site, with_sweep: true })).sweep : undefined)), overlayButtons(site, r, overlays)),
     h('div', { class: 'pair' },
       h('div', { class: 'stack' }, card('Findings', findings(r, explain)),

@@ -1,80 +1,108 @@
 // An installation with no site: from a dropped file and a datasheet to a first result.
-import { get, post, send } from '../api.js';
+import { get, may, post } from '../api.js';
 import { address, card, field, h, later, muted, problem, title } from '../dom.js';
-import { count, significant } from '../format.js';
-import { dropped, filePicker, readingOptions, takeFiles, upload } from './import.js';
+import { filePicker, filledIn, importAll, isModuleFile, isSiteFile, readingOptions, survey, takeFiles, unreported } from '../files.js';
+import { several, significant } from '../format.js';
+import { goTo, siteEditor, sortFiles } from './editor.js';
+import { inputTable } from './mapping.js';
 
 const SITE = 'my-site';
-const DATASHEET = [['isc', 'Isc (A)'], ['voc', 'Voc (V)'], ['imp', 'Imp (A)'], ['vmp', 'Vmp (V)']];
-const OPTIONAL = [['series', 'Modules in series', 1], ['alpha', 'α of Isc (%/K)', 'any'], ['beta', 'β of Voc (%/K)', 'any'],
-  ['gamma', 'γ of Pmax (%/K)', 'any']];
 
-/** Asks the server what some files hold and, given a datasheet, for a site file that fits them. Nothing is stored. */
-async function survey(files, parameters) {
-  const body = new FormData();
-  for (const file of files) body.append('file', file);
-  return (await send('files/draft', { site: SITE, ...parameters }, { method: 'POST', body })).json();
-}
-
-/** Applies a site file, imports the files, and opens the first result. */
-async function setUp(text, files, options) {
-  const { change: { site } } = await post('registry', { name: 'site.yaml', text });
-  for (const file of files) {
-    const { error } = await upload(file, site, options);
-    if (error) {
-      dropped(files);
-      location.hash = address('import', { site });
-      return;
-    }
-  }
+/** Applies a site file, imports the files of data, and opens the first result; or else the page that says why there is none. */
+async function setUp(text, all, options, reload) {
+  const { files, data } = await sortFiles(text, all);
+  const { change: { site } } = await post('registry', { name: 'site.yaml', text, files });
+  const isWhole = await importAll(data, site, options);
   await post('settle', {});
   const latest = async status => (await get('results', { site, 'filter.status': status, newest_first: true, page_size: 1 })).results[0];
-  const result = await latest('ok') ?? await latest('rejected');
-  location.hash = result ? address('sweep', { site, id: result.sweep_id }) : address('import', { site });
+  const result = isWhole && (await latest('ok') ?? await latest('rejected'));
+  if (result) unreported.length = 0;
+  goTo(result ? address('sweep', { site, id: result.sweep_id }) : address('import', { site }), reload);
 }
 
-function datasheetForm(files, options) {
-  const outcome = h('div');
-  const submit = event => {
-    event.preventDefault();
-    const given = Object.fromEntries(new FormData(event.target));
-    for (const key of ['alpha', 'beta', 'gamma']) given[key] &&= `${given[key]} %/K`;
-    outcome.replaceChildren(later(async () => setUp((await survey(files, { ...given, ...options() })).site_file, files, options())));
+/** Returns {form, suit}: the form for what the files do not tell, and the function that shows the fields which a survey calls for. */
+function datasheetForm(submit) {
+  const number = (label, name, more) => field(label, name, '', { type: 'number', step: 'any', ...more });
+  const points = [['Isc (A)', 'isc'], ['Voc (V)', 'voc'], ['Imp (A)', 'imp'], ['Vmp (V)', 'vmp']].map(p => number(...p, { min: 0 }));
+  const coefficients = [number('α of Isc (%/K)', 'alpha'), number('β of Voc (%/K)', 'beta')];
+  const [pmax, gamma] = [number('Pmax (W)', 'pmax', { min: 0 }), number('γ of Pmax (%/K)', 'gamma')];
+  const name = field('The device’s name, which the file lacks', 'default_device');
+  const time = field('The time, which the file lacks', 'time', '', { type: 'datetime-local' });
+  const action = h('button');
+  const form = h('form', { hidden: true, onsubmit: submit }, name, time, points, pmax,
+    number('Modules in series', 'series', { step: 1, min: 1 }), coefficients, gamma, action);
+  const show = (labels, shown, required = shown) => {
+    for (const label of [labels].flat()) {
+      label.hidden = !shown;
+      Object.assign(label.querySelector('input'), { disabled: !shown, required });
+    }
   };
-  return [muted('Power at STC needs the module’s datasheet. Without the coefficients the uncertainty is wider.'),
-    h('form', { onsubmit: submit },
-      DATASHEET.map(([name, label]) => field(label, name, '', { type: 'number', step: 'any', min: 0, required: true })),
-      OPTIONAL.map(([name, label, step]) => field(label, name, '', { type: 'number', step })),
-      h('button', {}, 'Create the site and import')), outcome];
+  const suit = (found, hasModuleFile) => {
+    const isSwept = found.sweeps > 0;
+    form.hidden = !isSwept && !found.inputs.length;
+    show(name, found.unnamed > 0);
+    show(time, found.untimed > 0);
+    show(points, isSwept && !hasModuleFile);
+    show(coefficients, isSwept && !hasModuleFile, false);
+    show(pmax, !isSwept && !hasModuleFile);
+    show(gamma, !hasModuleFile, !isSwept && !hasModuleFile);
+    action.textContent = found.inputs.length ? 'Draft the site file' : 'Create the site and import';
+  };
+  return { form, suit };
 }
 
-async function findings(files, options) {
-  const siteFile = files.find(file => /\.ya?ml$/i.test(file.name)), data = files.filter(file => file !== siteFile);
-  if (siteFile) return setUp(await siteFile.text(), data, options());
-  const { sweeps, devices, sensors, brightest: r, refusals } = await survey(data, options());
+function describe({ sweeps, devices, sensors, inputs, brightest: r, refusals }, files) {
   const refused = refusals.map(text => problem(new Error(text)));
-  if (!sweeps) return [refused, muted('There is no sweep in these files yet. Drop a tracer’s file too, or fill in what is missing above.')];
+  if (!sweeps && !inputs.length) {
+    return [refused, muted('These files have no sweep and no operating record yet. Drop one that has, or fill in what is missing above.')];
+  }
+  const held = [sweeps > 0 && several(sweeps, 'sweep'), inputs.length > 0 && 'operating records'].filter(Boolean).join(' and ');
   return [refused,
-    h('p', {}, `${data.map(file => file.name).join(', ')}: `,
-      `${count(sweeps)} sweeps of ${count(devices)} devices, and ${count(sensors)} sensors. `,
+    h('p', {}, `${files.map(file => file.name).join(', ')}: ${held} of ${several(devices, 'device')}, and ${several(sensors, 'sensor')}. `,
       r && `As measured, the brightest has ${significant(r.pmax)} W, `
         + `with an Isc of ${significant(r.isc)} A and a Voc of ${significant(r.voc)} V.`),
-    datasheetForm(data, options)];
+    inputs.length > 0 && inputTable(inputs),
+    !files.some(isModuleFile) && muted('Fill in one module’s datasheet, or drop its PAN file. ',
+      sweeps > 0 && 'Without the coefficients the uncertainty is wider.')];
 }
 
 export default async ({ live, reload }) => {
-  const files = [], found = h('div', { 'aria-live': 'polite' });
-  const zone = field('Time zone of times that name none', 'timezone', new Intl.DateTimeFormat().resolvedOptions().timeZone);
-  const reading = readingOptions(zone), options = () => Object.fromEntries(new FormData(reading));
-  const look = () => files.length && found.replaceChildren(card('Your files', later(() => findings(files, options))));
+  const files = [], found = h('div', { 'aria-live': 'polite' }), outcome = h('div');
+  const watch = await live(async () => { if (!files.length && (await get('sites')).sites.length) reload(); });
+  if (!may('Apply')) return [title('Welcome', 'There is no site that your token may see. An administrator sets one up.'), watch];
+  const reading = readingOptions(new Intl.DateTimeFormat().resolvedOptions().timeZone);
+  const create = async ({ default_device = '', time = '', ...datasheet }) => {
+    const options = () => ({ ...filledIn(reading), ...default_device && { default_device }, ...time && { time } });
+    for (const key of ['alpha', 'beta', 'gamma']) datasheet[key] &&= `${datasheet[key]} %/K`;
+    const { site_file: text, inputs } = await survey(files, { site: SITE, ...datasheet, ...options() });
+    if (!inputs.length) return setUp(text, files, options(), reload);
+    const editor = siteEditor({ text, options, reload });
+    await editor.take(files);
+    return [muted('Check the lines marked TODO: the files cannot tell those.'), editor.view];
+  };
+  // The form is made once, so that nothing typed in it is lost when the files are read again.
+  const { form, suit } = datasheetForm(event => {
+    event.preventDefault();
+    outcome.replaceChildren(later(() => create(filledIn(form))));
+  });
+  const findings = async () => {
+    if (files.some(isSiteFile)) return setUp(await files.findLast(isSiteFile).text(), files, filledIn(reading), reload);
+    const answer = await survey(files, { site: SITE, ...filledIn(reading) });
+    suit(answer, files.some(isModuleFile));
+    return describe(answer, files);
+  };
+  const results = card('Your files', found, form, outcome);
+  const look = () => {
+    results.hidden = !files.length;
+    if (files.length) found.replaceChildren(later(findings, problem, 'Reading the files…'));
+  };
   reading.onchange = look;
+  look();
   takeFiles(found, more => {
     const kept = files.filter(file => !more.some(other => other.name === file.name));
     files.splice(0, files.length, ...kept, ...more);
     look();
   });
-  return [title('Welcome', 'There is no site yet. Start with a tracer’s file.'),
-    card('', filePicker('Drop a tracer’s file here, with the logger’s file or a site file if you have them'), reading,
-      muted('Or write a site file with "ivstream init", and run "ivstream apply site.yaml". To look around first, run "ivstream demo".')),
-    found, await live(async () => { if (!files.length && (await get('sites')).sites.length) reload(); })];
+  return [title('Welcome', 'There is no site yet. Start with a tracer’s file, or a table of the inverters’ records.'),
+    card('', filePicker('Drop it here, with the logger’s file, a PAN file or a site file if you have them'), reading), results, watch];
 };
