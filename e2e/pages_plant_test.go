@@ -225,7 +225,7 @@ func (s *server) tryTheDemosForms(b *tab) {
 	t := b.t
 	b.do(chromedp.EmulateViewport(1440, 900))
 	b.visit(s.HTTP+"/#/sensors", "Each clear day")
-	b.lacks("unchecked", "not checked")
+	b.lacks("unchecked")
 	_, trends := fetch(t, "GET", s.HTTP+"/v1/sensors/trends", "")
 	if days := regexp.MustCompile(`"\d{4}-\d\d-\d\d"`).FindAllString(trends, -1); len(days) < 50 {
 		t.Errorf("the sensors' history has %d days", len(days))

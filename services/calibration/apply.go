@@ -29,13 +29,14 @@ func (s *Service) Apply(ctx context.Context, r *pb.ApplyRequest) (*pb.ApplyRespo
 		return nil, invalid(fmt.Errorf("%s is for the site %q, not %q", name, parsed.ID, r.GetSite()))
 	}
 	var past []string
-	var summary string
+	response := &pb.ApplyResponse{}
 	apply := func(current *registry.Version, next *pb.Registry) (err error) {
 		if err := s.checkBase(ctx, current, r.GetBasedOn()); err != nil {
 			return err
 		}
-		summary = summarize(current.Site, parsed)
-		next.Text, next.Files, next.Change = r.GetText(), parsed.Files(), "applied "+name+": "+summary
+		response.Summary = summarize(current.Site, parsed)
+		response.RelabelsRecords = current.Site.Channels() != nil && current.Site.RecordsDigest() != parsed.RecordsDigest()
+		next.Text, next.Files, next.Change = r.GetText(), parsed.Files(), "applied "+name+": "+response.GetSummary()
 		if r.GetNote() != "" {
 			next.Change += ": " + r.GetNote()
 		}
@@ -49,7 +50,8 @@ func (s *Service) Apply(ctx context.Context, r *pb.ApplyRequest) (*pb.ApplyRespo
 		return nil, err
 	}
 	change.Notices = slices.Concat(parsed.Notices, past)
-	return &pb.ApplyResponse{Change: change, Summary: summary}, nil
+	response.Change = change
+	return response, nil
 }
 
 // checkBase refuses an edit that would undo another. It began from the version base, or 0 if that is not known.

@@ -112,7 +112,9 @@ func Accounts(ctx context.Context, db *store.DB, home *site.Site, r *pb.GetEnerg
 			return nil, err
 		}
 	}
-	response := &pb.GetEnergyResponse{Notes: q.notes(all[0])}
+	whole := q
+	whole.GetEnergyRequest = &pb.GetEnergyRequest{ReferenceTemperature: r.ReferenceTemperature}
+	response := &pb.GetEnergyResponse{Notes: q.notes(all[0]), Total: whole.account(all[0])}
 	for _, sums := range groups {
 		response.Accounts = append(response.Accounts, q.account(sums))
 	}

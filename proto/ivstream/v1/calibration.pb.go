@@ -123,9 +123,11 @@ type ApplyResponse struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Change *Change                `protobuf:"bytes,1,opt,name=change,proto3" json:"change,omitempty"`
 	// How many devices it adds, changes and removes, in words.
-	Summary       string `protobuf:"bytes,2,opt,name=summary,proto3" json:"summary,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Summary string `protobuf:"bytes,2,opt,name=summary,proto3" json:"summary,omitempty"`
+	// Whether the site's stored operating records, if it has any, get their states and their energy anew.
+	RelabelsRecords bool `protobuf:"varint,3,opt,name=relabels_records,json=relabelsRecords,proto3" json:"relabels_records,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *ApplyResponse) Reset() {
@@ -170,6 +172,13 @@ func (x *ApplyResponse) GetSummary() string {
 		return x.Summary
 	}
 	return ""
+}
+
+func (x *ApplyResponse) GetRelabelsRecords() bool {
+	if x != nil {
+		return x.RelabelsRecords
+	}
+	return false
 }
 
 type GetRegistryRequest struct {
@@ -462,10 +471,11 @@ const file_ivstream_v1_calibration_proto_rawDesc = "" +
 	"\n" +
 	"FilesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"V\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value:\x028\x01\"\x81\x01\n" +
 	"\rApplyResponse\x12+\n" +
 	"\x06change\x18\x01 \x01(\v2\x13.ivstream.v1.ChangeR\x06change\x12\x18\n" +
-	"\asummary\x18\x02 \x01(\tR\asummary\"B\n" +
+	"\asummary\x18\x02 \x01(\tR\asummary\x12)\n" +
+	"\x10relabels_records\x18\x03 \x01(\bR\x0frelabelsRecords\"B\n" +
 	"\x12GetRegistryRequest\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\"H\n" +

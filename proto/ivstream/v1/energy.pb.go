@@ -106,7 +106,9 @@ type GetEnergyResponse struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Accounts []*EnergyAccount       `protobuf:"bytes,1,rep,name=accounts,proto3" json:"accounts,omitempty"`
 	// What a reader must know beside them, in plain words.
-	Notes         []string `protobuf:"bytes,2,rep,name=notes,proto3" json:"notes,omitempty"`
+	Notes []string `protobuf:"bytes,2,rep,name=notes,proto3" json:"notes,omitempty"`
+	// The account of the whole selection and period, whatever the others are by. Absent if there is none.
+	Total         *EnergyAccount `protobuf:"bytes,3,opt,name=total,proto3" json:"total,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -151,6 +153,13 @@ func (x *GetEnergyResponse) GetAccounts() []*EnergyAccount {
 func (x *GetEnergyResponse) GetNotes() []string {
 	if x != nil {
 		return x.Notes
+	}
+	return nil
+}
+
+func (x *GetEnergyResponse) GetTotal() *EnergyAccount {
+	if x != nil {
+		return x.Total
 	}
 	return nil
 }
@@ -805,10 +814,11 @@ const file_ivstream_v1_energy_proto_rawDesc = "" +
 	"\x02by\x18\x03 \x01(\tR\x02by\x12\x14\n" +
 	"\x05depth\x18\x04 \x01(\rR\x05depth\x128\n" +
 	"\x15reference_temperature\x18\x05 \x01(\x01H\x00R\x14referenceTemperature\x88\x01\x01B\x18\n" +
-	"\x16_reference_temperature\"a\n" +
+	"\x16_reference_temperature\"\x93\x01\n" +
 	"\x11GetEnergyResponse\x126\n" +
 	"\baccounts\x18\x01 \x03(\v2\x1a.ivstream.v1.EnergyAccountR\baccounts\x12\x14\n" +
-	"\x05notes\x18\x02 \x03(\tR\x05notes\"\xcd\b\n" +
+	"\x05notes\x18\x02 \x03(\tR\x05notes\x120\n" +
+	"\x05total\x18\x03 \x01(\v2\x1a.ivstream.v1.EnergyAccountR\x05total\"\xcd\b\n" +
 	"\rEnergyAccount\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12\x10\n" +
 	"\x03day\x18\x02 \x01(\tR\x03day\x12\x14\n" +
@@ -929,25 +939,26 @@ var file_ivstream_v1_energy_proto_goTypes = []any{
 var file_ivstream_v1_energy_proto_depIdxs = []int32{
 	8,  // 0: ivstream.v1.GetEnergyRequest.filter:type_name -> ivstream.v1.ResultFilter
 	2,  // 1: ivstream.v1.GetEnergyResponse.accounts:type_name -> ivstream.v1.EnergyAccount
-	8,  // 2: ivstream.v1.GetRatingRequest.filter:type_name -> ivstream.v1.ResultFilter
-	4,  // 3: ivstream.v1.GetRatingRequest.conditions:type_name -> ivstream.v1.ReportingConditions
-	6,  // 4: ivstream.v1.GetRatingResponse.ratings:type_name -> ivstream.v1.Rating
-	4,  // 5: ivstream.v1.GetRatingResponse.conditions:type_name -> ivstream.v1.ReportingConditions
-	7,  // 6: ivstream.v1.Rating.stc:type_name -> ivstream.v1.RatedPower
-	7,  // 7: ivstream.v1.Rating.capacity:type_name -> ivstream.v1.RatedPower
-	9,  // 8: ivstream.v1.Rating.sweeps_of_nameplate:type_name -> ivstream.v1.Estimate
-	9,  // 9: ivstream.v1.RatedPower.power:type_name -> ivstream.v1.Estimate
-	9,  // 10: ivstream.v1.RatedPower.of_nameplate:type_name -> ivstream.v1.Estimate
-	10, // 11: ivstream.v1.RatedPower.lines:type_name -> ivstream.v1.BudgetLine
-	0,  // 12: ivstream.v1.EnergyService.GetEnergy:input_type -> ivstream.v1.GetEnergyRequest
-	3,  // 13: ivstream.v1.EnergyService.GetRating:input_type -> ivstream.v1.GetRatingRequest
-	1,  // 14: ivstream.v1.EnergyService.GetEnergy:output_type -> ivstream.v1.GetEnergyResponse
-	5,  // 15: ivstream.v1.EnergyService.GetRating:output_type -> ivstream.v1.GetRatingResponse
-	14, // [14:16] is the sub-list for method output_type
-	12, // [12:14] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	2,  // 2: ivstream.v1.GetEnergyResponse.total:type_name -> ivstream.v1.EnergyAccount
+	8,  // 3: ivstream.v1.GetRatingRequest.filter:type_name -> ivstream.v1.ResultFilter
+	4,  // 4: ivstream.v1.GetRatingRequest.conditions:type_name -> ivstream.v1.ReportingConditions
+	6,  // 5: ivstream.v1.GetRatingResponse.ratings:type_name -> ivstream.v1.Rating
+	4,  // 6: ivstream.v1.GetRatingResponse.conditions:type_name -> ivstream.v1.ReportingConditions
+	7,  // 7: ivstream.v1.Rating.stc:type_name -> ivstream.v1.RatedPower
+	7,  // 8: ivstream.v1.Rating.capacity:type_name -> ivstream.v1.RatedPower
+	9,  // 9: ivstream.v1.Rating.sweeps_of_nameplate:type_name -> ivstream.v1.Estimate
+	9,  // 10: ivstream.v1.RatedPower.power:type_name -> ivstream.v1.Estimate
+	9,  // 11: ivstream.v1.RatedPower.of_nameplate:type_name -> ivstream.v1.Estimate
+	10, // 12: ivstream.v1.RatedPower.lines:type_name -> ivstream.v1.BudgetLine
+	0,  // 13: ivstream.v1.EnergyService.GetEnergy:input_type -> ivstream.v1.GetEnergyRequest
+	3,  // 14: ivstream.v1.EnergyService.GetRating:input_type -> ivstream.v1.GetRatingRequest
+	1,  // 15: ivstream.v1.EnergyService.GetEnergy:output_type -> ivstream.v1.GetEnergyResponse
+	5,  // 16: ivstream.v1.EnergyService.GetRating:output_type -> ivstream.v1.GetRatingResponse
+	15, // [15:17] is the sub-list for method output_type
+	13, // [13:15] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_ivstream_v1_energy_proto_init() }

@@ -14,6 +14,7 @@ import (
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+	"github.com/ivstream/ivstream/services/reporting/alerts"
 	"github.com/ivstream/ivstream/services/reporting/summary"
 )
 
@@ -99,7 +100,11 @@ func (c *Cache) AlertsWithin(ctx context.Context, v *registry.Version, r *pb.Get
 		return all, err
 	}
 	sources := p.sources(n)
+	hasDataFault := slices.ContainsFunc(p.dataFaults, func(f *pb.DataFault) bool { return sources[f.GetSource()] })
 	return slices.DeleteFunc(all, func(a *pb.Alert) bool {
+		if a.GetKind() == alerts.Sensor && a.GetSubject() == "" { // it stands for many faults of the data
+			return !hasDataFault
+		}
 		if place := p.places[strings.Trim(a.GetSubject(), "/")]; place != nil {
 			return place.end <= n.first || n.end <= place.first
 		}

@@ -62,12 +62,12 @@ function dailyHistory(site, id, { device, health, findings: all, entries }) {
   });
 }
 
-function degradation(site, id) {
+function degradation(site, id, isSwept) {
   const show = (value, note) => [h('small', {}, 'Degradation'), h('strong', {}, value), h('small', {}, note)];
   return Object.assign(later(async () => {
     const { estimate, notes } = await post('aggregate', { site, statistic: 'degradation', filter: { devices: [id] } });
     return show(estimate.text, notes.length > 0 && h('details', {}, h('summary', {}, 'Read with care'), notes.join(' ')));
-  }, error => show('–', error.message)), { className: 'tile' });
+  }, error => show('not known', isSwept || error.status !== 400 ? error.message : 'Its record is too short.')), { className: 'tile' });
 }
 
 export function sweepTable(results, { site, explain }) {
@@ -106,13 +106,14 @@ function sweepTiles(device) {
     tile('Last sweep', ago(device.days.at(-1)?.last_sweep), `${count(total('ok'))} of ${count(total('sweeps'))} sweeps accepted`)];
 }
 
-function tiles(site, id, { device, health, isSwept }) {
-  const { losses, days } = health;
+function tiles(site, id, { device, health, findings, isSwept }) {
+  const { losses, days } = health, outage = findings.find(f => f.cause === 'outage' && !f.ended);
   return h('div', { class: 'tiles' },
+    outage && tile('Lost to its outage', percent(outage.loss), `of its energy since ${outage.onset}`, true),
     (health.dirt_is_known || !isSwept && days.length > 0) && cleanTile(device, health),
-    isSwept ? sweepTiles(device) : losses && tile('Lost at STC', percent(1 - losses.effective / losses.nameplate),
-      `of the nameplate on ${days.at(-1).day}, without outages`),
-    degradation(site, id));
+    isSwept ? sweepTiles(device) : losses && !outage && tile('Lost at STC', percent(1 - losses.effective / losses.nameplate),
+      `of the nameplate on ${days.at(-1).day}`),
+    degradation(site, id, isSwept));
 }
 
 /** Reads all that the page shows of a device. Other services answer for its faults and its log, and the rest does not need them. */

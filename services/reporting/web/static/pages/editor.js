@@ -22,11 +22,12 @@ export async function sortFiles(text, all) {
   return { files, data };
 }
 
-function effect({ change: { impact: i, notices }, summary }) {
+function effect({ change: { impact: i, notices }, summary, relabels_records: relabels }) {
   const [mean, least, most] = [i.mean_shift, i.min_shift, i.max_shift].map(shift => signedPercent(shift / 100));
   return [h('p', {}, `${capital(summary)}. `, Number(i.changed) === 0 ? 'No stored result of a sweep changes.'
     : [`${count(i.changed)} of the ${count(i.examined)} results that it reaches would change, ${count(i.status_changed)} in their status.`,
       i.mean_shift !== undefined && ` Their power at STC moves by ${mean} on average, from ${least} to ${most}.`]),
+  relabels && h('p', {}, 'The stored operating records would get their states and their energy anew, and health would follow.'),
   notices.map(text => h('p', {}, tag('note'), text))];
 }
 

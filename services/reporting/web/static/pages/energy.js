@@ -48,7 +48,7 @@ async function account(site, location, from, through, soilingIsKnown) {
     site, 'filter.location': location, 'filter.from': `${from}T00:00:00Z`, 'filter.until': `${addDays(through, 1)}T00:00:00Z`,
   };
   const by = Date.parse(through) - Date.parse(from) < MOST_DAYS * DAY_MS ? 'day' : 'month';
-  const [{ accounts: [whole], notes }, { accounts }] = await Promise.all([get('energy', request), get('energy', { ...request, by })]);
+  const { total: whole, accounts, notes } = await get('energy', { ...request, by });
   return [whole && [figures(whole), h('div', { class: 'halves' }, production(accounts, by), energyAccount(whole, soilingIsKnown))],
     notes.map(note => muted(note))];
 }

@@ -62,7 +62,8 @@ export function dataFaultsCard(faults, all) {
   const items = [...Map.groupBy(faults, f => f.cause).values()].map(([f, ...alike]) => h('li', {},
     h('b', {}, `${f.source} ${DATA_CAUSES[f.cause] ?? words(f.cause)}`), h('small', {}, ` since ${f.onset}`),
     h('p', {}, `${f.evidence} ${f.advice}`),
-    alike.length > 0 && h('small', {}, `So do ${alike.map(other => `${other.source} (${other.onset})`).join(', ')}.`)));
+    alike.length > 0 && h('small', {}, 'The same holds for ',
+      alike.map(other => other.onset === f.onset ? other.source : `${other.source} since ${other.onset}`).join(', '), '.')));
   return faults.length > 0 && card('Faults of the data', h('ul', { class: 'plain' }, items),
     all > faults.length && muted(`${count(all - faults.length)} more are not listed.`));
 }

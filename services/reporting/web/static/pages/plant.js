@@ -13,7 +13,8 @@ const PLACES = 12;
 function faultsTile(o, here) {
   const { total } = o, yearly = cost(o.yearly_kwh, o.yearly_money, o.currency);
   const parts = [
-    total.faulty ? `on ${count(total.faulty)} of ${count(total.devices)} devices` : 'none is known', yearly && `${yearly} a year`,
+    total.faulty ? link(`on ${count(total.faulty)} of ${count(total.devices)} devices`, 'work', here) : 'none is known',
+    yearly && `${yearly} a year`,
     o.set_aside > 0 && `${count(o.set_aside)} set aside`, o.suspected_findings > 0 && `${count(o.suspected_findings)} suspected`,
     o.open_alerts > 0 && link(several(o.open_alerts, 'alert'), 'alerts', here)];
   return tile('Open faults', count(o.open_findings), joined(parts), o.open_findings > 0);

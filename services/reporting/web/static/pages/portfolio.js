@@ -23,12 +23,14 @@ const states = s => [
 const news = s => [[s.opened, 'opened'], [s.ended, 'ended'], [s.fell_silent, 'fell silent']]
   .filter(([n]) => n > 0).map(([n, what]) => `${count(n)} ${what}`).join(', ') || 'nothing';
 
+const yearly = s => s.yearly_kwh === undefined ? 'not priced' : `${cost(s.yearly_kwh, s.yearly_money, s.currency)} a year`;
+
 const siteTable = sites => table([
   ['Site', s => [link(nameOf(s), 'plant', { site: s.site }), h('small', {}, h('br'), watts(s.nameplate)),
-    h('div', { class: 'phone' }, states(s))]],
+    h('div', { class: 'phone' }, s.open_faults > 0 && h('div', {}, yearly(s)), states(s))]],
   ['Open faults', s => [link(count(s.open_faults), 'work', { site: s.site }, { 'aria-label': `${s.open_faults} faults of ${nameOf(s)}` }),
     s.set_aside > 0 && h('small', {}, h('br'), `${count(s.set_aside)} set aside`)], 'number'],
-  ['They cost a year', s => cost(s.yearly_kwh, s.yearly_money, s.currency) ?? (s.open_faults ? 'not priced' : '–')],
+  ['They cost', s => s.open_faults ? yearly(s) : '–', 'optional'],
   ['State', states, 'optional'], ['Since yesterday', news, 'optional'],
 ], sites);
 

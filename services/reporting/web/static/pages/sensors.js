@@ -33,7 +33,7 @@ export const certificateTable = (standings, whenEmpty, isWholeLedger) => table([
 function sensorTable(sensors, trends) {
   const isSilent = s => Date.now() - Date.parse(s.last_reading) > SILENT_DAYS * DAY_MS;
   const check = ({ finding, message }) =>
-    [tag(words(finding || 'not checked'), !['', 'ok', 'unchecked'].includes(finding)), h('small', {}, message)];
+    [tag(words(finding || 'not watched'), !['', 'ok', 'unchecked'].includes(finding)), h('small', {}, message)];
   return table([
     ['Sensor', s => s.sensor], ['Measures', s => words(s.quantity), 'optional'], ['Devices', s => s.devices, 'number optional'],
     ['Last reading', s => isSilent(s) ? tag(ago(s.last_reading), true) : ago(s.last_reading), 'nowrap'],
@@ -58,7 +58,7 @@ export default async ({ site }) => {
   const [{ sensors }, { certificates }] = await Promise.all([get('sensors', { site }), get('certificates', { site })]);
   const checked = trends => h('div', { class: 'stack' }, card('', sensorTable(sensors, trends)), driftCard(trends));
   return [
-    title('Sensors', 'Each is watched against its neighbours and against the strings.'),
+    title('Sensors', 'Those of the front irradiance and of temperatures are watched, against their neighbours and the strings.'),
     later(async () => checked((await get('sensors/trends', { site })).trends),
       error => [muted(`These are the last stored checks: ${error.message}`), card('', sensorTable(sensors, []))], 'Checking the sensors…'),
     later(async () => {
