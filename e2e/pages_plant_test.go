@@ -263,4 +263,5 @@ func (s *server) tryTheDemosForms(b *tab) {
 	b.confirm()
 	b.await("washed today", "by a wash")
 	b.lacks("pays now", "by rain")
+	b.press("Plant")
 }
