@@ -216,7 +216,7 @@ func (truth scadaTruth) sum(kind string) (kWh float64) {
 	return kWh
 }
 
-func TestTheEnergyOfSharedPlants(t *testing.T) {
+func TestTheEnergyAndHealthOfSharedPlants(t *testing.T) {
 	t.Parallel()
 	s, scada := up(t), testenv.Shared(t, "data/scada")
 	truth := lines[scadaTruth](t, strings.ReplaceAll(string(must(os.ReadFile(filepath.Join(scada, "truth.json")))(t)), "\n", ""))[0]
@@ -240,6 +240,9 @@ func TestTheEnergyOfSharedPlants(t *testing.T) {
 	if each := float64(bytes) / s.number("count() FROM ivstream.records"); each > 12 {
 		t.Errorf("a record takes %.1f bytes", each)
 	}
+
+	s.imported("tracker", filepath.Join(scada, "scans.csv.gz"))
+	s.checkScadaHealth(t, scada)
 
 	// The sums of the files' own columns: AC power, or else DC power, over the nameplate times the irradiance.
 	// Of rtc these are the rows at the quarter hours: on two days it has one every 3 s.

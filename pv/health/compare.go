@@ -95,9 +95,10 @@ type entrant struct {
 }
 
 // typicalOf returns what a sound one of some entrants shows, each less its own usual offset, and whether enough are there to tell.
-// Those with a fault count only where the sound ones are too few, and less that fault if its size is fixed.
+// Those with a fault count only where the sound ones are too few.
 func typicalOf(entrants []entrant, by source) (signature, bool) {
-	var sound, faulty []signature
+	// mended are the faulty ones less the faults whose size is fixed, and steady those of them that have no other.
+	var sound, faulty, mended, steady []signature
 	for _, e := range entrants {
 		own := e.minus(e.Tracks[by].Baseline)
 		switch {
@@ -105,15 +106,25 @@ func typicalOf(entrants []entrant, by source) (signature, bool) {
 		case len(e.Open) == 0:
 			sound = append(sound, own)
 		case !e.has(func(f *episode) bool { return f.Pace == hourlyDip || f.Views[by].Shift.dead() }):
-			faulty = append(faulty, own.minus(e.shift(by, func(f *episode) bool { return !f.grows() })))
+			faulty, mended = append(faulty, own), append(mended, own.minus(e.shift(by, func(f *episode) bool { return !f.grows() })))
+			if !e.has((*episode).grows) {
+				steady = append(steady, mended[len(mended)-1])
+			}
 		}
+	}
+	if len(sound) < fewestPeers && len(sound)+len(steady) >= fewestPeers {
+		sound = append(sound, steady...)
 	}
 	if len(sound) >= fewestPeers {
 		return medianOf(len(sound), func(k int) signature { return sound[k] }), true
 	}
-	// Two have no majority, and a fault only takes away, so the highest counts. Otherwise one's fault would be put on all.
+	// Two have no majority, and a fault only takes away, so the highest counts. One that was repaired must not seem higher still.
+	if len(sound) == 0 {
+		faulty = mended
+	}
 	slices.SortStableFunc(faulty, func(a, b signature) int { return cmp.Compare(b.power(), a.power()) })
-	if sound = append(sound, faulty...); len(sound) < 2 {
+	sound = append(sound, faulty...)
+	if len(sound) < 2 {
 		return signature{}, false
 	}
 	for f := range sound[0] {
@@ -136,7 +147,7 @@ func (m *Monitor) compareScans(sweeps []*Sweep, by source, dirt float64) {
 		measured := s.Measured
 		measured.Vmp += s.Build.Cable * measured.Imp
 		own := sample{signature: signatureOf(measured, &s.Build.Rated), stepped: s.Stepped, hour: hourOf(s.Time)}
-		scan = append(scan, entrant{&m.Devices[s.Device], &m.days[s.Device].tallies[by], own})
+		scan = append(scan, entrant{&m.devices[s.Device], &m.days[s.Device].tallies[by], own})
 		if k+1 == len(sweeps) || sweeps[k+1].Time.Sub(s.Time).Seconds() > scanGapSeconds || sweeps[k+1].Time.Sub(start).Seconds() > scanSeconds {
 			compareScan(scan, by, dirt)
 			scan = scan[:0]
@@ -148,17 +159,23 @@ func compareScan(scan []entrant, by source, dirt float64) {
 	typical, known := typicalOf(scan, by)
 	var currents []float64
 	var devices []*subject
-	steps := 0
+	steps, isFresh := 0, false
 	for _, e := range scan {
-		if steps += count(e.stepped); len(e.Open) == 0 && !e.dead() {
+		steps += count(e.stepped)
+		if len(e.Open) == 0 && !e.dead() {
 			currents = append(currents, e.signature[current]-e.Tracks[by].Level[current])
+			isFresh = isFresh || len(e.Tracks[by].Recent) < fewestDays
 		}
 		if len(devices) < fewestPeers && !slices.Contains(devices, e.subject) {
 			devices = append(devices, e.subject)
 		}
 	}
-	light := math.Exp(typical[current])
-	if !known || len(devices) < fewestPeers || light < leastScanLight || 2*steps > len(scan) || spread(currents) > mostScanSpread+dirt/2 {
+	light, mostSpread := math.Exp(typical[current]), mostScanSpread+dirt/2
+	if isFresh {
+		// Until their levels are known, the scatter holds their own differences, such as the rear light of edge rows.
+		mostSpread += limitsOf[Scan].step[current]
+	}
+	if !known || len(devices) < fewestPeers || light < leastScanLight || 2*steps > len(scan) || spread(currents) > mostSpread {
 		return
 	}
 	for _, e := range scan {
@@ -176,7 +193,8 @@ func (e *entrant) note(typical signature) {
 }
 
 // compareHours holds the rated samples of some entrants against those of the others in the same hour. It returns the typical ones.
-func compareHours(entrants []entrant, by source) (typicals []sample) {
+// usual follows their voltage.
+func compareHours(entrants []entrant, by source, usual *usualVoltage) (typicals []sample) {
 	var byHour [25][]entrant
 	for _, e := range entrants {
 		for _, e.sample = range hourly(e.rated) {
@@ -193,11 +211,42 @@ func compareHours(entrants []entrant, by source) (typicals []sample) {
 			continue
 		}
 		for _, e := range hour {
-			e.note(typical)
+			e.note(usual.referenceFor(&e, by, typical))
 		}
 		typicals = append(typicals, sample{signature: typical, light: hour[0].light, u: hour[0].u, hour: hour[0].hour})
 	}
+	usual.follow(typicals)
 	return typicals
+}
+
+// usualVoltage is what some peers' voltage against the nameplate has been over the last months.
+type usualVoltage struct {
+	Value float64
+	Days  float64
+}
+
+func (u *usualVoltage) follow(typicals []sample) {
+	// A winter's shade must not become usual.
+	const days = 120
+	var voltages []float64
+	for _, s := range typicals {
+		if s.hour != wholeDay {
+			voltages = append(voltages, s.signature[voltage])
+		}
+	}
+	if len(voltages) > 0 {
+		u.Days = min(u.Days+1, days)
+		u.Value += clip(median(voltages)-u.Value, -limitsOf[Scan].alike*days/u.Days, math.Inf(1)) / u.Days
+	}
+}
+
+// referenceFor returns what an entrant is held against. Shade that takes voltage from most of its peers does not raise it.
+func (u *usualVoltage) referenceFor(e *entrant, by source, typical signature) signature {
+	if t := &e.Tracks[by]; t.Learnt && u.Days > 0 && e.hour != wholeDay {
+		own := e.signature[voltage] - t.Baseline[voltage]
+		typical[voltage] = max(typical[voltage], min(own, u.Value-limitsOf[Scan].alike/2))
+	}
+	return typical
 }
 
 // compareDays holds the rated samples of some entrants, which were taken at different times, against the others' whole day.

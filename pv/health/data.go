@@ -131,7 +131,7 @@ func (m *Monitor) glimpses(in *Input) map[string][]glimpse {
 	all := map[string][]glimpse{}
 	add := func(device int, at time.Time, light float64) {
 		d := &m.list[device]
-		if len(all[d.Sensor]) >= most || light < leastLight || len(m.Devices[device].Open) > 0 {
+		if len(all[d.Sensor]) >= most || light < leastLight || len(m.devices[device].Open) > 0 {
 			return
 		}
 		for _, sensor := range append([]string{d.Sensor}, d.OtherSensors...) {
@@ -153,8 +153,8 @@ func (m *Monitor) glimpses(in *Input) map[string][]glimpse {
 
 // checkData holds the sensors against the plant, and looks for records that are missing or frozen.
 func (m *Monitor) checkData(in *Input) {
-	if m.Data.Sources == nil {
-		m.Data.Sources = map[string]dataTrack{}
+	if m.data.Sources == nil {
+		m.data.Sources = map[string]dataTrack{}
 	}
 	glimpses := m.glimpses(in)
 	for k := range in.Readings {
@@ -162,12 +162,12 @@ func (m *Monitor) checkData(in *Input) {
 		known := slices.DeleteFunc(slices.Clone(r.Means), math.IsNaN)
 		switch {
 		case len(known) == 0 && len(in.Records)+len(in.Sweeps) > 0:
-			m.Data.take(in.Day, r.Sensor, verdict{NoData, "It has no readings, while the plant has data."})
+			m.data.take(in.Day, r.Sensor, verdict{NoData, "It has no readings, while the plant has data."})
 		case len(known) == 0:
 		case len(known) >= 2*fullDay && slices.Min(known) == slices.Max(known) && known[0] > 0:
-			m.Data.take(in.Day, r.Sensor, verdict{Frozen, fmt.Sprintf("It reads %.4g all day.", known[0])})
+			m.data.take(in.Day, r.Sensor, verdict{Frozen, fmt.Sprintf("It reads %.4g all day.", known[0])})
 		case r.Thermometer:
-			m.Data.take(in.Day, r.Sensor, checkThermometer(r, known, in.Readings))
+			m.data.take(in.Day, r.Sensor, checkThermometer(r, known, in.Readings))
 		default:
 			m.checkLight(r, glimpses[r.Sensor])
 		}
@@ -221,7 +221,7 @@ func (m *Monitor) checkLight(r *Readings, glimpses []glimpse) {
 		return
 	}
 	var v verdict
-	t, best := m.Data.Sources[r.Sensor], betterFit*scatter
+	t, best := m.data.Sources[r.Sensor], betterFit*scatter
 	for _, hours := range [...]time.Duration{-1, 1, -2, 2, -3, 3} {
 		if shifted, fit := misfit(r, glimpses, hours*time.Hour); fit < best && scatter > leastMisfit && math.Exp(-shifted) > deadShare {
 			best, v = fit, verdict{ClockOffset, fmt.Sprintf("Its readings fit the plant if its stamps are moved by %+d h.", -hours)}
@@ -242,8 +242,8 @@ func (m *Monitor) checkLight(r *Readings, glimpses []glimpse) {
 	default:
 		t.Days++
 	}
-	m.Data.Sources[r.Sensor] = t
-	m.Data.take(m.Last, r.Sensor, v)
+	m.data.Sources[r.Sensor] = t
+	m.data.take(m.last, r.Sensor, v)
 }
 
 // checkLoggers judges each inverter, or each device whose inverter is unknown, by the best of its devices.
@@ -251,7 +251,7 @@ func (m *Monitor) checkLoggers() {
 	verdicts := map[string]verdict{}
 	for device, d := range m.list {
 		source := cmp.Or(d.Inverter, d.ID)
-		_, isLogged := m.Data.Sources[source]
+		_, isLogged := m.data.Sources[source]
 		switch r, before := m.days[device].records, verdicts[source]; {
 		case r == nil && isLogged && before.evidence == "":
 			verdicts[source] = verdict{NoData, "It has no records."}
@@ -263,20 +263,20 @@ func (m *Monitor) checkLoggers() {
 		}
 	}
 	for _, source := range slices.Sorted(maps.Keys(verdicts)) {
-		m.Data.take(m.Last, source, verdicts[source])
+		m.data.take(m.last, source, verdicts[source])
 	}
 }
 
 // DataFaults returns every fault of the data so far, those that have ended first.
 func (m *Monitor) DataFaults() []DataFault {
-	all := slices.Clone(m.Data.Ended)
+	all := slices.Clone(m.data.Ended)
 	for _, f := range m.allFaults() {
 		if f.Cause == Meter {
 			all = append(all, DataFault{m.list[f.Device].ID, Meter, f.Onset, f.Detected, f.Ended, f.Evidence})
 		}
 	}
-	for _, source := range slices.Sorted(maps.Keys(m.Data.Sources)) {
-		if f := m.Data.Sources[source].Fault; f.Detected != 0 {
+	for _, source := range slices.Sorted(maps.Keys(m.data.Sources)) {
+		if f := m.data.Sources[source].Fault; f.Detected != 0 {
 			all = append(all, f)
 		}
 	}

@@ -12,6 +12,8 @@ type subject struct {
 	// Quiet is the day from which no fault has been open, and LastScan the last with a scan.
 	Quiet, LastScan Day
 	Standstill      standstill
+	// Members and Circle are those of a group's members, and of the circle whose first group it is.
+	Members, Circle usualVoltage
 }
 
 func (s *subject) clone() subject {
@@ -176,7 +178,7 @@ func (r *review) test() (alarms []alarm) {
 	leaks := r.has(func(e *episode) bool { return e.bends() && e.Cause != SeriesResistance })
 	for _, f := range [...]int{current, voltage, voltageRatio, currentRatio} {
 		if f == current || f == voltage && !leaks || !bent {
-			add(step, f, &r.Steps[f], expected, evidenceOf(expected[f]-o.Value[f]-r.stepLimit(f), r.Noise[f], r.cap()))
+			add(step, f, &r.Steps[f], expected, evidenceOf(r.fall(expected, f)-r.stepLimit(f), r.Noise[f], r.cap()))
 		}
 	}
 	if !r.Learnt {
@@ -196,16 +198,30 @@ func (r *review) test() (alarms []alarm) {
 			add(drift, f, &r.Drifts[f], seasonal, evidenceOf(excess, r.Noise[f], driftCap*r.pause(driftPause)))
 		}
 	}
-	if seasoned && !growing && !r.heldDown() && r.fleetDirt < muchDirt {
+	// Like peers in one scan have next to no seasons, so the nearest clean month does for a dirty one.
+	if (seasoned || o.Basis == Scan && o.Day-r.First > 365) && !growing && !r.heldDown() {
 		days := float64(min(o.Day-r.AgeingDay, ageingPause))
 		r.AgeingDay = o.Day
-		excess := seasonal.power() - o.Value.power() - max(r.limits().ageing, 2*r.peers.current, r.dirt/2)
+		limit := max(r.limits().ageing, 2*r.peers.current, r.dirt/3)
+		excess := seasonal.power() - o.Value.power() - limit
 		if r.unlike {
 			excess -= r.Noise.power()
 		}
+		// A day on which dirt could hide the ageing, or pass for it, says little either way.
+		days *= math.Pow(or(r.limits().ageing/limit, 1), 2)
 		add(ageing, current, &r.Ageing, seasonal, evidenceOf(excess, r.Noise[current], ageingCap*days))
 	}
 	return alarms
+}
+
+// fall returns how far a factor of the latest day lies below a reference. An inverter trades current for voltage,
+// so in records it counts only as far as the power shows half of it.
+func (r *review) fall(reference signature, f int) float64 {
+	fall := reference.minus(r.today().Value)
+	if r.by == byRecords {
+		return min(fall[f], 2*fall.power())
+	}
+	return fall[f]
 }
 
 // hidesDip reports whether the latest day has too few samples to tell a loss at some hours, which is under way, from one at all.
@@ -220,12 +236,14 @@ func (r *review) dipped() bool {
 		dip += r.today().Value.minus(r.expected()).power()
 	}
 	for _, e := range r.Open {
-		if e.grows() {
+		if e.grows() || e.Cause == Bypassed {
 			limit += 2 * e.Loss
 		}
 	}
 	// A whole day of records also tells what the dip costs. Rows shade each other for a while at next to no cost.
-	return dip < -limit && (r.today().Samples < fullDay || r.today().Energy < r.expected().power()-leastShade)
+	isPriced := r.by == byRecords || r.today().Samples >= fullDay
+	season, _ := r.seasonal()
+	return dip < -limit && (!isPriced || r.today().Energy < min(r.expected().power(), season.power())-leastShade)
 }
 
 // testDips weighs a loss that returns at one time of day. A small cloud also dims one device, but at any hour.

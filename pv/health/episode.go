@@ -196,9 +196,30 @@ func (r *review) rename(e *episode) {
 			a.Factor, most = f, beyond
 		}
 	}
-	if a.Factor == anyFactor {
-		return
+	if a.Factor != anyFactor {
+		r.name(e, a)
 	}
+}
+
+// renameAlone does the same by a sweep without peers, against the nameplate. The records give the size of the loss in Imp or Vmp,
+// so the sweep need only tell which of its two factors holds most of that.
+func (r *review) renameAlone(e *episode, swept signature) {
+	size, ratio := e.Views[byRecords].Shift[e.Factor], currentRatio
+	if e.Factor == voltage {
+		ratio = voltageRatio
+	}
+	a := alarm{Pace: e.Pace, Factor: e.Factor}
+	switch inLevel, inRatio := swept[e.Factor] < size/2, swept[ratio] < size/2; {
+	case inLevel == inRatio:
+		return
+	case inRatio:
+		a.Factor = ratio
+	}
+	a.Change[a.Factor] = size
+	r.name(e, a)
+}
+
+func (r *review) name(e *episode, a alarm) {
 	if a.Factor == voltage {
 		a.Pace = step
 	}
@@ -301,7 +322,13 @@ func (r *review) recovery(e *episode) float64 {
 	if e.bends() {
 		sigma = math.Hypot(r.Noise[currentRatio], r.Noise[voltageRatio]) + r.Noise[voltage]
 	}
-	return evidenceOf(r.own(e, r.now(e, r.last(1))).power()-limit, sigma, most)
+	now := r.own(e, r.now(e, r.last(1)))
+	excess := now.power() - limit
+	if e.Cause.unnamed() && r.by == byRecords {
+		// It is also gone once the factor that showed it is back, whatever shade or dirt do to the other.
+		excess = max(excess, now[e.Factor]+r.limits().drift[voltage]/2)
+	}
+	return evidenceOf(excess, sigma, most)
 }
 
 // end closes a fault, and states what its repair gained.

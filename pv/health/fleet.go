@@ -41,7 +41,7 @@ func (f *fleet) today() *fleetDay { return &f.Days[len(f.Days)-1] }
 
 // beginDay adds the day to a fleet, and any that were skipped.
 func (m *Monitor) beginDay(k int, in *Input, washed bool) {
-	f, nan := &m.FleetStates[k], math.NaN()
+	f, nan := &m.fleetStates[k], math.NaN()
 	today := fleetDay{Weather: Weather{Irradiation: nan, Rain: nan}, Station: nan, Hours: nan}
 	for len(f.Days) > 0 && f.today().Day+1 < in.Day {
 		today.Day = f.today().Day + 1
@@ -63,27 +63,38 @@ func (m *Monitor) judgeSnow(circle []int, byGroup [][]*Sweep) (isSnowy bool) {
 		}
 		for _, device := range m.members[g] {
 			if d := &m.days[device]; d.records != nil && d.records.Energy >= 0 {
-				loss := m.FleetStates[m.fleetOf[g]].Power - math.Log(d.records.Energy)
-				if all++; d.records.Frost && d.records.Sensed && loss > snowLoss && len(m.Devices[device].Open)+len(m.Groups[g].Open) == 0 {
+				loss := m.fleetStates[m.fleetOf[g]].Power - d.uncovered()
+				all++
+				if d.records.Frost && d.records.Sensed && loss > snowLoss && len(m.devices[device].Open)+len(m.groups[g].Open) == 0 {
 					snowy, d.snow = snowy+1, lossOf(-loss)
 				}
 			}
 		}
 	}
 	for _, g := range circle {
-		f := &m.FleetStates[m.fleetOf[g]]
+		f := &m.fleetStates[m.fleetOf[g]]
 		if snowy > 0 && snowy >= snowyShare*all {
-			f.LastSnow = m.Last
+			f.LastSnow = m.last
 		}
-		isSnowy = f.LastSnow != 0 && m.Last-f.LastSnow <= thawDays
+		isSnowy = f.LastSnow != 0 && m.last-f.LastSnow <= thawDays
 		f.today().Snowy = isSnowy
 	}
 	return isSnowy
 }
 
+// uncovered returns the power of a day's records over a sound device's: that of all its tracking, or of its typical hour if that is more.
+// An inverter that clips all day tracks only under a low sun, where rows shade each other.
+func (d *deviceDay) uncovered() float64 {
+	power, hours := math.Log(d.records.Energy), d.tallies[byRecords].rated
+	if len(hours) == 0 {
+		return power
+	}
+	return max(power, medianOf(len(hours), func(k int) signature { return hours[k].signature }).power())
+}
+
 // endDay notes a fleet's level and its yield, and prices its faults.
 func (m *Monitor) endDay(k int, byGroup [][]*Sweep) {
-	f, l := &m.FleetStates[k], &m.fleets[k]
+	f, l := &m.fleetStates[k], &m.fleets[k]
 	if !f.today().Snowy {
 		for by := range sources {
 			m.noteLevel(k, by)
@@ -95,11 +106,11 @@ func (m *Monitor) endDay(k int, byGroup [][]*Sweep) {
 		m.measureYield(k, byGroup)
 	}
 	for _, g := range l.groups {
-		for _, e := range m.Groups[g].Open {
+		for _, e := range m.groups[g].Open {
 			f.price(e, m.days[m.members[g][0]].records, 0)
 		}
 		for _, device := range m.members[g] {
-			for _, e := range m.Devices[device].Open {
+			for _, e := range m.devices[device].Open {
 				f.price(e, m.days[device].records, m.drag(device, e))
 			}
 		}
@@ -126,11 +137,11 @@ func (t *tally) level(by source) fleetLevel {
 
 // noteLevel sets a fleet's level from the groups that nothing holds down, but for those seen under much less steady light.
 func (m *Monitor) noteLevel(k int, by source) {
-	l, today := &m.fleets[k], m.FleetStates[k].today()
+	l, today := &m.fleets[k], m.fleetStates[k].today()
 	var levels []fleetLevel
 	for _, g := range l.groups {
 		t := &m.groupDays[g][by]
-		if len(t.rated) == 0 || !t.sensed || m.Groups[g].heldDown() || m.Data.doubts(m.list[m.members[g][0]].Sensor) {
+		if len(t.rated) == 0 || !t.sensed || m.groups[g].heldDown() || m.data.doubts(m.list[m.members[g][0]].Sensor) {
 			continue
 		}
 		if level := t.level(by); level.Rated && !level.Value.dead() {
@@ -155,9 +166,9 @@ func (m *Monitor) noteLevel(k int, by source) {
 // standingOf returns a group's modules against its fleet's. A fleet's only group is the fleet, but for its faults.
 func (m *Monitor) standingOf(g int, by source) signature {
 	if len(m.fleets[m.fleetOf[g]].groups) > 1 {
-		return m.Groups[g].Tracks[by].Level
+		return m.groups[g].Tracks[by].Level
 	}
-	return m.Groups[g].shift(by, func(e *episode) bool { return !e.Cause.external() })
+	return m.groups[g].shift(by, func(e *episode) bool { return !e.Cause.external() })
 }
 
 // followDirt brings Cleanest and Dirt up to date.
@@ -190,12 +201,12 @@ func (f *fleet) followDirt() {
 func (m *Monitor) measureYield(k int, byGroup [][]*Sweep) {
 	// performanceDays smooths over the few sweeps of one day. typicalPerformance serves until there are some.
 	const performanceDays, typicalPerformance = 10, 0.92
-	f := &m.FleetStates[k]
+	f := &m.fleetStates[k]
 	var power, light float64
 	var yields []float64
 	for _, g := range m.fleets[k].groups {
 		for _, s := range byGroup[g] {
-			if s.STC.Pmax > 0 && s.Front > 0 && len(m.Devices[s.Device].Open)+len(m.Groups[g].Open) == 0 {
+			if s.STC.Pmax > 0 && s.Front > 0 && len(m.devices[s.Device].Open)+len(m.groups[g].Open) == 0 {
 				power += s.Measured.Pmax / s.Build.Rated.Pmax
 				light += s.Front / 1000
 			}

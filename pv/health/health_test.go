@@ -446,11 +446,22 @@ func TestWeeklySweepsShowFastAgeing(t *testing.T) {
 }
 
 // Under uneven dust the ageing device seems for a while to have recovered.
+// These sites lose 6 to 13 % to dirt on average, and have no rain gauge.
 func TestDustEndsNoAgeing(t *testing.T) {
 	p := dusty()
-	p.days, p.faults = 760, []fault{{health.FastDegradation, []int{0}, 0, 0}}
-	if found := simulate(p, 1).found; len(found) != 1 || found[0].Cause != health.FastDegradation || found[0].Ended != 0 {
-		t.Errorf("got %+v", found)
+	p.faults = []fault{{health.FastDegradation, []int{0}, 0, 0}}
+	var delays []int
+	for seed := range uint64(10) {
+		for _, f := range simulate(p, seed).found {
+			if f.Device != 0 || f.Cause != health.FastDegradation || f.Ended != 0 {
+				t.Errorf("seed %d: got %+v", seed, f)
+			}
+			delays = append(delays, int(f.Detected-firstDay))
+		}
+	}
+	t.Logf("found after %v days", delays)
+	if len(delays) < 9 {
+		t.Error("want it found on nine sites of ten")
 	}
 }
 

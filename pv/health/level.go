@@ -41,11 +41,11 @@ func (m *Monitor) Fleets(n int) (all []FleetDay) {
 	// runUp lets the filter of the dirt settle before the days that are asked for.
 	const runUp = 180
 	for k, l := range m.fleets {
-		days, skip := m.FleetStates[k].Days, 0
+		days, skip := m.fleetStates[k].Days, 0
 		by, offset := leadingSource(days)
 		// Without rated currents and voltages, the first voltage counts as the nameplate's.
 		first := slices.IndexFunc(days, func(d fleetDay) bool { return d.Levels[by].Rated })
-		if b := m.Seen[m.members[l.groups[0]][0]].Build; first >= 0 && b != nil && b.PowerOnly {
+		if b := m.seen[m.members[l.groups[0]][0]].Build; first >= 0 && b != nil && b.PowerOnly {
 			offset[current], offset[voltage] = days[first].Levels[by].Value[voltage], -days[first].Levels[by].Value[voltage]
 		}
 		if n > 0 && len(days) > n {

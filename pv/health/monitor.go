@@ -21,15 +21,20 @@ type Monitor struct {
 
 // state is all that a monitor remembers.
 type state struct {
-	Last            Day
-	Devices, Groups []subject
-	FleetStates     []fleet
-	Seen            []seen
-	// Ended are the faults that are over. They are never changed, so clones share them.
-	Ended []Fault
-	// Suspects has what the latest day of each device, or of its group, leads it to suspect.
-	Suspects map[suspectKey]episode
-	Data     dataState
+	last            Day
+	devices, groups []subject
+	fleetStates     []fleet
+	seen            []seen
+	// ended are the faults that are over. They are never changed, so clones share them.
+	ended []Fault
+	// suspects has what the latest day of each device, or of its group, leads it to suspect.
+	suspects map[suspectKey]episode
+	data     dataState
+}
+
+// parts lists the state's fields, in the order in which they are saved.
+func (s *state) parts() []any {
+	return []any{&s.last, &s.devices, &s.groups, &s.fleetStates, &s.seen, &s.ended, &s.suspects, &s.data}
 }
 
 type suspectKey struct {
@@ -57,24 +62,25 @@ type seenDay struct {
 func NewMonitor(devices []Device) *Monitor {
 	l := newLayout(devices)
 	return &Monitor{layout: l, state: state{
-		Devices: make([]subject, len(devices)), Groups: make([]subject, len(l.members)), FleetStates: make([]fleet, len(l.fleets)),
-		Seen: make([]seen, len(devices)), Suspects: map[suspectKey]episode{},
+		devices: make([]subject, len(devices)), groups: make([]subject, len(l.members)), fleetStates: make([]fleet, len(l.fleets)),
+		seen: make([]seen, len(devices)), suspects: map[suspectKey]episode{},
 	}}
 }
 
 // Clone returns a monitor that goes on from here independently, so that the latest days can be given again once they are complete.
 func (m *Monitor) Clone() *Monitor {
 	c := &Monitor{layout: m.layout, state: m.state}
-	c.Devices, c.Groups, c.FleetStates, c.Seen = slices.Clone(m.Devices), slices.Clone(m.Groups), slices.Clone(m.FleetStates), slices.Clone(m.Seen)
-	c.Ended, c.Suspects, c.Data = slices.Clip(m.Ended), maps.Clone(m.Suspects), m.Data.clone()
-	for k := range c.Devices {
-		c.Devices[k], c.Seen[k].Days = m.Devices[k].clone(), slices.Clone(m.Seen[k].Days)
+	c.devices, c.groups = slices.Clone(m.devices), slices.Clone(m.groups)
+	c.fleetStates, c.seen = slices.Clone(m.fleetStates), slices.Clone(m.seen)
+	c.ended, c.suspects, c.data = slices.Clip(m.ended), maps.Clone(m.suspects), m.data.clone()
+	for k := range c.devices {
+		c.devices[k], c.seen[k].Days = m.devices[k].clone(), slices.Clone(m.seen[k].Days)
 	}
-	for k := range c.Groups {
-		c.Groups[k] = m.Groups[k].clone()
+	for k := range c.groups {
+		c.groups[k] = m.groups[k].clone()
 	}
-	for k := range c.FleetStates {
-		c.FleetStates[k].Days = slices.Clip(c.FleetStates[k].Days)
+	for k := range c.fleetStates {
+		c.fleetStates[k].Days = slices.Clip(c.fleetStates[k].Days)
 	}
 	return c
 }
@@ -82,17 +88,24 @@ func (m *Monitor) Clone() *Monitor {
 // MarshalBinary returns all that the monitor remembers. Only the same release reads it back.
 func (m *Monitor) MarshalBinary() ([]byte, error) {
 	var saved bytes.Buffer
-	err := gob.NewEncoder(&saved).Encode(&m.state)
-	return saved.Bytes(), err
+	encoder := gob.NewEncoder(&saved)
+	for _, part := range m.parts() {
+		if err := encoder.Encode(part); err != nil {
+			return nil, err
+		}
+	}
+	return saved.Bytes(), nil
 }
 
 // UnmarshalBinary makes a new monitor of the same devices remember what another has saved.
 func (m *Monitor) UnmarshalBinary(saved []byte) error {
-	read := state{Suspects: map[suspectKey]episode{}}
-	if err := gob.NewDecoder(bytes.NewReader(saved)).Decode(&read); err != nil {
-		return err
+	read, decoder := state{suspects: map[suspectKey]episode{}}, gob.NewDecoder(bytes.NewReader(saved))
+	for _, part := range read.parts() {
+		if err := decoder.Decode(part); err != nil {
+			return err
+		}
 	}
-	if len(read.Devices) != len(m.Devices) || len(read.Groups) != len(m.Groups) || len(read.FleetStates) != len(m.FleetStates) {
+	if len(read.devices) != len(m.devices) || len(read.groups) != len(m.groups) || len(read.fleetStates) != len(m.fleetStates) {
 		return errors.New("the saved monitor is of other devices")
 	}
 	m.state = read
@@ -100,7 +113,7 @@ func (m *Monitor) UnmarshalBinary(saved []byte) error {
 }
 
 // Day returns the last day given; 0 before the first.
-func (m *Monitor) Day() Day { return m.Last }
+func (m *Monitor) Day() Day { return m.last }
 
 // Input is all that is known of one day.
 type Input struct {
@@ -118,7 +131,7 @@ type Input struct {
 // Advance takes in a day, which must be later than the last, and passes on the state of each device that was swept or logged.
 // When a fault's onset or end changes the picture of earlier days, those are passed on again.
 func (m *Monitor) Advance(in *Input, emit func(*DeviceDay)) {
-	m.Last = in.Day
+	m.last = in.Day
 	byGroup := m.sort(in)
 	m.checkData(in)
 	washed := make([]int, len(m.fleets))
@@ -147,7 +160,30 @@ func (m *Monitor) Advance(in *Input, emit func(*DeviceDay)) {
 	}
 	for device := range m.days {
 		if m.days[device].build != nil {
+			m.nameByLoneSweep(device)
 			m.report(device, emit)
+		}
+	}
+}
+
+// nameByLoneSweep names what records have found on a device that was swept without its peers, as by a crew that was sent there.
+func (m *Monitor) nameByLoneSweep(device int) {
+	swept, s := &m.days[device].tallies[bySweeps], &m.devices[device]
+	if g := m.groupOf[device]; len(m.members[g]) == 1 {
+		s = &m.groups[g]
+	}
+	if t := &s.Tracks[bySweeps]; len(swept.rated) == 0 || len(t.Recent) > 0 && t.today().Day == m.last {
+		return
+	}
+	r := m.reviewOf(s, byRecords, device)
+	r.traits &^= logged
+	if !slices.ContainsFunc(swept.rated, func(s sample) bool { return !s.stepped }) {
+		r.traits |= stepped
+	}
+	value, _ := swept.atSTC()
+	for _, e := range s.Open {
+		if e.Cause.unnamed() {
+			r.renameAlone(e, value)
 		}
 	}
 }
@@ -167,7 +203,7 @@ func (m *Monitor) sort(in *Input) [][]*Sweep {
 		}
 	}
 	for k := range m.days {
-		d, past := &m.days[k], &m.Seen[k]
+		d, past := &m.days[k], &m.seen[k]
 		if d.build != nil {
 			past.Build = d.build
 		}
@@ -184,7 +220,7 @@ func (m *Monitor) reviewDevices(g int, by source, sweeps []*Sweep) {
 	entrants, isLogged := make([]entrant, len(members)), false
 	for k, device := range members {
 		d := &m.days[device]
-		entrants[k], isLogged = entrant{subject: &m.Devices[device], tally: &d.tallies[by]}, isLogged || by == byRecords && d.records != nil
+		entrants[k], isLogged = entrant{subject: &m.devices[device], tally: &d.tallies[by]}, isLogged || by == byRecords && d.records != nil
 		own.sensed = own.sensed || d.tallies[by].sensed
 		if by == byRecords && d.records != nil && d.records.Energy > 0 && len(d.records.Hours) > 0 {
 			entrants[k].rated = append(entrants[k].rated, sample{signature: signature{current: math.Log(d.records.Energy)}, hour: wholeDay})
@@ -194,9 +230,9 @@ func (m *Monitor) reviewDevices(g int, by source, sweeps []*Sweep) {
 		own.rated = entrants[0].rated
 		return
 	}
-	dirt := unevenDirt * m.FleetStates[m.fleetOf[g]].Dirt
+	dirt := unevenDirt * m.fleetStates[m.fleetOf[g]].Dirt
 	if isLogged {
-		own.rated = compareHours(entrants, by)
+		own.rated = compareHours(entrants, by, &m.groups[g].Members)
 	} else {
 		m.compareScans(sweeps, by, dirt)
 		own.rated = compareDays(entrants, by)
@@ -212,8 +248,8 @@ func (m *Monitor) reviewDevices(g int, by source, sweeps []*Sweep) {
 			samples = []sample{{signature: signature{current: noPower}, light: 1}}
 		}
 		if len(samples) > 0 {
-			e.LastScan = m.Last
-		} else if len(own.rated) > 0 && m.Last-e.LastScan > scanMemory && 2*scanned <= len(members) && !isLogged {
+			e.LastScan = m.last
+		} else if len(own.rated) > 0 && m.last-e.LastScan > scanMemory && 2*scanned <= len(members) && !isLogged {
 			basis, samples = SameDay, against(e.rated, own.rated)
 		}
 		r := m.reviewOf(e.subject, by, members[k])
@@ -248,8 +284,8 @@ func (m *Monitor) reviewGroups(circle []int, by source) {
 	isLogged := false
 	for _, g := range circle {
 		first := m.members[g][0]
-		entrants = append(entrants, entrant{subject: &m.Groups[g], tally: &m.groupDays[g][by]})
-		dirt, kinds[m.list[first].Kind], washes[m.list[first].Wash] = max(dirt, m.FleetStates[m.fleetOf[g]].Dirt), true, true
+		entrants = append(entrants, entrant{subject: &m.groups[g], tally: &m.groupDays[g][by]})
+		dirt, kinds[m.list[first].Kind], washes[m.list[first].Wash] = max(dirt, m.fleetStates[m.fleetOf[g]].Dirt), true, true
 		isLogged = isLogged || by == byRecords && m.days[first].records != nil
 	}
 	// Groups that are washed apart may differ by all their dirt.
@@ -258,7 +294,7 @@ func (m *Monitor) reviewGroups(circle []int, by source) {
 	}
 	var typicals []sample
 	if isLogged {
-		compareHours(entrants, by)
+		compareHours(entrants, by, &m.groups[circle[0]].Circle)
 	} else if len(slices.DeleteFunc(slices.Clone(entrants), func(e entrant) bool { return len(e.rated) == 0 })) >= fewestPeers {
 		typicals = compareDays(entrants, by)
 	}
@@ -267,14 +303,14 @@ func (m *Monitor) reviewGroups(circle []int, by source) {
 		members := m.members[circle[k]]
 		basis, samples := SameDay, e.scans
 		switch records := m.days[members[0]].records; {
-		case len(circle) < fewestPeers && e.sensed && !m.Data.doubts(m.list[members[0]].Sensor):
+		case len(circle) < fewestPeers && e.sensed && !m.data.doubts(m.list[members[0]].Sensor):
 			basis, samples = Sensors, e.rated
 		case len(typicals) > 0:
 			samples = against(e.rated, typicals)
 		case by == byRecords && len(members) == 1 && records != nil && records.Open:
 			samples = []sample{{signature: signature{current: noPower}, light: 1}}
 		}
-		known := slices.IndexFunc(members, func(device int) bool { return m.Seen[device].Build != nil })
+		known := slices.IndexFunc(members, func(device int) bool { return m.seen[device].Build != nil })
 		if known < 0 {
 			continue
 		}
@@ -288,8 +324,8 @@ func (m *Monitor) reviewGroups(circle []int, by source) {
 }
 
 func (m *Monitor) reviewOf(s *subject, by source, device int) *review {
-	r := &review{subject: s, track: &s.Tracks[by], by: by, build: m.Seen[device].Build, dragged: func() bool { return false }}
-	r.fleetDirt = m.FleetStates[m.fleetOf[m.groupOf[device]]].Dirt
+	r := &review{subject: s, track: &s.Tracks[by], by: by, build: m.seen[device].Build, dragged: func() bool { return false }}
+	r.fleetDirt = m.fleetStates[m.fleetOf[m.groupOf[device]]].Dirt
 	if records := m.days[device].records; records != nil {
 		r.share = records.Share
 	}
@@ -304,7 +340,7 @@ func (m *Monitor) reviewOf(s *subject, by source, device int) *review {
 
 // take gives a review its day, and notes the outcome for the devices that it speaks for.
 func (m *Monitor) take(r *review, basis Basis, samples []sample, key suspectKey, devices []int) {
-	o, has := observe(m.Last, basis, samples)
+	o, has := observe(m.last, basis, samples)
 	if !has {
 		return
 	}
@@ -312,13 +348,13 @@ func (m *Monitor) take(r *review, basis Basis, samples []sample, key suspectKey,
 		o.Efficiency = math.Log(records.Efficiency)
 	}
 	ended, suspect, changedFrom := r.take(o)
-	if delete(m.Suspects, key); suspect != nil {
-		m.Suspects[key] = *suspect
+	if delete(m.suspects, key); suspect != nil {
+		m.suspects[key] = *suspect
 	}
 	for _, device := range devices {
 		m.changed[device] = max(m.changed[device], changedFrom)
 		for _, e := range ended {
-			m.Ended = append(m.Ended, m.faultOf(e, device))
+			m.ended = append(m.ended, m.faultOf(e, device))
 		}
 	}
 }

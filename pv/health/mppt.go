@@ -15,12 +15,12 @@ func (e *episode) lowersVoltage() bool {
 
 // shortfall returns how far a device's records lie below their season today, or NaN.
 func (m *Monitor) shortfall(device int) signature {
-	t := &m.Devices[device].Tracks[byRecords]
-	o, has := observe(m.Last, Scan, m.days[device].tallies[byRecords].scans)
+	t := &m.devices[device].Tracks[byRecords]
+	o, has := observe(m.last, Scan, m.days[device].tallies[byRecords].scans)
 	if !has || o.Value.dead() || !t.Learnt {
 		return signature{current: math.NaN()}
 	}
-	season, _ := t.lastYear(m.Last)
+	season, _ := t.lastYear(m.last)
 	return season.minus(o.Value)
 }
 
@@ -28,14 +28,14 @@ func (m *Monitor) shortfall(device int) signature {
 func (m *Monitor) dragged(device int) bool {
 	return slices.ContainsFunc(m.sharers[device], func(other int) bool {
 		isWeaker := m.shortfall(other)[current] > m.shortfall(device)[current]+limitsOf[Scan].drift[voltage]
-		return other != device && (isWeaker || m.Devices[other].has((*episode).lowersVoltage))
+		return other != device && (isWeaker || m.devices[other].has((*episode).lowersVoltage))
 	})
 }
 
 // drag returns the share of a device's energy that its fault takes from the other strings on its MPPT today.
 func (m *Monitor) drag(device int, e *episode) (share float64) {
 	for _, other := range m.sharers[device] {
-		if other != device && e.lowersVoltage() && len(m.Devices[other].Open) == 0 {
+		if other != device && e.lowersVoltage() && len(m.devices[other].Open) == 0 {
 			share += or(lossOf(-m.shortfall(other).power()), 0)
 		}
 	}

@@ -20,7 +20,7 @@ func (m *Monitor) reviewStandstills(g int) {
 		stood += count(m.days[device].records != nil && m.days[device].records.Standstill > leastOutage)
 	}
 	for _, device := range m.members[g] {
-		r, s := m.days[device].records, &m.Devices[device].Standstill
+		r, s := m.days[device].records, &m.devices[device].Standstill
 		if r == nil || r.Stuck || r.Yield < fairDay/3 && r.Standstill < leastOutage {
 			continue
 		}
@@ -29,8 +29,8 @@ func (m *Monitor) reviewStandstills(g int) {
 		if r.Unwired && m.list[device].Inverter == "" && 2*stood <= len(m.members[g]) {
 			cause = OpenString
 		}
-		if s.take(m.Last, r, cause) {
-			m.Ended = append(m.Ended, m.standstillOf(device))
+		if s.take(m.last, r, cause) {
+			m.ended = append(m.ended, m.standstillOf(device))
 			*s = standstill{}
 		}
 	}
@@ -68,14 +68,14 @@ func (s *standstill) take(day Day, r *Records, cause Cause) bool {
 
 // standstillOf returns a device's standstill as a fault. Its cause is Outage while it is only suspected.
 func (m *Monitor) standstillOf(device int) Fault {
-	s, build := &m.Devices[device].Standstill, m.Seen[device].Build
+	s, build := &m.devices[device].Standstill, m.seen[device].Build
 	f := s.Fault
 	if f.Cause == "" {
 		f = Fault{Cause: Outage, Detected: s.Test.Since}
 	}
 	f.Device, f.Onset, f.Basis = device, s.Test.Since, Sensors
 	f.Loss, f.LostKWh = min(1, s.Lost/max(s.Due, leastOutage)), s.Lost*build.Rated.Pmax/1000
-	f.YearlyKWh = f.Loss * build.Rated.Pmax / 1000 * m.FleetStates[m.fleetOf[m.groupOf[device]]].yearlyHours()
+	f.YearlyKWh = f.Loss * build.Rated.Pmax / 1000 * m.fleetStates[m.fleetOf[m.groupOf[device]]].yearlyHours()
 	f.Evidence = fmt.Sprintf("It stood in daylight on %d of %d days.", s.Stood, s.Days)
 	if f.Cause == OpenString {
 		f.Count, f.Evidence = build.Strings, fmt.Sprintf("It had neither current nor voltage on %d days, while its peers worked.", s.Stood)

@@ -57,10 +57,10 @@ func (f *fleet) price(e *episode, r *Records, drag float64) {
 
 // faultOf returns an episode as one device's fault.
 func (m *Monitor) faultOf(e *episode, device int) Fault {
-	fault, f := e.Fault, &m.FleetStates[m.fleetOf[m.groupOf[device]]]
+	fault, f := e.Fault, &m.fleetStates[m.fleetOf[m.groupOf[device]]]
 	fault.Device = device
 	var kW float64
-	if b := m.Seen[device].Build; b != nil {
+	if b := m.seen[device].Build; b != nil {
 		kW = b.Rated.Pmax / 1000
 	}
 	fault.YearlyKWh, fault.LostKWh = e.Loss*kW*f.yearlyHours(), max(0, e.LostHours)*kW
@@ -72,12 +72,12 @@ func (m *Monitor) faultOf(e *episode, device int) Fault {
 
 // allFaults returns the confirmed faults of the plant and of its meters.
 func (m *Monitor) allFaults() []Fault {
-	all := slices.Clone(m.Ended)
-	for device := range m.Devices {
-		for _, e := range slices.Concat(m.Devices[device].Open, m.Groups[m.groupOf[device]].Open) {
+	all := slices.Clone(m.ended)
+	for device := range m.devices {
+		for _, e := range slices.Concat(m.devices[device].Open, m.groups[m.groupOf[device]].Open) {
 			all = append(all, m.faultOf(e, device))
 		}
-		if m.Devices[device].Standstill.Fault.Cause != "" {
+		if m.devices[device].Standstill.Fault.Cause != "" {
 			all = append(all, m.standstillOf(device))
 		}
 	}
@@ -94,20 +94,20 @@ func (m *Monitor) Suspected() (all []Fault) {
 	byPlace := func(a, b suspectKey) int {
 		return cmp.Or(count(a.IsGroup)-count(b.IsGroup), a.Index-b.Index, int(a.By)-int(b.By))
 	}
-	for _, key := range slices.SortedFunc(maps.Keys(m.Suspects), byPlace) {
-		e, devices := m.Suspects[key], []int{key.Index}
+	for _, key := range slices.SortedFunc(maps.Keys(m.suspects), byPlace) {
+		e, devices := m.suspects[key], []int{key.Index}
 		if key.IsGroup {
 			devices = m.members[key.Index]
 		}
-		m.FleetStates[m.fleetOf[m.groupOf[devices[0]]]].price(&e, nil, 0)
+		m.fleetStates[m.fleetOf[m.groupOf[devices[0]]]].price(&e, nil, 0)
 		for _, device := range devices {
 			if e.Cause != Meter {
 				all = append(all, m.faultOf(&e, device))
 			}
 		}
 	}
-	for device := range m.Devices {
-		if s := &m.Devices[device].Standstill; s.Fault.Cause == "" && s.Test.Sum >= suspected {
+	for device := range m.devices {
+		if s := &m.devices[device].Standstill; s.Fault.Cause == "" && s.Test.Sum >= suspected {
 			all = append(all, m.standstillOf(device))
 		}
 	}

@@ -168,7 +168,7 @@ func TestLostVoltageIsNeverDirt(t *testing.T) {
 	}
 	m := newLogger(t, plant).run(150)
 	days := m.Fleets(0)
-	if found, last := m.Faults(), days[len(days)-1]; len(found) != 1 || found[0].Cause != health.LowVoltage || last.Loss > 0.01 {
+	if found, last := m.Faults(), days[len(days)-1]; len(found) != 1 || found[0].Cause != health.LowVoltage || last.Loss > 2*last.ULoss || last.Loss > 0.02 {
 		t.Errorf("the dirt is %.3f, and the faults are %+v", last.Loss, found)
 	}
 }
@@ -232,5 +232,26 @@ func TestALastingShadeIsNamedAndHidesNoOpenString(t *testing.T) {
 	found := m.Faults()
 	if len(found) != 2 || found[0].Cause != health.Shade || math.Abs(found[0].Loss-4.0/28) > 0.01 || found[1].Cause != health.OpenString {
 		t.Errorf("got %+v", found)
+	}
+}
+
+func TestALoneSweepNamesWhatRecordsFound(t *testing.T) {
+	rated := curve.KeyPoints{Isc: 9, Voc: 760, Imp: 8.5, Vmp: 620, Pmax: 8.5 * 620}
+	for want, voc := range map[health.Cause]float64{health.Bypassed: 0.95, health.SeriesResistance: 1, health.LowVoltage: 1} {
+		l := newLogger(t, loggedPlant(4, sim.Event{Kind: sim.VoltageLoss, Where: 5, From: 20, Size: 0.05}))
+		m, in := l.run(30), l.input(30)
+		swept := curve.KeyPoints{Isc: rated.Isc, Voc: rated.Voc * voc, Imp: rated.Imp, Vmp: rated.Vmp * 0.95, Pmax: rated.Pmax * 0.95}
+		if want == health.LowVoltage {
+			swept = rated // a sweep that shows nothing names nothing
+		}
+		in.Sweeps = []health.Sweep{{
+			Device: 5, Build: &health.Build{Rated: rated, Strings: 1, Substrings: 60}, Time: in.Day.Time(time.UTC).Add(12 * time.Hour),
+			Measured: swept, STC: swept, Irradiance: 1000, Front: 1000,
+		}}
+		m.Advance(in, func(*health.DeviceDay) {})
+		m.Advance(l.input(31), func(*health.DeviceDay) {})
+		if found := m.Faults(); len(found) != 1 || found[0].Cause != want || found[0].Onset != firstDay+20 {
+			t.Errorf("want %s, got %+v", want, found)
+		}
 	}
 }

@@ -42,7 +42,7 @@ const uLogged = 0.035
 
 // report passes on a device's day, and the earlier ones whose picture it has changed.
 func (m *Monitor) report(device int, emit func(*DeviceDay)) {
-	d, past := m.stateOf(device), &m.Seen[device]
+	d, past := m.stateOf(device), &m.seen[device]
 	emit(&d)
 	for _, day := range past.Days {
 		if from := m.changed[device]; from != 0 && day.Day >= from {
@@ -56,11 +56,11 @@ func (m *Monitor) report(device int, emit func(*DeviceDay)) {
 
 func (m *Monitor) stateOf(device int) DeviceDay {
 	g, today := m.groupOf[device], &m.days[device]
-	own, group, f := &m.Devices[device], &m.Groups[g], m.fleetOf[g]
+	own, group, f := &m.devices[device], &m.groups[g], m.fleetOf[g]
 	// Sweeps give the power that a warranty is about. What records have found since the last is added.
 	by, uLasting := byRecords, uLogged
-	if m.Seen[device].Swept {
-		uLasting = m.Seen[device].ULasting
+	if m.seen[device].Swept {
+		uLasting = m.seen[device].ULasting
 	}
 	if len(own.Tracks[bySweeps].Recent)+len(group.Tracks[bySweeps].Recent) > 0 {
 		by = bySweeps
@@ -73,11 +73,11 @@ func (m *Monitor) stateOf(device int) DeviceDay {
 		}
 	}
 	d := DeviceDay{
-		Device: device, Day: m.Last, Fleet: m.fleets[f].name, Nameplate: today.build.Rated.Pmax, Sweeps: today.sweeps,
+		Device: device, Day: m.last, Fleet: m.fleets[f].name, Nameplate: today.build.Rated.Pmax, Sweeps: today.sweeps,
 		Basis: Sensors, PeerRatio: math.NaN(),
 		Modules: math.Exp(standing.power()), Current: math.Exp(standing[current]), Voltage: math.Exp(standing[voltage]),
 	}
-	if m.FleetStates[f].today().Snowy {
+	if m.fleetStates[f].today().Snowy {
 		d.Snow = today.snow
 	}
 	variance := uLasting * uLasting
@@ -87,7 +87,7 @@ func (m *Monitor) stateOf(device int) DeviceDay {
 			continue
 		}
 		d.Watched = t.Learnt
-		if d.Basis = t.today().Basis; d.Basis != Sensors && t.today().Day == m.Last {
+		if d.Basis = t.today().Basis; d.Basis != Sensors && t.today().Day == m.last {
 			d.PeerRatio = math.Exp(t.today().Value.power())
 		}
 		if s == own || len(m.fleets[f].groups) > 1 {

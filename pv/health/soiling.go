@@ -395,14 +395,21 @@ func (r *Record) bestModel(indices []reading, known []float64) (model, history) 
 	return chosen, best
 }
 
-// uHistory is the uncertainty that the choice of one history of cleanings leaves. Where no gauge
-// says when it rained, small cleanings go unseen, and the dirt between them passes for the clean level.
+// UUnseenDirt is the part of [Dirt.ULoss] that is there however clean the modules seem, unless a station measures them.
+// Beside a rain gauge it lasts only for weeks, and so leaves a rate over years alone.
+const UUnseenDirt = 0.007
+
+// uHistory is the uncertainty that the choice of one history of cleanings leaves. Snow, dew and wind clean with no reading of a gauge,
+// and against the sensors the little dirt between such cleanings cannot be told from their seasons. Without a gauge, rain goes unseen too.
 func (r *Record) uHistory(day int, loss float64) float64 {
-	const gauged, ungauged, unseenDirt = 0.15, 0.25, 0.007
-	if r.Station || !math.IsNaN(r.Days[day].Rain) {
+	const gauged, ungauged = 0.15, 0.25
+	switch {
+	case r.Station:
 		return gauged * loss
+	case math.IsNaN(r.Days[day].Rain):
+		return math.Hypot(ungauged*loss, UUnseenDirt)
 	}
-	return math.Hypot(ungauged*loss, unseenDirt)
+	return math.Hypot(gauged*loss, UUnseenDirt)
 }
 
 func (r *Record) reason(day int) string {

@@ -162,10 +162,12 @@ func (t *track) follow(dirt float64) (trusted signature) {
 	o := t.today()
 	season, _ := t.lastYear(o.Day)
 	pause := t.pause(ageingPause)
+	// The better hours raise it only as far as the whole day bears them out. A sensor's wrong clock makes some hours look good.
+	backed := max(0, o.Energy+limitsOf[o.Basis].alike-t.Level.power())
 	for f, off := range o.Value.minus(t.Level) {
 		// The reach does not shrink with the scatter of a very steady device, whose level could otherwise not keep up with its ageing.
 		reach := 3 * max(t.Noise[f], limitsOf[Scan].noise[f]) * math.Sqrt(pause)
-		trusted[f] = t.Level[f] + clip(off, -reach, reach)
+		trusted[f] = t.Level[f] + clip(off, -reach, min(reach, backed))
 		days := float64(levelDays)
 		if f == current {
 			days = currentLevelDays * (1 + dirt*dirt/(someDirt*someDirt))

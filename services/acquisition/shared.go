@@ -36,11 +36,11 @@ type shared struct {
 func (s *shared) open(ctx context.Context) (err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	config := jetstream.KeyValueConfig{Bucket: "IVSTREAM_CAMPAIGNS", Replicas: s.bus.Replicas(), MaxBytes: 64 << 20}
 	if s.records == nil {
-		s.records, err = s.bus.JetStream().CreateOrUpdateKeyValue(ctx, config)
+		s.records, err = s.bus.Campaigns(ctx)
 	}
-	if config.Bucket, config.TTL = "IVSTREAM_LEASES", leaseTime; err == nil && s.leases == nil {
+	if err == nil && s.leases == nil {
+		config := jetstream.KeyValueConfig{Bucket: "IVSTREAM_LEASES", Replicas: s.bus.Replicas(), MaxBytes: 64 << 20, TTL: leaseTime}
 		s.leases, err = s.bus.JetStream().CreateOrUpdateKeyValue(ctx, config)
 	}
 	return err
@@ -63,6 +63,19 @@ func (s *shared) read(ctx context.Context, site, record string) (*pb.ListCampaig
 		return nil, 0, err
 	}
 	return out, entry.Revision(), proto.Unmarshal(entry.Value(), out)
+}
+
+// unnamed returns a site's faults that wait for a sweep; none if that cannot be read.
+func (s *shared) unnamed(ctx context.Context, site string) []*pb.Finding {
+	var asked pb.ListFaultsResponse
+	if s.open(ctx) != nil {
+		return nil
+	}
+	entry, err := s.records.Get(ctx, bus.UnnamedKey(site))
+	if err != nil || proto.Unmarshal(entry.Value(), &asked) != nil {
+		return nil
+	}
+	return asked.GetFindings()
 }
 
 // write replaces a record, and fails with jetstream.ErrKeyExists if it is no longer at that revision.

@@ -97,6 +97,8 @@ func (w *healthWorker) work(ctx context.Context, m *bus.Message, stopping <-chan
 		rest, err := w.keeper.Update(ctx, sites[id], checkup.Change{From: changed.of(id), Unfinished: unfinished.of(id)})
 		if !rest.IsZero() {
 			goesOn, err = true, w.Bus.Publish(ctx, bus.HealthRestSubject, &pb.HealthJob{Site: id, ChangedFrom: rest.UnixMicro()})
+		} else if err == nil && (!changed.of(id).IsZero() || !unfinished.of(id).IsZero()) {
+			err = w.askForSweeps(ctx, sites[id].Site)
 		}
 		failure = cmp.Or(failure, err)
 	}

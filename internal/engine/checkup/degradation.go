@@ -107,9 +107,10 @@ func Degradation(ctx context.Context, db *store.DB, s *site.Site, where store.Wh
 		return nil, err
 	}
 	var uDirt float64
-	query := `SELECT avg(u_soiling_loss) FROM ivstream.soiling WHERE site = ? AND isc_index IS NOT NULL AND day BETWEEN toDate(?) AND toDate(?)
+	query := `SELECT avg(if(rain IS NULL OR u_soiling_loss < (? AS unseen), u_soiling_loss, sqrt(pow(u_soiling_loss, 2) - pow(unseen, 2))))
+		FROM ivstream.soiling WHERE site = ? AND isc_index IS NOT NULL AND day BETWEEN toDate(?) AND toDate(?)
 		AND fleet IN (SELECT fleet FROM ivstream.health_rows WHERE ` + where.SQL() + ")"
-	args := append([]any{s.ID, a.first.Format(time.DateOnly), a.last.Format(time.DateOnly)}, where.Args()...)
+	args := append([]any{health.UUnseenDirt, s.ID, a.first.Format(time.DateOnly), a.last.Format(time.DateOnly)}, where.Args()...)
 	err = db.QueryRow(ctx, query, args...).Scan(&uDirt)
 	return a.answer(uDirt), err
 }

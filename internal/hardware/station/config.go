@@ -62,6 +62,14 @@ func (t *TracerConfig) allDevices() []*site.Device {
 	return all
 }
 
+// SweptDevices returns every device that the station's tracers sweep.
+func (c *Config) SweptDevices() (all []*site.Device) {
+	for k := range c.Tracers {
+		all = append(all, c.Tracers[k].allDevices()...)
+	}
+	return all
+}
+
 // LoggerConfig is a logger that is read at an interval.
 type LoggerConfig struct {
 	ID    string
