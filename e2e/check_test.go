@@ -70,7 +70,12 @@ func (s *server) fillEveryTable(t *testing.T) {
 	config := sound.Config()
 	config.Faults = map[int]simulate.Fault{2: {Kind: simulate.BypassedSubstring, Count: 4}}
 	s.applyPlant(sound)
-	s.submit(scans(sound, 0, 24), scans(simulate.NewPlant(config), 24, 29))
+	// Health saves its state every 32 days, and finds that a sensor has no readings after two.
+	late := scans(simulate.NewPlant(config), 36, 41)
+	for _, frame := range late.GetFrames() {
+		delete(frame.GetValues(), simulate.TemperatureSensors[1])
+	}
+	s.submit(scans(sound, 0, 36), late)
 	s.do("apply", "--wait", write(t, "site.yaml", bench("q", "")))
 	s.imported("q", "--device", "a", usualSweeps.file(t), benchFrames(t, usualSweeps.day, "poa", 0))
 	s.do("retract", "--site-id", "q", "--device", "a", "--from", "2026-06-10T12:50Z", "--reason", "loose clamp", "--wait")

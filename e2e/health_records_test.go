@@ -131,7 +131,9 @@ func TestHealthOfTheSharedCases(t *testing.T) {
 // NREL measured the soiling of a module beside this one. The second site has only what an inverter would log.
 func TestTheSoilingAtGoldenHoldsNRELsValue(t *testing.T) {
 	t.Parallel()
-	read := func(name string) string { return string(must(os.ReadFile(testenv.Shared(t, "data/nrel/golden/"+name)))(t)) }
+	read := func(name string) string {
+		return string(must(os.ReadFile(testenv.Shared(t, "data/nrel/golden/"+name)))(t))
+	}
 	measured, logged := map[string]float64{}, ""
 	for _, line := range strings.Fields(read("soiling.csv"))[1:] {
 		cells := strings.Split(line, ",")

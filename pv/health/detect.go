@@ -187,19 +187,25 @@ func (r *review) test() (alarms []alarm) {
 		}
 		return alarms
 	}
-	if r.isAlarmed() {
-		return alarms
+	if !r.isAlarmed() && !r.heldDown() {
+		r.testSeason(add)
 	}
+	return alarms
+}
+
+// testSeason gives the latest day to the tests of slow losses, which hold it against the same season a year before.
+func (r *review) testSeason(add func(p pace, factor int, test *cusum, reference signature, evidence float64)) {
+	o := r.today()
 	seasonal, seasoned := r.seasonal()
-	growing := r.has((*episode).grows)
+	growing, bent := r.has((*episode).grows), r.has((*episode).bends)
 	for _, f := range [...]int{currentRatio, voltageRatio, voltage, current} {
-		if !r.heldDown() && !bent && (!growing || f != current && r.by == bySweeps) {
+		if !bent && (!growing || f != current && r.by == bySweeps) {
 			excess := seasonal[f] - o.Value[f] - r.driftLimit(f, seasoned)
 			add(drift, f, &r.Drifts[f], seasonal, evidenceOf(excess, r.Noise[f], driftCap*r.pause(driftPause)))
 		}
 	}
 	// Like peers in one scan have next to no seasons, so the nearest clean month does for a dirty one.
-	if (seasoned || o.Basis == Scan && o.Day-r.First > 365) && !growing && !r.heldDown() {
+	if (seasoned || o.Basis == Scan && o.Day-r.First > 365) && !growing {
 		days := float64(min(o.Day-r.AgeingDay, ageingPause))
 		r.AgeingDay = o.Day
 		limit := max(r.limits().ageing, 2*r.peers.current, r.dirt/3)
@@ -211,7 +217,6 @@ func (r *review) test() (alarms []alarm) {
 		days *= math.Pow(or(r.limits().ageing/limit, 1), 2)
 		add(ageing, current, &r.Ageing, seasonal, evidenceOf(excess, r.Noise[current], ageingCap*days))
 	}
-	return alarms
 }
 
 // fall returns how far a factor of the latest day lies below a reference. An inverter trades current for voltage,

@@ -57,7 +57,8 @@ func (l *logger) input(number int) *health.Input {
 	for k, d := range operation.Label(day, l.memory) {
 		setup := day.Devices[k].Setup
 		build := &health.Build{Rated: curve.KeyPoints{Pmax: setup.Nameplate()}, Strings: 1, Substrings: 60}
-		in.Records = append(in.Records, health.Records{Device: slices.Index(l.home.Devices, l.home.Device(setup.ID)), Build: build, Evidence: d.Evidence})
+		device := slices.Index(l.home.Devices, l.home.Device(setup.ID))
+		in.Records = append(in.Records, health.Records{Device: device, Build: build, Evidence: d.Evidence})
 	}
 	return in
 }
@@ -69,7 +70,8 @@ func thin(day *operation.Day, n int) {
 		all := *d
 		d.Intervals, d.Current, d.Voltage = nil, nil, nil
 		for j := len(all.Intervals)/2 - n/2*apart; len(d.Intervals) < n; j += apart {
-			d.Intervals, d.Current, d.Voltage = append(d.Intervals, all.Intervals[j]), append(d.Current, all.Current[j]), append(d.Voltage, all.Voltage[j])
+			d.Intervals = append(d.Intervals, all.Intervals[j])
+			d.Current, d.Voltage = append(d.Current, all.Current[j]), append(d.Voltage, all.Voltage[j])
 		}
 	}
 }
@@ -141,7 +143,8 @@ func TestRecordsShowFaultsOfThePlantAndOfTheData(t *testing.T) {
 		note(f.Source, f.Cause, f.Onset, f.Detected, f.Ended)
 	}
 	want := []string{
-		"0 open_string 30 50", "1 low_current 35 0", "10 outage 55 60", "11 outage 55 60", "5 low_voltage 40 0", "8 outage 55 60", "9 outage 55 60",
+		"0 open_string 30 50", "1 low_current 35 0", "10 outage 55 60", "11 outage 55 60", "5 low_voltage 40 0",
+		"8 outage 55 60", "9 outage 55 60",
 		"INV01 no_data 75 79", "INV02-3 meter 45 0", "poa dead 63 68",
 	}
 	if slices.Sort(got); !slices.Equal(got, want) {
@@ -168,7 +171,8 @@ func TestLostVoltageIsNeverDirt(t *testing.T) {
 	}
 	m := newLogger(t, plant).run(150)
 	days := m.Fleets(0)
-	if found, last := m.Faults(), days[len(days)-1]; len(found) != 1 || found[0].Cause != health.LowVoltage || last.Loss > 2*last.ULoss || last.Loss > 0.02 {
+	found, last := m.Faults(), days[len(days)-1]
+	if len(found) != 1 || found[0].Cause != health.LowVoltage || last.Loss > 2*last.ULoss || last.Loss > 0.02 {
 		t.Errorf("the dirt is %.3f, and the faults are %+v", last.Loss, found)
 	}
 }

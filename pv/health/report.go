@@ -135,7 +135,7 @@ func (d *DeviceDay) addFaults(open []*episode) {
 		SeriesResistance: &d.SeriesResistance, Shunting: &d.Shunting, FastDegradation: &d.FastDegradation,
 	}
 	for _, e := range open {
-		d.Faulty = d.Faulty || e.Cause != FastDegradation && !(e.Cause.unnamed() && e.gradual())
+		d.Faulty = d.Faulty || e.Cause != FastDegradation && (!e.Cause.unnamed() || !e.gradual())
 		share := cmp.Or(shares[e.Cause], &d.Unknown)
 		if e.Cause.external() {
 			*share += (1 - *share) * e.Loss

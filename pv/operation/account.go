@@ -36,9 +36,9 @@ func (a Account) CorrectedPerformanceRatio(gamma, reference float64) float64 {
 // Availability returns the share of the daylight in which the inverter did not stand, or NaN. Curtailment counts as available.
 func (a Account) Availability() float64 { return 1 - ratio(a.StoppedHours, a.DaylightHours) }
 
-// EnergyAvailability returns the share of the energy that the modules could have given which no outage took, or NaN.
+// EnergyAvailability returns the share of the energy that the inverter could have taken which no outage took, or NaN.
 func (a Account) EnergyAvailability() float64 {
-	return 1 - ratio(a.Outage, a.DC+a.Clipping+a.Curtailment+a.Outage)
+	return 1 - ratio(a.Outage, a.DC+a.Curtailment+a.Outage)
 }
 
 func ratio(a, b float64) float64 {

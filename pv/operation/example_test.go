@@ -36,7 +36,7 @@ func ExampleLabel() {
 		}},
 	}
 	roof := operation.Label(day, operation.Memory{})[0]
-	fmt.Println(roof.States)
+	fmt.Printf("%v\n", roof.States)
 	fmt.Printf("%.0f kWh produced, %.0f clipped and %.0f lost to the outage\n", roof.DC, roof.Clipping, roof.Outage)
 	// Output:
 	// [tracking tracking tracking clipped tracking stopped]

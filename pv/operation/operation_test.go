@@ -32,7 +32,9 @@ func TestPerformanceRatios(t *testing.T) {
 		Sensors: map[string]operation.Series{
 			"poa": series(400, 600, 800, 1000, 900, 700), "air": series(15, 20, 25, 30, 28, 22), "wind": series(1, 3, 2, 4, 1, 5),
 		},
-		Devices: []operation.Device{{Setup: setup, Intervals: hours, Inverter: &operation.Inverter{Power: series(36e3, 53e3, 68e3, 83e3, 74e3, 62e3)}}},
+		Devices: []operation.Device{{
+			Setup: setup, Intervals: hours, Inverter: &operation.Inverter{Power: series(36e3, 53e3, 68e3, 83e3, 74e3, 62e3)},
+		}},
 	}, operation.Memory{})[0]
 	near(t, "the plain ratio", got.PerformanceRatio(), 0.854545, 1e-6)
 	near(t, "that at 25 °C", got.CorrectedPerformanceRatio(-0.0035, 25), 0.919699, 1e-6)
@@ -41,6 +43,7 @@ func TestPerformanceRatios(t *testing.T) {
 	near(t, "the coverage", got.Coverage, 0.25, 1e-9)
 	// Of 1000 kWh that were expected, 50 fell in an outage, and the plant gives 98 % of what is expected.
 	near(t, "the availability by energy", operation.Account{DC: 931, Outage: 49}.EnergyAvailability(), 0.95, 1e-9)
+	near(t, "that of a day on which it stood", operation.Account{Clipping: 20, Outage: 900}.EnergyAvailability(), 0, 1e-9)
 }
 
 func TestIntervals(t *testing.T) {
@@ -49,7 +52,9 @@ func TestIntervals(t *testing.T) {
 		stamps    []int64
 		want      []operation.Interval
 	}{
-		"a gap is not filled":      {operation.Averaging{}, []int64{300, 600, 900, 3000, 3300}, spans(0, 300, 300, 600, 600, 900, 2700, 3000, 3000, 3300)},
+		"a gap is not filled": {
+			operation.Averaging{}, []int64{300, 600, 900, 3000, 3300}, spans(0, 300, 300, 600, 600, 900, 2700, 3000, 3000, 3300),
+		},
 		"a late row leaves no gap": {operation.Averaging{}, []int64{300, 600, 930, 1200}, spans(0, 300, 300, 600, 600, 930, 930, 1200)},
 		"stamps at the start":      {operation.Averaging{Period: time.Hour, Ahead: 1}, []int64{0, 7200}, spans(0, 3600, 7200, 10800)},
 		"stamps in the middle":     {operation.Averaging{Period: time.Minute, Ahead: 0.5}, []int64{30, 90}, spans(0, 60, 60, 120)},

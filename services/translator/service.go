@@ -26,7 +26,8 @@ type Config struct {
 
 // AddFlags adds the service's flags.
 func (c *Config) AddFlags(flags *pflag.FlagSet) {
-	flags.UintVar(&c.KeepRawMonths, "keep-raw-months", 0, "delete raw sweeps, readings and records older than this many whole months, after which their results cannot be recomputed; 0 keeps all")
+	flags.UintVar(&c.KeepRawMonths, "keep-raw-months", 0, "delete raw sweeps, readings and records older than this many whole months, "+
+		"after which their results cannot be recomputed; 0 keeps all")
 }
 
 // Service is the translator service.

@@ -50,7 +50,8 @@ const (
 
 // sourcesOfSingles and sourcesOfKept are the column "sources" of a group of either kind of row.
 var sourcesOfSingles = fmt.Sprintf(`arrayStringConcat(arrayMap(id -> concat(multiIf(has(any(budget_instant), id), '%c',
-    has(any(budget_random), id), '%c', has(any(budget_seasonal), id), '%c', '%c'), id), CAST(any(mapKeys(budget)), 'Array(String)')), '\n')`,
+    has(any(budget_random), id), '%c', has(any(budget_seasonal), id), '%c', '%c'), id),
+    CAST(any(mapKeys(budget)), 'Array(String)')), '\n')`,
 	instantLetter, singleLetter, seasonalLetter, lastingLetter)
 
 const sourcesOfKept = "toString(any(sources))"
@@ -72,7 +73,8 @@ func sumsOf(overTime bool) []sum {
 		{"c", "sumForEach(c)"}, {"cc", "sumForEach(cc)"}, {"draw_keys", "(sumMap(draw_keys, draw_c) AS draws).1"}, {"draw_c", "draws.2"},
 	}
 	trend := []sum{
-		{"ct", "sumForEach(ct)"}, {"cct", "sumForEach(cct)"}, {"cctt", "sumForEach(cctt)"}, {"draw_ct", "draws.3"}, {"cycle", "sumForEach(cycle)"},
+		{"ct", "sumForEach(ct)"}, {"cct", "sumForEach(cct)"}, {"cctt", "sumForEach(cctt)"}, {"draw_ct", "draws.3"},
+		{"cycle", "sumForEach(cycle)"},
 	}
 	if overTime {
 		level[len(level)-2].aggregate = "(sumMap(draw_keys, draw_c, draw_ct) AS draws).1"

@@ -100,7 +100,8 @@ func Describe(f *pb.Finding) string {
 
 // DescribeData returns a fault of the data in plain words.
 func DescribeData(f *pb.DataFault) string {
-	return fmt.Sprintf("Since %s the data of %s is at fault (%s). %s %s", f.GetOnset(), f.GetSource(), f.GetCause(), f.GetEvidence(), f.GetAdvice())
+	return fmt.Sprintf("Since %s the data of %s is at fault (%s). %s %s",
+		f.GetOnset(), f.GetSource(), f.GetCause(), f.GetEvidence(), f.GetAdvice())
 }
 
 // twoDigits keeps an estimate from looking exact, and an alert from being reworded each day.

@@ -121,7 +121,8 @@ func (p *progress) dayOf(t time.Time) health.Day {
 func (k *Keeper) begin(ctx context.Context, p *progress, changed health.Day) (*run, error) {
 	var lastInputs, runs, ownRuns, others uint64
 	var othersFrom time.Time
-	err := k.DB.QueryRow(ctx, `SELECT argMax(inputs, version), count(), countIf(version = ?), countIf(version > ?), minIf(changed_from, version > ?)
+	err := k.DB.QueryRow(ctx, `SELECT argMax(inputs, version), count(), countIf(version = ?), countIf(version > ?),
+			minIf(changed_from, version > ?)
 		FROM ivstream.health_runs WHERE site = ? AND version >= ?`, p.version, p.version, p.version, p.Site.ID, p.version,
 	).Scan(&lastInputs, &runs, &ownRuns, &others, &othersFrom)
 	if err != nil || changed == never && lastInputs == p.inputs(never) {

@@ -233,11 +233,15 @@ func (q *inquiry) notes(s records.Sums) (notes []string) {
 		}
 	}
 	covered := s.CoveredDays / (float64(q.due[inAll]) * q.period.days())
-	say(covered < 1-worthNoting, "Records cover {} of the daylight in this period. Nothing is known of the rest, and no figure includes it.", covered)
-	say(int(s.Devices) < q.due[inAll], "{} of the selected devices have no record at all in this period.", 1-float64(s.Devices)/float64(q.due[inAll]))
-	say(s.Reference == 0, "No irradiance sensor works here, so there is no performance ratio, and the expected energy is that of the typical device.", 0)
+	say(covered < 1-worthNoting,
+		"Records cover {} of the daylight in this period. Nothing is known of the rest, and no figure includes it.", covered)
+	say(int(s.Devices) < q.due[inAll],
+		"{} of the selected devices have no record at all in this period.", 1-float64(s.Devices)/float64(q.due[inAll]))
+	say(s.Reference == 0,
+		"No irradiance sensor works here, so there is no performance ratio, and the expected energy is that of the typical device.", 0)
 	unmeasured := 1 - s.Delivered/cmp.Or(*cmp.Or(s.AC, new(0.0))+s.DeliveredAsDC, s.DC)
-	say(s.Reference > 0 && unmeasured > worthNoting, "The performance ratio leaves out {} of the energy, for which no irradiance sensor worked.", unmeasured)
+	say(s.Reference > 0 && unmeasured > worthNoting,
+		"The performance ratio leaves out {} of the energy, for which no irradiance sensor worked.", unmeasured)
 	// most is the share from which a sensor that fails only while the plant works is more likely on another clock.
 	const most = 0.9
 	say(s.Reference > 0 && unmeasured > most, "Check that the records and the sensor's readings are in the same time zone.", 0)
@@ -251,10 +255,12 @@ func (q *inquiry) notes(s records.Sums) (notes []string) {
 		notes = append(notes, fmt.Sprintf("Devices that face different ways share the irradiance sensor %q, so the losses of some are wrong. "+
 			"Name it only for those in its plane.", id))
 	}
-	say(s.DeliveredAsDC > 0, "{} of the energy in the performance ratio is DC, since no AC power is logged for it.", s.DeliveredAsDC/s.Delivered)
+	say(s.DeliveredAsDC > 0,
+		"{} of the energy in the performance ratio is DC, since no AC power is logged for it.", s.DeliveredAsDC/s.Delivered)
 	say(s.Estimated > worthNoting*s.DC, "{} of the DC energy is estimated, since its records are frozen.", s.Estimated/s.DC)
 	const implausible = 0.25
 	say(math.Abs(s.Unexplained) > implausible*s.Expected,
-		"{} of the expected energy is unexplained. Check the nameplates, series and parallel, the units, and the irradiance sensor.", s.Unexplained/s.Expected)
+		"{} of the expected energy is unexplained. Check the nameplates, series and parallel, the units, and the irradiance sensor.",
+		s.Unexplained/s.Expected)
 	return notes
 }

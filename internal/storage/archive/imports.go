@@ -62,7 +62,9 @@ func InsertImportParts(ctx context.Context, db *store.DB, parts []*pb.ImportPart
 	if len(parts) == 0 {
 		return nil
 	}
-	columns := []string{"site", "id", "part", "file", "checksum", "replaces", "who", "received", "sweeps", "frames", "first", "last", "records"}
+	columns := []string{
+		"site", "id", "part", "file", "checksum", "replaces", "who", "received", "sweeps", "frames", "first", "last", "records",
+	}
 	return db.Insert(ctx, "import_rows", columns, func(batch driver.Batch) error {
 		for _, part := range parts {
 			i := part.GetSummary()

@@ -19,7 +19,8 @@ func List(ctx context.Context, db *store.DB, where store.Where, tail string) (al
 		}
 		return timestamppb.New(*t)
 	}
-	err = db.Each(ctx, "SELECT id, site, kind, subject, message, opened, acknowledged, acknowledged_by, closed, fault FROM ivstream.alerts WHERE "+
+	err = db.Each(ctx, "SELECT id, site, kind, subject, message, opened, acknowledged, acknowledged_by, closed, fault "+
+		"FROM ivstream.alerts WHERE "+
 		where.SQL()+" "+tail,
 		where.Args(), func(rows driver.Rows) error {
 			var a pb.Alert
