@@ -73,7 +73,7 @@ func (s *server) fillEveryTable(t *testing.T) {
 	// Health saves its state every 32 days, and finds that a sensor has no readings after two.
 	late := scans(simulate.NewPlant(config), 36, 41)
 	for _, frame := range late.GetFrames() {
-		delete(frame.GetValues(), simulate.TemperatureSensors[1])
+		delete(frame.GetReadings(), simulate.TemperatureSensors[1])
 	}
 	s.submit(scans(sound, 0, 36), late)
 	s.do("apply", "--wait", write(t, "site.yaml", bench("q", "")))

@@ -203,6 +203,12 @@ func TestAWashReachesOnlyItsPlaceAndFaultsKeepTheirIDs(t *testing.T) {
 	if n := s.number("count() FROM ivstream.alerts WHERE fault != ''"); n != 2 {
 		t.Errorf("two faults have had %g alerts", n)
 	}
+	verdicts := lines[struct {
+		Device string
+		Power  float64 `json:"pmax_stc"`
+	}](t, s.do("verdict", "--against", "warranty", "--first-year", "2", "--per-year", "0.5", "--commissioned", "2026-01-01",
+		"--device", "INV03-*", "--from", "2026-06-10", "--format", "json"))
+	within(t, "the power judged after the loss of voltage", verdicts[1].Power, 0.94*verdicts[0].Power, 0.03)
 	for device, want := range map[string]float64{"INV01-1": 0.005, "INV02-1": 0.055} {
 		got := s.number("sum(loss_soiling / pmax_stc_clean) FROM ivstream.health WHERE day = '2026-06-14' AND device = '" + device + "'")
 		if math.Abs(got-want) > 0.015 {

@@ -13,6 +13,7 @@ import (
 	"github.com/ivstream/ivstream/internal/engine/checkup"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/internal/storage/store"
+	"github.com/ivstream/ivstream/metrology/pool"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -54,6 +55,9 @@ func (s *Service) takeClean(ctx context.Context, site string, r *pb.DecideReques
 			unknown++
 		}
 	}
+	if unknown == 0 || !r.GetBatch() {
+		clean.Notes = append(clean.Notes, addUnswept(sums, clean.Spans)...)
+	}
 	switch {
 	case unknown == 0:
 		return clean.Notes, err
@@ -61,4 +65,20 @@ func (s *Service) takeClean(ctx context.Context, site string, r *pb.DecideReques
 		return []string{"The record is too short to tell dirt from a lasting loss. The devices are " + asTheyAre + "."}, err
 	}
 	return append(clean.Notes, fmt.Sprintf("%d devices have too short a record for that. They are %s.", unknown, asTheyAre)), err
+}
+
+// addUnswept adds the devices whose clean power rests on no result of the period, and returns a note on them.
+func addUnswept(sums *aggregate.Selection, spans []*pool.Group) (notes []string) {
+	swept := map[string]bool{}
+	for _, g := range sums.Groups {
+		swept[g.Device] = true
+	}
+	spans = slices.DeleteFunc(spans, func(g *pool.Group) bool { return swept[g.Device] })
+	if len(spans) == 0 {
+		return nil
+	}
+	sums.Groups = append(sums.Groups, spans...)
+	slices.SortFunc(sums.Groups, func(a, b *pool.Group) int { return strings.Compare(a.Device, b.Device) })
+	const note = "%d devices have no accepted sweep in this period, so their power rests on their inverters' records. Sweep them before a claim."
+	return []string{fmt.Sprintf(note, len(spans))}
 }

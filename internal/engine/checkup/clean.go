@@ -4,11 +4,13 @@ import (
 	"context"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
 	"github.com/ivstream/ivstream/internal/storage/store"
 	"github.com/ivstream/ivstream/metrology/gum"
+	"github.com/ivstream/ivstream/metrology/pool"
 )
 
 // Clean is the mean clean power of some devices' modules over a period.
@@ -17,6 +19,8 @@ type Clean struct {
 	Power map[string]gum.Quantity
 	// Nameplate is their mean nameplate power over the same days, in W.
 	Nameplate map[string]float64
+	// Spans has the times of those days, for each device in order, as a group of no results.
+	Spans []*pool.Group
 	// Notes say what was taken out.
 	Notes []string
 }
@@ -37,7 +41,7 @@ func LoadClean(ctx context.Context, db *store.DB, site string, where store.Where
 		losses = append(losses, "assumeNotNull(avg("+t.column+"))")
 	}
 	query := fmt.Sprintf(`SELECT device, assumeNotNull(avg(pmax_stc_modules)), assumeNotNull(avg(u_pmax_stc_modules)),
-			assumeNotNull(avg(pmax_nameplate)), assumeNotNull(avg(loss_unknown)), [%s]
+			assumeNotNull(avg(pmax_nameplate)), assumeNotNull(avg(loss_unknown)), [%s], min(time), max(time), toInt64(avg(toInt64(time)))
 		FROM ivstream.health WHERE %s AND pmax_stc_modules IS NOT NULL
 			AND fleet IN (SELECT fleet FROM ivstream.soiling WHERE site = ? GROUP BY fleet HAVING count(isc_index) >= %d)
 		GROUP BY device ORDER BY device`, strings.Join(losses, ", "), where.SQL(), FewestCleanDays)
@@ -50,7 +54,11 @@ func LoadClean(ctx context.Context, db *store.DB, site string, where store.Where
 		var device string
 		var power, u, nameplate, unknown float64
 		var losses []float64
-		err := rows.Scan(&device, &power, &u, &nameplate, &unknown, &losses)
+		var span pool.Group
+		var middle int64
+		err := rows.Scan(&device, &power, &u, &nameplate, &unknown, &losses, &span.First, &span.Last, &middle)
+		span.Device, span.MeanT = device, pool.Years(time.Unix(middle, 0))
+		clean.Spans = append(clean.Spans, &span)
 		clean.Nameplate[device] = nameplate
 		if unknown > 0 {
 			unexplained = append(unexplained, device)
@@ -80,8 +88,8 @@ func LoadClean(ctx context.Context, db *store.DB, site string, where store.Where
 	}
 	clean.Notes = []string{note}
 	if len(unexplained) > 0 {
-		clean.Notes = append(clean.Notes, "A fault of unknown cause counts against the modules of "+someOf(unexplained)+
-			". It may be dirt or a sensor's error, so find its cause before you rely on the verdict.")
+		clean.Notes = append(clean.Notes, "A fault whose cause is not known counts against the modules of "+someOf(unexplained)+
+			". It may lie outside them, so find its cause before you rely on the verdict.")
 	}
 	return clean, nil
 }

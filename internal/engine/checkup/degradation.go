@@ -49,13 +49,29 @@ type ageing struct {
 func (a *ageing) endDevice(s *site.Site) {
 	before := len(a.pairs[ofPower])
 	for k, series := range a.series {
-		a.pairs[k] = append(a.pairs[k], health.Pairs(series)...)
+		a.pairs[k] = append(a.pairs[k], pairsOf(series)...)
 		a.series[k] = series[:0]
 	}
 	if d := s.Device(a.device); d != nil && len(a.pairs[ofPower]) > before {
 		a.devices++
 		a.uDrift = max(a.uDrift, driftOf(d.Irradiance.Sensor))
 	}
+}
+
+// pairsOf holds each month of a series against the same month one, two and three years before.
+// The longer spans bridge gaps and calm the errors of single years, and a step in a long record still spoils few pairs.
+func pairsOf(series []health.Point) []health.Pair {
+	const mostYears = 3
+	pairs, values := health.Pairs(series), map[health.Day]float64{}
+	for _, p := range series {
+		values[p.Day] = p.Value
+		for years := 2; years <= mostYears; years++ {
+			if before, has := values[health.DayOf(date(p.Day).AddDate(-years, 0, 0))]; has {
+				pairs = append(pairs, health.Pair{Day: p.Day, Slope: (p.Value/before - 1) / float64(years)})
+			}
+		}
+	}
+	return pairs
 }
 
 // driftOf returns the standard uncertainty of a sensor's drift in a year: the stated one, or else the usual. The sensor may be nil.
@@ -155,7 +171,7 @@ func (a *ageing) answer(uDirt float64) *pb.AggregateResponse {
 		r.Lines = append(r.Lines, &pb.BudgetLine{Source: c.Source, Contribution: c.Value, Share: math.Pow(c.Value/power.U(), 2)})
 	}
 	r.Notes = []string{
-		"This is the clean power, each month against the same month a year before, without dirt and without the days of a fault.",
+		"This is the clean power, each month against the same month of the years before, without soiling and without the days of a fault.",
 		fmt.Sprintf("Of it, the current changes by %s, the voltage by %s and the fill factor by %s.",
 			r.GetCurrent().GetText(), r.GetVoltage().GetText(), r.GetFillFactor().GetText()),
 	}
