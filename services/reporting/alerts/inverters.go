@@ -108,7 +108,11 @@ func (w *watch) withRecords(ctx context.Context, db *store.DB, site string, all 
 		devices = append(devices, i.devices...)
 	}
 	today := w.now.In(w.zone)
-	latest, err := records.LatestOf(ctx, db, site, devices, today.AddDate(0, 0, -rememberedDays), today.AddDate(0, 0, -1))
+	from := today.Add(-forgotten)
+	if len(w.open) > 0 {
+		from = today.AddDate(0, 0, -rememberedDays)
+	}
+	latest, err := records.LatestOf(ctx, db, site, devices, from, today.AddDate(0, 0, -1))
 	for _, i := range all {
 		for _, device := range i.devices {
 			if l := latest[device]; l != nil && (i.Latest == nil || l.End.After(i.End) || l.Worked.After(i.Worked)) {
