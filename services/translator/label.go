@@ -73,7 +73,11 @@ func (l *labeller) round(ctx context.Context, m *bus.Message) error {
 		}
 	}
 	if l.restUntil = time.Now(); !goesOn {
-		l.restUntil = l.restUntil.Add(min(max(labelRestFactor*time.Since(started), shortestLabelRest), longestLabelRest))
+		rest := min(max(labelRestFactor*time.Since(started), shortestLabelRest), longestLabelRest)
+		for _, v := range sites {
+			rest = v.Site.LongestRest(rest)
+		}
+		l.restUntil = l.restUntil.Add(rest)
 	}
 	if err != nil || last == m.Sequence {
 		return err

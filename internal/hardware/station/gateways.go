@@ -1,7 +1,6 @@
 package station
 
 import (
-	"cmp"
 	"fmt"
 	"time"
 
@@ -13,8 +12,6 @@ import (
 )
 
 const (
-	// usualInterval is that of the records, unless the site file gives their period.
-	usualInterval = 5 * time.Minute
 	// Modbus has addresses for mostUnits, and mostInputs is more than any combiner has.
 	mostUnits, mostInputs = 256, 256
 	// unusedInput stands in a list of inputs for one that has no device.
@@ -57,7 +54,7 @@ func (u *UnitConfig) reader() inverter.Reader {
 func (p parser) gateway(parent site.Map, node *yaml.Node) GatewayConfig {
 	m := parent.Of(node, "gateway", "id", "address", "rtu_over_tcp", "baud", "parity", "stop_bits", "timeout", "every", "profile", "units")
 	m.Require("units")
-	g := GatewayConfig{ID: p.once(m, "id", "gateway", m.Name("id")), Interval: cmp.Or(p.site.Averaging.Period, usualInterval), Line: p.line(m)}
+	g := GatewayConfig{ID: p.once(m, "id", "gateway", m.Name("id")), Interval: p.site.PolledInterval(), Line: p.line(m)}
 	g.Every = m.Duration("every", min(10*time.Second, g.Interval/4), 100*time.Millisecond, g.Interval)
 	if g.Interval%time.Second != 0 || g.Interval > time.Hour {
 		m.Fail("units", "polled records need a period of whole seconds, up to an hour, and records.averaging.period is %s", g.Interval)

@@ -1,6 +1,11 @@
 package site
 
-import "go.yaml.in/yaml/v3"
+import (
+	"cmp"
+	"time"
+
+	"go.yaml.in/yaml/v3"
+)
 
 // polled has the names of the inverters and the inputs that the section "acquisition" has polled. Its owner checks that section.
 type polled struct{ inverters, inputs map[string]bool }
@@ -57,3 +62,18 @@ func (d *Device) IsListedInput() bool { return d.isListedInput }
 
 // IsPolled reports whether acquisition polls the device or its inverter.
 func (d *Device) IsPolled() bool { return d.isListedInput || d.Inverter != nil && d.Inverter.isPolled }
+
+// PolledInterval returns the length of a polled record.
+func (s *Site) PolledInterval() time.Duration {
+	const usual = 5 * time.Minute
+	return cmp.Or(s.Averaging.Period, usual)
+}
+
+// LongestRest bounds the rest of a step that lies between a polled record and its alert. A stop takes two intervals to show,
+// and the two steps that rest then leave half an interval for their work.
+func (s *Site) LongestRest(otherwise time.Duration) time.Duration {
+	if len(s.polled.inverters)+len(s.polled.inputs) == 0 {
+		return otherwise
+	}
+	return min(otherwise, s.PolledInterval()/4)
+}

@@ -89,6 +89,9 @@ func (m *Monitor) consume(ctx context.Context, batch []*bus.Message) error {
 	}
 	// A stopped inverter does not wait for health.
 	m.reviewEach(ctx, sites, atOnce, m.invertersRestUntil, m.reviewInverters)
+	for id, v := range sites {
+		m.invertersRestUntil[id] = time.Now().Add(v.Site.LongestRest(time.Until(m.invertersRestUntil[id])))
+	}
 	if atOnce || time.Since(m.reviewed) >= m.delay(ctx) {
 		m.reviewed = time.Now()
 		m.reviewEach(ctx, sites, atOnce, m.restUntil, func(ctx context.Context, v *registry.Version) error {
