@@ -92,7 +92,7 @@ func TestThePagesOfAPortfolio(t *testing.T) {
 
 func (s *server) lookAtTheLoggedPlant(t *testing.T, b *tab, plant *simulate.Logged, days int) {
 	b.visit(s.HTTP+"/#/plant?site=south", "Performance ratio", "Outage: ", "Low current: "+plant.InputID(10), "sends no data",
-		"3 of 12 devices with no fresh data", "Last record")
+		"3 of 12 devices with no fresh data", "Last record", "Stopped or silent now")
 	b.screenshot("records-plant")
 	if stale, stopped := len(b.texts(".map .cell.unknown")), len(b.texts(".map .cell.stopped")); stale != 3 || stopped != 3 {
 		t.Errorf("the map draws %d devices as not known and %d as stopped, want 3 of each", stale, stopped)

@@ -105,10 +105,13 @@ func (c *Cache) AlertsWithin(ctx context.Context, v *registry.Version, r *pb.Get
 		if a.GetKind() == alerts.Sensor && a.GetSubject() == "" { // it stands for many faults of the data
 			return !hasDataFault
 		}
+		if sources[a.GetSubject()] {
+			return false
+		}
 		if place := p.places[strings.Trim(a.GetSubject(), "/")]; place != nil {
 			return place.end <= n.first || n.end <= place.first
 		}
-		return !sources[a.GetSubject()]
+		return true
 	}), nil
 }
 

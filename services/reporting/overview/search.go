@@ -8,7 +8,7 @@ import (
 	"github.com/ivstream/ivstream/internal/plant/site"
 )
 
-// Search finds devices by what someone types for their id, name, location or serial number.
+// Search finds devices by what someone types for their id, name, location, serial number or inverter.
 type Search struct {
 	text  string
 	words []string
@@ -22,7 +22,11 @@ func NewSearch(text string) Search {
 
 // Finds reports whether one of a device's names has the text, or has its words and numbers in a row: "string 23" finds string-023.
 func (s Search) Finds(d *site.Device) bool {
-	return s.text == "" || slices.ContainsFunc([]string{d.ID, d.Name, d.Location, d.Serial}, func(name string) bool {
+	names := []string{d.ID, d.Name, d.Location, d.Serial, ""}
+	if d.Inverter != nil {
+		names[len(names)-1] = d.Inverter.ID
+	}
+	return s.text == "" || slices.ContainsFunc(names, func(name string) bool {
 		name = strings.ToLower(name)
 		return strings.Contains(name, s.text) || len(s.words) > 0 && s.isIn(wordsOf(name))
 	})

@@ -1,6 +1,6 @@
 import { get, may, post } from '../api.js';
 import { button, card, h, link, muted, tag, title } from '../dom.js';
-import { ago, moment } from '../format.js';
+import { ago, moment, words } from '../format.js';
 
 /** Returns a link to what an alert is about. */
 export function subjectLink({ site, kind, subject, fault }) {
@@ -14,7 +14,7 @@ export function alertList(alerts, changed, whenEmpty) {
   const acknowledge = alert => button('Acknowledge', () => post(`alerts/${alert.id}/acknowledge`, { site: alert.site }).then(changed),
     { 'aria-label': `Acknowledge the ${alert.kind} alert of ${alert.subject}` });
   return h('ul', { class: 'plain alerts' }, alerts.map(alert => h('li', {},
-    h('div', { class: 'title' }, h('span', {}, tag(alert.kind, !alert.closed && !alert.acknowledged), subjectLink(alert)),
+    h('div', { class: 'title' }, h('span', {}, tag(words(alert.kind), !alert.closed && !alert.acknowledged), subjectLink(alert)),
       !alert.closed && !alert.acknowledged && may('AcknowledgeAlert') && acknowledge(alert)),
     h('p', {}, alert.message),
     h('small', { title: moment(alert.opened) }, `Opened ${ago(alert.opened)}.`, alert.acknowledged && ` Acknowledged by ${alert.acknowledged_by}.`, alert.closed && ` Closed ${ago(alert.closed)}.`))));

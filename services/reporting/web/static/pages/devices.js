@@ -19,7 +19,7 @@ function state(d, explain) {
   // A fault's own alert would only repeat it.
   const alerts = d.alerts.filter(kind => !d.faults.length || !['loss', 'shape'].includes(kind));
   return [d.faults.map(cause => tag(causeOf({ cause }), true)), d.suspected.map(cause => tag(`${causeOf({ cause })}, suspected`)),
-    alerts.map(kind => tag(kind, true)), d.stale && tag(d.health_day || d.day ? 'no fresh data' : 'no data', true),
+    alerts.map(kind => tag(words(kind), true)), d.stale && tag(d.health_day || d.day ? 'no fresh data' : 'no data', true),
     !d.stale && !d.day && d.last_sweep && tag('no accepted sweep'), d.findings.map(code => tag(words(code), false, explain(code)))];
 }
 

@@ -15,7 +15,7 @@ function presets({ first_record_day: first, last_record_day: last }) {
   const month = `${last.slice(0, 7)}-01`, before = addDays(month, -1);
   return [['7 days', addDays(last, -6), last], ['30 days', addDays(last, -29), last], ['Month before', `${before.slice(0, 7)}-01`, before],
     ['12 months', `${addDays(month, -330).slice(0, 7)}-01`, last], ['All', first, last]]
-    .filter(([, , through]) => through >= first).map(([name, from, through]) => [name, from < first ? first : from, through]);
+    .filter(([, , through]) => through >= first).map(([name, from, through]) => [name, [from, first].sort().at(-1), through]);
 }
 
 function production(accounts, by) {

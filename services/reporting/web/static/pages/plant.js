@@ -5,6 +5,7 @@ import { ago, count, percent, plusMinus, several, watts } from '../format.js';
 import { logButton } from '../log.js';
 import { waterfall } from '../losses.js';
 import { COLOURINGS, map, opening } from '../map.js';
+import { alertList } from './alerts.js';
 import { energyCard } from './energy.js';
 import { cost, dataFaultsCard, workList } from './faults.js';
 
@@ -39,6 +40,14 @@ function tiles(o, here) {
       link(total.soiling === undefined ? 'soiling is not known' : `soiling takes ${percent(total.soiling)}`, 'soiling', here),
       o.losses.outage > 0 && `outages take ${percent(o.losses.outage / o.losses.nameplate)}`])),
     dataTile(o, here));
+}
+
+/** Returns a card with what has stopped or fallen silent. That is known within minutes, and shows on the map only a day later. */
+async function urgent(o, here, refresh) {
+  const SHOWN = 4, { alerts } = o.open_alerts > 0 ? await get('alerts', here) : { alerts: [] };
+  const found = alerts.filter(a => ['stopped', 'no_records', 'silent'].includes(a.kind));
+  return found.length > 0 && card('Stopped or silent now', alertList(found.slice(0, SHOWN), refresh),
+    found.length > SHOWN && muted(link('More under Alerts', 'alerts', here)));
 }
 
 function places(o, view) {
@@ -98,7 +107,10 @@ export default async page => {
     title(location ? location.split('/').at(-1) : siteName, (location || limit) && trail(siteName, location, view, limit), logged,
       !limit && logButton('wash', site, { location }, () => logged.replaceChildren(link('It is in the log.', 'soiling', here))),
       form('devices', here, 'Find', field('Device', 'search', '', { type: 'search', size: 14 }))),
-    await page.live(async () => tiles(await overview(), here)),
+    await page.live(async refresh => {
+      const o = await overview();
+      return [tiles(o, here), await urgent(o, here, refresh)];
+    }),
     !limit && energyCard(first, given),
     await page.live(async () => details(await overview(), view, given)),
   ];

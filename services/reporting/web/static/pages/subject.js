@@ -1,6 +1,6 @@
 // What an alert is about, which may be a device, a place, an inverter or a tracer.
 import { get } from '../api.js';
-import { card, h, link, muted, title } from '../dom.js';
+import { card, link, title } from '../dom.js';
 import { alertList } from './alerts.js';
 import device from './device.js';
 import plant from './plant.js';
@@ -20,6 +20,7 @@ export default async page => {
   if (finding) return attempt(device, page, { device: finding.devices[0], fault: finding.id });
   const places = locations.filter(location => location.endsWith(`/${name}`));
   if (places.length === 1) return attempt(plant, page, { location: places[0] });
-  return [title(name), card('Its alerts', alertList(alerts, reload, 'It has none.')),
-    h('div', {}, muted(link('Go to the plant.', 'plant', { site })))];
+  const { matching } = await get('plant', { site, search: name, limit: 1 });
+  return [title(name, '', matching > 0 && link('Its devices', 'devices', { site, search: name }, { class: 'button' })),
+    card('Its alerts', alertList(alerts, reload, 'It has none.'))];
 };
