@@ -271,6 +271,6 @@ func TestEveryRPCAndRouteIsGuarded(t *testing.T) {
 		b.typeIn("input[name=token]", g.ingest+"\r")
 		b.await("may not do this")
 		b.typeIn("input[name=token]", g.read+"\r")
-		b.await("Clean power at STC", "Sign out")
+		b.await("Portfolio", "theirs", "Sign out")
 	})
 }

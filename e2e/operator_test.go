@@ -41,7 +41,9 @@ func (s *server) followTheCostliestFault(b *tab, want costliest) {
 			"Against its own past", "Warranted", "Where its power goes")
 		b.fits()
 		b.screenshot(fmt.Sprint(t.Name()[:8], "-fault-", width))
-		eventually(b.t, "the charts of curves, records and history", func() bool { return len(b.texts(".chart canvas")) == 6 })
+		eventually(b.t, "the curves, the history and any records to be drawn", func() bool {
+			return len(b.texts(".chart canvas")) == 3+len(b.texts(".trio .chart"))
+		})
 
 		note := fmt.Sprintf("<b>Mended</b> on a screen of %d px", width)
 		b.press("Log a repair")

@@ -129,6 +129,11 @@ func (s *server) lookAtTheLoggedPlant(t *testing.T, b *tab, plant *simulate.Logg
 		}
 	}
 
+	s.do("report", "warranty", "--site-id", "south", "--device", plant.InputID(0), "--first-year", "2", "--per-year", "0.5",
+		"--commissioned", "2026-01-01", "-o", path)
+	keep(t, "claim.txt", []byte(pdfText(t, path)))
+	contains(t, pdfText(t, path), "operating records, with no sweep", "Clean power of the modules")
+
 	b.press("Low current")
 	b.await("Records of "+daysAhead(-1), "Median peer", "Beside 8 peers")
 	b.lacks("Last sweep", "There are no sweeps")

@@ -44,9 +44,9 @@ func TestNamesStayText(t *testing.T) {
 	table.Flush()
 
 	b := openTab(t)
-	b.visit(s.HTTP, "There is no site yet", "ivstream apply")
+	b.visit(s.HTTP, "There is no site yet")
 	s.do("apply", write(t, "site.yaml", site))
-	b.await("No sweeps yet", "Süd <b>&")
+	b.await("No data yet", "Süd <b>&")
 	b.drop(map[string]string{"sweeps.csv": file.String(), "<i>.csv": "no table"})
 	b.await("15 new sweeps", "<i>.csv")
 	s.summarised()

@@ -100,10 +100,15 @@ func (d *Document) facts(rows ...[]string) { d.table(append([][]string{nil}, row
 
 func (d *Document) charts(charts ...*plot.Plot) { d.Blocks = append(d.Blocks, Block{Charts: charts}) }
 
+// isRefusal reports whether an error says that the data cannot give an answer.
+func isRefusal(err error) bool {
+	code := status.Code(err)
+	return code == codes.FailedPrecondition || code == codes.InvalidArgument || code == codes.NotFound
+}
+
 // optional turns an answer that the data cannot give into a sentence, and passes any other error on.
 func (b *builder) optional(what string, err error) (given bool, _ error) {
-	switch status.Code(err) {
-	case codes.FailedPrecondition, codes.InvalidArgument, codes.NotFound:
+	if isRefusal(err) {
 		b.say("%s cannot be given: %s.", what, remote.Describe(err))
 		return false, nil
 	}

@@ -28,10 +28,14 @@ var outsideBecause = map[string]string{
 func (b *builder) dossier(v *pb.Verdict, period *pb.ResultFilter) error {
 	d := b.version.Site.Device(v.GetDevice())
 	b.heading("Evidence for " + d.ID)
+	measured := fmt.Sprintf("%d accepted sweeps on the tracer %s", v.GetSweeps(), d.Instrument.ID)
+	if v.GetSweeps() == 0 {
+		measured = "by its inverter's operating records, with no sweep"
+	}
 	b.facts([]string{"Device", b.whereIs(d.ID)}, []string{"Serial number", cmp.Or(d.Serial, "not in the site file")},
 		[]string{"Modules", fmt.Sprintf("%d in series × %d in parallel of type %s; nameplate %.6g W",
 			d.Series, d.Parallel, d.Module.ID, d.Nameplate())},
-		[]string{"Measured", fmt.Sprintf("%d accepted sweeps on the tracer %s", v.GetSweeps(), d.Instrument.ID)},
+		[]string{"Measured", measured},
 		[]string{"Translation", methodOf(d)})
 	b.verdict(v)
 	filter := &pb.ResultFilter{Devices: []string{d.ID}, From: period.GetFrom(), Until: period.GetUntil()}

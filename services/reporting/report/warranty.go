@@ -33,11 +33,18 @@ func (b *builder) warranty() error {
 		return err
 	}
 	mean, err := client.Aggregate(b.ctx, &pb.AggregateRequest{Site: b.site, Statistic: "mean", Filter: filter, Relative: true})
-	if err != nil {
+	// A verdict may rest on records alone.
+	isSwept := err == nil
+	if !isSwept && !isRefusal(err) {
 		return err
 	}
 	verdicts := worstFirst(decision.GetVerdicts())
-	b.Title, b.Subtitle = "Warranty report", fmt.Sprintf("%s, %s to %s", b.subject(), b.when(mean.GetFirst()), b.when(mean.GetLast()))
+	b.Title, b.Subtitle = "Warranty report", b.subject()
+	if isSwept {
+		b.Subtitle += fmt.Sprintf(", %s to %s", b.when(mean.GetFirst()), b.when(mean.GetLast()))
+	} else if filter.GetFrom() != nil {
+		b.Subtitle += ", from " + b.date(filter.GetFrom())
+	}
 	b.claim(verdicts)
 	if err := b.terms(verdicts); err != nil {
 		return err
@@ -52,15 +59,29 @@ func (b *builder) warranty() error {
 			}
 		}
 	}
-	worst := proto.CloneOf(filter)
-	worst.Devices = []string{verdicts[0].GetDevice()}
-	if mean, err = client.Aggregate(b.ctx, &pb.AggregateRequest{Site: b.site, Statistic: "mean", Filter: worst}); err != nil {
+	if err := b.claimBudget(verdicts[0].GetDevice(), filter); err != nil || !isSwept {
 		return err
 	}
-	b.budget("Uncertainty budget of the sweeps of "+verdicts[0].GetDevice(), mean.GetEstimate(), mean.GetLines())
+	return b.grounds(filter)
+}
+
+// claimBudget gives the budget of a device's sweeps, if it has any.
+func (b *builder) claimBudget(device string, filter *pb.ResultFilter) error {
+	own := proto.CloneOf(filter)
+	own.Devices = []string{device}
+	request := &pb.AggregateRequest{Site: b.site, Statistic: "mean", Filter: own}
+	mean, err := pb.NewUncertaintyServiceClient(b.Host.Self).Aggregate(b.ctx, request)
+	if isRefusal(err) {
+		b.say("%s has no accepted sweep in this period, so no budget of sweeps can be given.", device)
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	b.budget("Uncertainty budget of the sweeps of "+device, mean.GetEstimate(), mean.GetLines())
 	b.say("This is the budget of the mean of its %d accepted sweeps. The systematic and seasonal sources are the lasting errors of its "+
 		"clean power. The devices that share its sensors have nearly the same.", mean.GetSweeps())
-	return b.grounds(filter)
+	return nil
 }
 
 // claimPeriod returns the request's filter, with a start if it has none.

@@ -140,8 +140,7 @@ function heading({ site, siteName, reload }, id, { device, known, health, isSwep
   return title(device.name && device.name !== id ? `${id}: ${device.name}` : id, about, !known && addDeviceButton(site, id, reload),
     isSwept && link('Explore', 'explore', { site, device: id }, { class: 'button' }),
     accepted && reportButtons({ ...own, kind: 'module' }, 'test-report', 'Test report', ['pdf']),
-    accepted && health.days.at(-1)?.warranted &&
-      reportButtons({ ...own, kind: 'warranty' }, 'warranty-report', 'Warranty report', ['pdf']));
+    health.days.at(-1)?.warranted && reportButtons({ ...own, kind: 'warranty' }, 'warranty-report', 'Warranty report', ['pdf']));
 }
 
 function sweepCards(page, device) {
