@@ -2,7 +2,7 @@
 import { get } from '../api.js';
 import { chart } from '../chart.js';
 import { card, field, form, h, locationChoice, muted, tile, title } from '../dom.js';
-import { count, date, fixed, plusMinus, roughly, today } from '../format.js';
+import { count, date, fixed, plusMinus, roughly, several, today } from '../format.js';
 import { logButton, logList } from '../log.js';
 import { cost } from './faults.js';
 
@@ -39,17 +39,17 @@ function washTile(f) {
   return tile('A wash', soon ? `pays in about ${count(Math.ceil(f.days_until_wash_pays))} dry days` : 'does not pay', `today it ${price}`);
 }
 
-function fleetCards(f, washes) {
-  const heading = `${f.fleet}: ${count(f.devices)} devices`;
+function fleetCard(f, washes) {
+  const heading = `${f.fleet}: ${several(f.devices, 'device')}`;
   if (!f.loss) return card(heading, muted(f.advice));
   const interval = f.best_interval_days &&
     ` If it never rained, a wash every ${count(Math.round(f.best_interval_days))} days would be best.`;
-  return [
-    h('div', { class: 'tiles' },
+  return card(heading,
+    h('div', { class: 'figures' },
       tile(`Soiling loss on ${f.day}`, f.loss.text, f.daily_kwh !== undefined && `${cost(f.daily_kwh, f.daily_money, f.currency)} a day`),
       tile('It grows by', `${fixed(f.rate, 2)} points a day`, 'while nothing cleans the modules'),
       tile('Last cleaned', f.last_cleaning || 'not on record', f.last_cleaning && `by ${CLEANED_BY[f.cleaned_by]}`), washTile(f)),
-    card(heading, sawTooth(f, washes), h('p', {}, f.advice, interval))];
+    sawTooth(f, washes), h('p', {}, f.advice, interval));
 }
 
 export default async ({ site, given: { location, wash_cost }, reload }) => {
@@ -60,7 +60,7 @@ export default async ({ site, given: { location, wash_cost }, reload }) => {
       form('soiling', { site }, 'Show', await locationChoice(site, location),
         field('Cost of a wash', 'wash_cost', wash_cost, { type: 'number', min: 0.01, step: 'any' })),
       logButton('wash', site, { location }, reload)),
-    fleets.slice(0, FLEETS).map(fleet => fleetCards(fleet, entries)),
+    fleets.slice(0, FLEETS).map(fleet => fleetCard(fleet, entries)),
     fleets.length > FLEETS && muted(`These are the largest ${FLEETS} of ${count(fleets.length)} fleets. Choose a location to see others.`),
     notes.map(note => muted(note)),
     card('Washes', logList(entries, site, reload, 'No wash is in the log. Logging one makes the soiling more exact.')),
