@@ -66,6 +66,13 @@ http:
     - {selector: ivstream.v1.DashboardService.GetDevice, get: "/v1/device"}
     - {selector: ivstream.v1.DashboardService.Explore, post: "/v1/explore", body: "*"}
     - {selector: ivstream.v1.DashboardService.GetLab, get: "/v1/lab"}
+    - {selector: ivstream.v1.BenchService.GetBench, get: "/v1/bench"}
+    - {selector: ivstream.v1.BenchService.SaveJob, post: "/v1/bench/jobs", body: "*"}
+    - {selector: ivstream.v1.BenchService.MountSample, post: "/v1/bench/mount", body: "*"}
+    - {selector: ivstream.v1.IssueService.ListIssuedReports, get: "/v1/issued"}
+    - {selector: ivstream.v1.IssueService.IssueReport, post: "/v1/issued", body: "*"}
+    - {selector: ivstream.v1.IssueService.AmendReport, post: "/v1/issued/{number}/amend", body: "*"}
+    - {selector: ivstream.v1.IssueService.ApproveReport, post: "/v1/issued/{number}/approve", body: "*"}
     - {selector: ivstream.v1.DashboardService.GetSensors, get: "/v1/sensors"}
     - {selector: ivstream.v1.DashboardService.ListAlerts, get: "/v1/alerts"}
     - {selector: ivstream.v1.DashboardService.AcknowledgeAlert, post: "/v1/alerts/{id}/acknowledge", body: "*"}

@@ -3,6 +3,8 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"io"
+	"os"
 	"strings"
 	"time"
 
@@ -25,7 +27,7 @@ func newAddCertificateCommand() *cobra.Command {
 	var (
 		change      cli.ChangeFlags
 		from, until cli.Instant
-		reason      string
+		reason, pdf string
 	)
 	c := &pb.Certificate{}
 	cmd := cli.Client(&cobra.Command{
@@ -39,8 +41,12 @@ Write each value as the certificate prints it: "VALUE ± U (k=2)".`,
 		Args: cobra.ExactArgs(1),
 	}, func(call *cli.Call) error {
 		c.Number, c.ValidFrom, c.ValidUntil = call.Args[0], from.Timestamp, until.Timestamp
+		document, err := readSmallFile(pdf, ledger.MaxDocumentBytes)
+		if err != nil {
+			return err
+		}
 		response, err := pb.NewLedgerServiceClient(call.Conn).AddCertificate(call.Context(),
-			&pb.AddCertificateRequest{Site: call.Site, Certificate: c, Reason: reason, DryRun: change.DryRun})
+			&pb.AddCertificateRequest{Site: call.Site, Certificate: c, Reason: reason, DryRun: change.DryRun, Document: document})
 		if err != nil {
 			return err
 		}
@@ -59,6 +65,7 @@ Write each value as the certificate prints it: "VALUE ± U (k=2)".`,
 	flags.StringVar(&c.Supersedes, "supersedes", "", "number of the certificate that it takes over from")
 	flags.StringVar(&c.Component, "component", "", "the site file's uncertainty component that it replaces (default calibration)")
 	flags.StringVar(&reason, "reason", "", "why; required with --supersedes")
+	flags.StringVar(&pdf, "attach", "", "the certificate as a PDF `file`, which reports then carry")
 	for quantity, usage := range map[string]string{
 		ledger.Factor: "`value` that multiplies the readings of an irradiance sensor or a channel", ledger.Sensitivity: "`value` of an irradiance sensor's signal at 1000 W/m², in mV",
 		ledger.Offset: "`value` added to a temperature sensor's readings, in K", ledger.Isc: "`value` of a module's Isc at STC", ledger.Voc: "`value` of a module's Voc at STC",
@@ -168,4 +175,21 @@ func printStanding(out *cli.Printer, indent string, s *pb.Standing) {
 	out.Header("number", "for", "laboratory", "from", "until", "state", "values", "by")
 	out.Cells(indent+c.GetNumber(), ledger.SubjectOf(c).String(), c.GetLaboratory(), day(c.GetValidFrom()), day(c.GetValidUntil()), state,
 		strings.Join(values, "; "), strings.TrimSuffix(signature.GetAuthor()+": "+signature.GetReason(), ": "))
+}
+
+// readSmallFile returns a file of at most limit bytes, or nil for the path "".
+func readSmallFile(path string, limit int) ([]byte, error) {
+	if path == "" {
+		return nil, nil
+	}
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	data, err := io.ReadAll(io.LimitReader(f, int64(limit)+1))
+	if err == nil && (len(data) == 0 || len(data) > limit) {
+		return nil, fmt.Errorf("%s is empty, or larger than the limit of %d MiB", path, limit>>20)
+	}
+	return data, err
 }

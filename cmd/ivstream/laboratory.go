@@ -47,6 +47,7 @@ func (f *benchFiles) useBench(known *site.Site) error {
 	case f.bench != "":
 		known.StandForAll(known.Device(f.bench))
 	case len(known.Devices) == 1 && known.Devices[0].Serial == "" && len(known.DeviceAliases(known.Devices[0].ID)) == 0:
+		f.bench = known.Devices[0].ID
 		known.StandForAll(known.Devices[0])
 	}
 	return nil

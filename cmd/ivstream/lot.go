@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"crypto/rand"
 	"encoding/json"
@@ -15,6 +16,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/ivstream/ivstream/internal/cli"
+	"github.com/ivstream/ivstream/internal/engine/evidence"
 	"github.com/ivstream/ivstream/internal/engine/lab"
 	"github.com/ivstream/ivstream/internal/ingest/formats"
 	"github.com/ivstream/ivstream/internal/plant/site"
@@ -115,10 +117,11 @@ func newLotSampleCommand() *cobra.Command {
 
 type lotInspectCommand struct {
 	*cobra.Command
-	files             benchFiles
-	list              lotFlags
-	format            cli.Format
-	flashList, output string
+	files                benchFiles
+	list                 lotFlags
+	format               cli.Format
+	flashList, output    string
+	evidence, signingKey string
 	// These three are in percent.
 	tolerance                  *float64
 	flashUncertainty, aqlLimit float64
@@ -143,6 +146,9 @@ number. A verdict of fail is a result: the exit code is still 0.`,
 	c.format.AddFlag(flags)
 	flags.StringVar(&c.flashList, "flash-list", "", "the maker's `file` of serial numbers and powers")
 	flags.StringVarP(&c.output, "output", "o", "", "also write a report to this `file`, ending in .pdf or .html")
+	addEvidenceFlag(flags, &c.evidence)
+	flags.StringVar(&c.signingKey, "signing-key", "",
+		"`file` of the key that signs the evidence, made if it is missing (default: ivstream/signing-key.pem in your configuration folder)")
 	optionalFlag(flags, &c.tolerance, "tolerance", "`percent` that a module may lie below its label, instead of the site file's")
 	flags.Float64Var(&c.flashUncertainty, "flash-uncertainty", 3, "expanded uncertainty of the maker's powers, in `percent`")
 	flags.Float64Var(&c.aqlLimit, "aql", 1, "`percent` of failing modules at which a lot should still pass")
@@ -157,6 +163,10 @@ func (c *lotInspectCommand) terms() (t lab.Terms, err error) {
 		return t, cli.Usagef("give the maker's list with --flash-list")
 	case c.output != "" && report.Formats[reportFormat(c.output)] == nil:
 		return t, cli.Usagef("--output must end in .pdf or .html")
+	case c.evidence != "" && c.files.site == "":
+		return t, cli.Usagef("--evidence needs a site file: give --site")
+	case checkEvidencePath(c.evidence) != nil:
+		return t, checkEvidencePath(c.evidence)
 	case c.list.seed == "" && (c.list.size != 0 || c.list.margin != 0):
 		return t, cli.Usagef("--size and --margin go with the --seed that the sample was drawn with")
 	case !isPercent(*cmp.Or(c.tolerance, new(0.0))) || !isPercent(c.flashUncertainty) || !isPercent(c.aqlLimit) || c.maxFailures < 0:
@@ -191,6 +201,9 @@ func (c *lotInspectCommand) run(paths []string) error {
 	if err != nil {
 		return err
 	}
+	if c.evidence != "" {
+		c.files.recorder = evidence.NewRecorder()
+	}
 	results, known, unread := c.files.results(c.Command, paths)
 	if known == nil {
 		return unread
@@ -209,12 +222,22 @@ func (c *lotInspectCommand) run(paths []string) error {
 }
 
 func (c *lotInspectCommand) writeReport(in *lab.Inspection, known *site.Site) error {
-	if c.output == "" {
+	if c.output == "" && c.evidence == "" {
 		return nil
 	}
-	document := report.Lot(in, known, filepath.Base(c.flashList), time.Now())
-	return saveFile(c.Command, c.output, []string{"pdf", "html"},
-		func(w io.Writer, format string) error { return report.Formats[format](w, document) })
+	var rendered bytes.Buffer
+	format := cmp.Or(reportFormat(c.output), "pdf")
+	err := report.Formats[format](&rendered, report.Lot(in, known, filepath.Base(c.flashList), time.Now()))
+	if err == nil && c.evidence != "" {
+		err = c.writeEvidence(in, known, format, rendered.Bytes())
+	}
+	if err != nil || c.output == "" {
+		return err
+	}
+	return saveFile(c.Command, c.output, []string{format}, func(w io.Writer, _ string) error {
+		_, err := rendered.WriteTo(w)
+		return err
+	})
 }
 
 func (c *lotInspectCommand) print(in *lab.Inspection) error {

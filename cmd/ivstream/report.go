@@ -27,6 +27,7 @@ func newReportCommand() *cobra.Command {
 		commissioned cli.Instant
 		filter       func() *pb.ResultFilter
 		output       string
+		evidencePath string
 	)
 	cmd := cli.Client(&cobra.Command{
 		Use:   "report module|characterisation|plant|warranty|monthly|worklist",
@@ -46,11 +47,7 @@ func newReportCommand() *cobra.Command {
 		request.Guard, request.Tolerance, request.FirstYear, request.PerYear = terms.Guard, terms.Tolerance, terms.FirstYear, terms.PerYear
 		return saveFile(c.Command, output, formats, func(w io.Writer, format string) error {
 			request.Site, request.Kind, request.Format, request.Filter = c.Site, c.Args[0], format, filter()
-			stream, err := pb.NewDashboardServiceClient(c.Conn).Report(c.Context(), &request)
-			if err != nil {
-				return err
-			}
-			return remote.CopyParts(w, stream.Recv)
+			return fetchReport(c, &request, w, evidencePath)
 		})
 	})
 	filter = pooledFilterFlags(cmd.Flags())
@@ -59,7 +56,8 @@ func newReportCommand() *cobra.Command {
 	cmd.Flags().StringVar(&request.ModuleType, "module-type", "", "for a characterisation, if the site has several")
 	cmd.Flags().StringVar(&request.Month, "month", "", "for a monthly report, as 2026-03; by default the last whole one with data")
 	addTermsFlags(cmd.Flags(), &terms, &commissioned)
-	cmd.AddCommand(newCommissioningCommand())
+	addEvidenceFlag(cmd.Flags(), &evidencePath)
+	cmd.AddCommand(newCommissioningCommand(), newLotReportCommand())
 	_ = cmd.Flags().MarkHidden("format")
 	return cmd
 }

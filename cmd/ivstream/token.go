@@ -30,7 +30,7 @@ func newTokenCommand() *cobra.Command {
 			return err
 		},
 	}
-	create.Flags().StringVar(&grant.Role, "role", "read", "ingest, read, operator or admin")
+	create.Flags().StringVar(&grant.Role, "role", "read", "ingest, read, operator, approver or admin")
 	create.Flags().StringArrayVar(&grant.Sites, "site-id", nil, "limit it to this site; repeat it for several")
 	group.AddCommand(create, &cobra.Command{
 		Use:   "revoke NAME",

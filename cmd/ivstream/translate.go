@@ -17,6 +17,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/cli"
 	"github.com/ivstream/ivstream/internal/engine/analysis"
+	"github.com/ivstream/ivstream/internal/engine/evidence"
 	"github.com/ivstream/ivstream/internal/engine/inquiry"
 	"github.com/ivstream/ivstream/internal/ingest/formats"
 	"github.com/ivstream/ivstream/internal/plant/draft"
@@ -50,6 +51,10 @@ type sweepFiles struct {
 	prepare func(*site.Site) error
 	// withCurves, if set, gets the outcome of each sweep that translateAll translates, with its curves.
 	withCurves func(*pb.Outcome)
+	// recorder, if set, gets every sweep and frame.
+	recorder *evidence.Recorder
+	// siteText is the site file, once it is loaded.
+	siteText []byte
 }
 
 func (f *sweepFiles) addFlags(flags *pflag.FlagSet, moreMethods string) {
@@ -81,7 +86,7 @@ func (f *sweepFiles) load(cmd *cobra.Command) (known *site.Site, err error) {
 	case f.module.Given():
 		known, err = f.module.Site()
 	default:
-		known, _, err = site.Load(f.site)
+		known, f.siteText, err = site.Load(f.site)
 	}
 	if known != nil {
 		for _, notice := range known.Notices {
@@ -106,9 +111,15 @@ func (f *sweepFiles) each(cmd *cobra.Command, paths []string, o analysis.Options
 			failed = cli.ErrReported
 		}
 	}}
+	if f.recorder != nil {
+		files.Frame = f.recorder.AddFrame
+	}
 	sweeps := 0
 	err = files.Each(cmd.Context(), slices.Concat(f.sensors, paths), func(q inquiry.Question) error {
 		sweeps++
+		if f.recorder != nil {
+			f.recorder.AddSweep(q, o)
+		}
 		return visit(q)
 	})
 	if err == nil && failed == nil && sweeps == 0 {

@@ -1,7 +1,10 @@
 package calibration
 
 import (
+	"bytes"
 	"context"
+	"crypto/sha256"
+	"fmt"
 	"slices"
 	"time"
 
@@ -40,6 +43,9 @@ func (l ledgerServer) amend(ctx context.Context, site, what, reason string, dryR
 }
 
 func (l ledgerServer) AddCertificate(ctx context.Context, r *pb.AddCertificateRequest) (*pb.AddCertificateResponse, error) {
+	if err := l.keepDocument(ctx, r); err != nil {
+		return nil, err
+	}
 	c := r.GetCertificate()
 	what := "added certificate " + c.GetNumber() + " for the " + ledger.SubjectOf(c).String()
 	if c.GetSupersedes() != "" {
@@ -49,6 +55,29 @@ func (l ledgerServer) AddCertificate(ctx context.Context, r *pb.AddCertificateRe
 		return ledger.Add(v.Site, v.Registry.GetCertificates(), c, by)
 	})
 	return &pb.AddCertificateResponse{Change: change}, err
+}
+
+// keepDocument stores a request's PDF, before any certificate can name it, and gives the certificate its hash.
+func (l ledgerServer) keepDocument(ctx context.Context, r *pb.AddCertificateRequest) error {
+	c, document := r.GetCertificate(), r.GetDocument()
+	if c == nil {
+		return nil
+	}
+	c.DocumentSha256 = ""
+	if len(document) == 0 {
+		return nil
+	}
+	if len(document) > ledger.MaxDocumentBytes || !bytes.HasPrefix(document, []byte("%PDF-")) {
+		return invalid(fmt.Errorf("the attached certificate must be a PDF of at most %d MiB", ledger.MaxDocumentBytes>>20))
+	}
+	c.DocumentSha256 = fmt.Sprintf("%x", sha256.Sum256(document))
+	version, err := l.service.Registry.Current(ctx, r.GetSite())
+	if err != nil || r.GetDryRun() {
+		return err
+	}
+	return l.service.DB.Insert(ctx, "attachment_rows", []string{"site", "sha256", "data"}, func(batch driver.Batch) error {
+		return batch.Append(version.Site.ID, c.GetDocumentSha256(), document)
+	})
 }
 
 func (l ledgerServer) WithdrawCertificate(ctx context.Context, r *pb.WithdrawCertificateRequest) (*pb.WithdrawCertificateResponse, error) {

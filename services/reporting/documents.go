@@ -47,6 +47,7 @@ func asCaller(ctx context.Context) context.Context {
 
 // Report implements pb.DashboardServiceServer.
 func (s *Service) Report(r *pb.ReportRequest, stream grpc.ServerStreamingServer[pb.ReportResponse]) error {
+	ctx, answer := stream.Context(), parts(func(p []byte) error { return stream.Send(&pb.ReportResponse{Data: p}) })
 	render := report.Formats[cmp.Or(r.GetFormat(), "pdf")]
 	if render == nil && r.GetKind() == report.Worklist {
 		render = report.SheetFormats[r.GetFormat()]
@@ -54,11 +55,18 @@ func (s *Service) Report(r *pb.ReportRequest, stream grpc.ServerStreamingServer[
 	if render == nil {
 		return status.Errorf(codes.InvalidArgument, "this report cannot be %q: use pdf or html, or for a work list csv or xlsx", r.GetFormat())
 	}
-	document, err := report.Build(asCaller(stream.Context()), s.Deps, r)
+	document, err := report.Build(asCaller(ctx), s.Deps, r)
 	if err != nil {
 		return err
 	}
-	return parts(func(p []byte) error { return stream.Send(&pb.ReportResponse{Data: p}) }).from(func(w io.Writer) error { return render(w, document) })
+	if !r.GetEvidence() {
+		return answer.from(func(w io.Writer) error { return render(w, document) })
+	}
+	bundle, err := s.gather(ctx, document)
+	if err != nil {
+		return err
+	}
+	return answer.from(func(w io.Writer) error { return s.sign(ctx, w, bundle, document, cmp.Or(r.GetFormat(), "pdf")) })
 }
 
 // Export implements pb.DashboardServiceServer.

@@ -4,12 +4,14 @@ package reporting
 
 import (
 	"context"
+	"crypto/ed25519"
 	"errors"
 	"sync/atomic"
 	"time"
 
 	"github.com/spf13/pflag"
 
+	"github.com/ivstream/ivstream/internal/engine/evidence"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/platform/service"
@@ -31,6 +33,8 @@ type Config struct {
 	AlertInterval time.Duration
 	Webhook       alerts.Webhook
 	Notify        notify.Config
+	// SigningKey is the file of the key that signs evidence. If empty, the key is kept in JetStream.
+	SigningKey string
 }
 
 // AddFlags adds the service's flags.
@@ -39,6 +43,7 @@ func (c *Config) AddFlags(flags *pflag.FlagSet) {
 	c.SQL.AddFlags(flags)
 	c.Notify.AddFlags(flags)
 	flags.DurationVar(&c.AlertInterval, "alert-interval", 5*time.Second, "how often the alerts are reviewed")
+	flags.StringVar(&c.SigningKey, "signing-key", "", "`file` of the key that signs evidence, made if it is missing (default: kept in NATS)")
 	flags.StringVar(&c.Webhook.URL, "webhook-url", "", "post each opening and closing of an alert here")
 	flags.StringVar(&c.Webhook.Secret, "webhook-secret", "", "sign the webhook's bodies with this key")
 }
@@ -60,6 +65,10 @@ type Service struct {
 	plants   *summary.Cache
 	places   *overview.Cache
 	notifier *notify.Notifier
+	// keyFromFile is nil unless Config.SigningKey names it.
+	keyFromFile ed25519.PrivateKey
+	// gathering is full while evidence is being gathered.
+	gathering chan struct{}
 	// mendFailure is the outcome of the last try to repair damage.
 	mendFailure atomic.Pointer[error]
 }
@@ -76,6 +85,13 @@ func New(config Config, deps service.Deps) (*Service, error) {
 	var err error
 	if s.notifier, err = notify.New(config.Notify, deps); err != nil {
 		return nil, err
+	}
+	s.gathering = make(chan struct{}, 1)
+	if config.SigningKey != "" {
+		s.keyFromFile, err = evidence.KeyInFile(config.SigningKey)
+		if err != nil {
+			return nil, err
+		}
 	}
 	if config.ReadOnlyURL != "" {
 		if s.analyst, err = deps.DB.As(config.ReadOnlyURL); err != nil {

@@ -158,3 +158,21 @@ func (s Screen) Notes(what string) []string {
 	}
 	return append(notes, "No result is left of "+names+". If that lasts, look for a real loss of current or a faulty sensor.")
 }
+
+// Counted returns those of a selection's results that count: the accepted ones, less the doubtful unless those are kept.
+func Counted(results []*pb.Result, keepDoubtful bool) []*pb.Result {
+	accepted := func(r *pb.Result) bool { return r.GetStatus() == stc.OK && r.PmaxStc != nil }
+	var s Screen
+	if !keepDoubtful {
+		s = screenAmong(results, accepted)
+	}
+	return slices.DeleteFunc(slices.Clone(results), func(r *pb.Result) bool { return !accepted(r) || !s.passes(r) })
+}
+
+// Doubt returns the code for which the screen leaves out an accepted result, or "" if it passes.
+func (s Screen) Doubt(r *pb.Result) string {
+	if s.passes(r) {
+		return ""
+	}
+	return firstDoubt(r)
+}

@@ -29,6 +29,8 @@ type Files struct {
 	Options analysis.Options
 	// Report is told of each thing refused or assumed. Reading goes on after either.
 	Report func(message string, refused bool)
+	// Frame, if set, is shown each frame.
+	Frame func(*pb.Frame)
 }
 
 // Each passes every sweep to visit, in the order read; an error from visit ends
@@ -102,6 +104,9 @@ func (f Files) read(ctx context.Context, paths []string, frame func(*pb.Frame), 
 			f.Report(r.Place+": "+r.Notice, false)
 		case r.Sweep == nil:
 			frame(r.Frame)
+			if f.Frame != nil {
+				f.Frame(r.Frame)
+			}
 		default:
 			f.place(r.Sweep)
 			stop = sweep(r.Sweep, path)

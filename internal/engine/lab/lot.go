@@ -188,3 +188,12 @@ func (l *Lot) SizeFor(margin float64) int {
 	mean, deviation := l.Flashes()
 	return sampling.SizeFor(margin*mean, deviation, len(l.Modules))
 }
+
+// LotOf returns the lot of some modules, whose serial numbers differ.
+func LotOf(modules []Listed) *Lot {
+	l := &Lot{Modules: modules, index: map[string]int{}}
+	for k, m := range modules {
+		l.index[SerialKey(m.Serial)] = k
+	}
+	return l
+}

@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -22,6 +23,8 @@ const (
 	MaxCertificates = 10_000
 	// MaxReasonBytes is the longest reason.
 	MaxReasonBytes = 2000
+	// MaxDocumentBytes is the largest PDF of a certificate.
+	MaxDocumentBytes = 8 << 20
 )
 
 // Add returns the ledger with c entered and signed, or says why c cannot be. If
@@ -34,10 +37,7 @@ func Add(s *site.Site, certificates []*pb.Certificate, c *pb.Certificate, by *pb
 	c.Recorded, c.Withdrawn = by, nil
 	before := New(certificates)
 	if old := before.Entry(c.GetNumber()); old != nil {
-		if c.Recorded = old.GetRecorded(); proto.Equal(c, old.Certificate) {
-			return certificates, nil
-		}
-		return nil, fmt.Errorf("certificate %q is in the ledger already, and is never edited: enter one with another number that supersedes it", c.GetNumber())
+		return addAgain(certificates, old.Certificate, c)
 	}
 	after := append(slices.Clip(certificates), c)
 	err := checkFields(c)
@@ -53,6 +53,20 @@ func Add(s *site.Site, certificates []*pb.Certificate, c *pb.Certificate, by *pb
 	if err != nil {
 		return nil, fmt.Errorf("certificate %q: %w", c.GetNumber(), err)
 	}
+	return after, nil
+}
+
+// addAgain accepts a certificate that says what old does. It may bring the PDF that old lacks.
+func addAgain(certificates []*pb.Certificate, old, c *pb.Certificate) ([]*pb.Certificate, error) {
+	kept := proto.CloneOf(old)
+	kept.DocumentSha256 = cmp.Or(old.GetDocumentSha256(), c.GetDocumentSha256())
+	c.Recorded, c.DocumentSha256 = old.GetRecorded(), cmp.Or(c.GetDocumentSha256(), old.GetDocumentSha256())
+	if !proto.Equal(c, kept) {
+		return nil, fmt.Errorf("certificate %q is in the ledger already, and is never edited: "+
+			"enter one with another number that supersedes it", c.GetNumber())
+	}
+	after := slices.Clone(certificates)
+	after[slices.Index(after, old)] = kept
 	return after, nil
 }
 

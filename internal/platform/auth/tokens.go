@@ -27,22 +27,23 @@ import (
 
 var roles = map[string]pb.Role{
 	"ingest": pb.Role_ROLE_INGEST, "read": pb.Role_ROLE_READ, "operator": pb.Role_ROLE_OPERATOR, "admin": pb.Role_ROLE_ADMIN,
+	"approver": pb.Role_ROLE_APPROVER,
 }
 
 // Grant is an entry of a token file. The file holds no secret, only its hash.
 type Grant struct {
 	Name string `yaml:"name"`
-	// Role is ingest, read, operator or admin.
+	// Role is ingest, read, operator, approver or admin.
 	Role string `yaml:"role"`
 	// Sites limits the token to these sites; empty means all.
 	Sites  []string `yaml:"sites,omitempty,flow"`
 	SHA256 string   `yaml:"sha256"`
 }
 
-// HasRole reports whether the grant is admin or has one of the roles. An operator also has the role read.
+// HasRole reports whether the grant is admin or has one of the roles. An operator or approver also has the role read.
 func (g Grant) HasRole(allowed ...pb.Role) bool {
 	role := roles[g.Role]
-	reads := role == pb.Role_ROLE_OPERATOR && slices.Contains(allowed, pb.Role_ROLE_READ)
+	reads := (role == pb.Role_ROLE_OPERATOR || role == pb.Role_ROLE_APPROVER) && slices.Contains(allowed, pb.Role_ROLE_READ)
 	return role == pb.Role_ROLE_ADMIN || reads || slices.Contains(allowed, role)
 }
 
@@ -79,7 +80,7 @@ func checkGrants(path string, grants []Grant) error {
 		case g.Name == "" || names[g.Name]:
 			return fmt.Errorf("%s: each token needs a name of its own, but %q is empty or taken", path, g.Name)
 		case roles[g.Role] == pb.Role_ROLE_UNSPECIFIED:
-			return fmt.Errorf("%s: token %q has the role %q: use ingest, read, operator or admin", path, g.Name, g.Role)
+			return fmt.Errorf("%s: token %q has the role %q: use ingest, read, operator, approver or admin", path, g.Name, g.Role)
 		case len(g.SHA256) != 2*sha256.Size:
 			return fmt.Errorf("%s: token %q needs a sha256 of 64 hex digits", path, g.Name)
 		}

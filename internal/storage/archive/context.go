@@ -28,6 +28,17 @@ func Context(ctx context.Context, db *store.DB, engine *analysis.Engine, sweeps 
 
 // Fill adds to a context what these sweeps need under the given options. It does not seal it.
 func Fill(ctx context.Context, db *store.DB, loaded *analysis.Context, engine *analysis.Engine, sweeps []*pb.Sweep, o analysis.Options) error {
+	return EachInput(ctx, db, engine, sweeps, o, loaded.AddReading, func(s *pb.Sweep) error {
+		loaded.AddSweep(s)
+		return nil
+	})
+}
+
+// EachInput visits the readings and the companion sweeps that these sweeps need under the given options.
+func EachInput(
+	ctx context.Context, db *store.DB, engine *analysis.Engine, sweeps []*pb.Sweep, o analysis.Options,
+	reading func(sensor string, at time.Time, value float64), companion func(*pb.Sweep) error,
+) error {
 	sensors, devices := demand{ids: map[string]bool{}}, demand{ids: map[string]bool{}}
 	var needs []stc.Need
 	for _, s := range sweeps {
@@ -41,17 +52,14 @@ func Fill(ctx context.Context, db *store.DB, loaded *analysis.Context, engine *a
 		}
 	}
 	if len(sensors.ids) > 0 {
-		if err := EachReading(ctx, db, sensors.where(sweeps[0].GetSite(), "sensor"), loaded.AddReading); err != nil {
+		if err := EachReading(ctx, db, sensors.where(sweeps[0].GetSite(), "sensor"), reading); err != nil {
 			return err
 		}
 	}
 	if len(devices.ids) == 0 {
 		return nil
 	}
-	return EachSweep(ctx, db, devices.where(sweeps[0].GetSite(), "device"), func(s *pb.Sweep) error {
-		loaded.AddSweep(s)
-		return nil
-	})
+	return EachSweep(ctx, db, devices.where(sweeps[0].GetSite(), "device"), companion)
 }
 
 // Awaited returns the sensors whose next reading the latest of one site's sweeps still lack,

@@ -35,6 +35,8 @@ const (
 	Role_ROLE_ADMIN Role = 3
 	// What ROLE_READ may, and also work on faults and keep the plant's log.
 	Role_ROLE_OPERATOR Role = 4
+	// What ROLE_READ may, and also prepare and approve issued reports.
+	Role_ROLE_APPROVER Role = 5
 )
 
 // Enum value maps for Role.
@@ -45,6 +47,7 @@ var (
 		2: "ROLE_READ",
 		3: "ROLE_ADMIN",
 		4: "ROLE_OPERATOR",
+		5: "ROLE_APPROVER",
 	}
 	Role_value = map[string]int32{
 		"ROLE_UNSPECIFIED": 0,
@@ -52,6 +55,7 @@ var (
 		"ROLE_READ":        2,
 		"ROLE_ADMIN":       3,
 		"ROLE_OPERATOR":    4,
+		"ROLE_APPROVER":    5,
 	}
 )
 
@@ -105,14 +109,15 @@ var File_ivstream_v1_access_proto protoreflect.FileDescriptor
 
 const file_ivstream_v1_access_proto_rawDesc = "" +
 	"\n" +
-	"\x18ivstream/v1/access.proto\x12\vivstream.v1\x1a google/protobuf/descriptor.proto*_\n" +
+	"\x18ivstream/v1/access.proto\x12\vivstream.v1\x1a google/protobuf/descriptor.proto*r\n" +
 	"\x04Role\x12\x14\n" +
 	"\x10ROLE_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vROLE_INGEST\x10\x01\x12\r\n" +
 	"\tROLE_READ\x10\x02\x12\x0e\n" +
 	"\n" +
 	"ROLE_ADMIN\x10\x03\x12\x11\n" +
-	"\rROLE_OPERATOR\x10\x04:I\n" +
+	"\rROLE_OPERATOR\x10\x04\x12\x11\n" +
+	"\rROLE_APPROVER\x10\x05:I\n" +
 	"\x05roles\x12\x1e.google.protobuf.MethodOptions\x18\x80\x95\x03 \x03(\x0e2\x11.ivstream.v1.RoleR\x05rolesB;Z9github.com/ivstream/ivstream/proto/ivstream/v1;ivstreamv1b\x06proto3"
 
 var (

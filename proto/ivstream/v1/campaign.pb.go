@@ -491,7 +491,9 @@ type InstrumentStatus struct {
 	// When the last was taken.
 	Last *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=last,proto3" json:"last,omitempty"`
 	// Why the last attempt failed, or what the instrument waits for; empty if all is well.
-	Note          string `protobuf:"bytes,5,opt,name=note,proto3" json:"note,omitempty"`
+	Note string `protobuf:"bytes,5,opt,name=note,proto3" json:"note,omitempty"`
+	// Attempts that failed since the last that did not.
+	FailedInARow  uint64 `protobuf:"varint,6,opt,name=failed_in_a_row,json=failedInARow,proto3" json:"failed_in_a_row,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -561,6 +563,13 @@ func (x *InstrumentStatus) GetNote() string {
 	return ""
 }
 
+func (x *InstrumentStatus) GetFailedInARow() uint64 {
+	if x != nil {
+		return x.FailedInARow
+	}
+	return 0
+}
+
 var File_ivstream_v1_campaign_proto protoreflect.FileDescriptor
 
 const file_ivstream_v1_campaign_proto_rawDesc = "" +
@@ -593,13 +602,14 @@ const file_ivstream_v1_campaign_proto_rawDesc = "" +
 	"\bcampaign\x18\x01 \x01(\v2\x15.ivstream.v1.CampaignR\bcampaign\x12\x14\n" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x124\n" +
 	"\astarted\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\astarted\x127\n" +
-	"\atracers\x18\x04 \x03(\v2\x1d.ivstream.v1.InstrumentStatusR\atracers\"\x96\x01\n" +
+	"\atracers\x18\x04 \x03(\v2\x1d.ivstream.v1.InstrumentStatusR\atracers\"\xbd\x01\n" +
 	"\x10InstrumentStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x16\n" +
 	"\x06stored\x18\x02 \x01(\x04R\x06stored\x12\x16\n" +
 	"\x06failed\x18\x03 \x01(\x04R\x06failed\x12.\n" +
 	"\x04last\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x04last\x12\x12\n" +
-	"\x04note\x18\x05 \x01(\tR\x04note2\x9d\x02\n" +
+	"\x04note\x18\x05 \x01(\tR\x04note\x12%\n" +
+	"\x0ffailed_in_a_row\x18\x06 \x01(\x04R\ffailedInARow2\x9d\x02\n" +
 	"\x0fCampaignService\x12V\n" +
 	"\rStartCampaign\x12!.ivstream.v1.StartCampaignRequest\x1a\".ivstream.v1.StartCampaignResponse\x12S\n" +
 	"\fStopCampaign\x12 .ivstream.v1.StopCampaignRequest\x1a!.ivstream.v1.StopCampaignResponse\x12]\n" +

@@ -49,9 +49,11 @@ type Certificate struct {
 	// Who entered it, when and why. The server sets who and when.
 	Recorded *Signature `protobuf:"bytes,13,opt,name=recorded,proto3" json:"recorded,omitempty"`
 	// Set once it is withdrawn; it then counts as if it had never been entered.
-	Withdrawn     *Signature `protobuf:"bytes,14,opt,name=withdrawn,proto3" json:"withdrawn,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Withdrawn *Signature `protobuf:"bytes,14,opt,name=withdrawn,proto3" json:"withdrawn,omitempty"`
+	// Of its PDF, if one is attached. The server sets it.
+	DocumentSha256 string `protobuf:"bytes,15,opt,name=document_sha256,json=documentSha256,proto3" json:"document_sha256,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Certificate) Reset() {
@@ -180,6 +182,13 @@ func (x *Certificate) GetWithdrawn() *Signature {
 		return x.Withdrawn
 	}
 	return nil
+}
+
+func (x *Certificate) GetDocumentSha256() string {
+	if x != nil {
+		return x.DocumentSha256
+	}
+	return ""
 }
 
 // CertifiedValue is one result of a calibration.
@@ -312,7 +321,7 @@ var File_ivstream_v1_certificate_proto protoreflect.FileDescriptor
 
 const file_ivstream_v1_certificate_proto_rawDesc = "" +
 	"\n" +
-	"\x1divstream/v1/certificate.proto\x12\vivstream.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x9c\x04\n" +
+	"\x1divstream/v1/certificate.proto\x12\vivstream.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xc5\x04\n" +
 	"\vCertificate\x12\x16\n" +
 	"\x06number\x18\x01 \x01(\tR\x06number\x129\n" +
 	"\n" +
@@ -336,7 +345,8 @@ const file_ivstream_v1_certificate_proto_rawDesc = "" +
 	"supersedes\x18\f \x01(\tR\n" +
 	"supersedes\x122\n" +
 	"\brecorded\x18\r \x01(\v2\x16.ivstream.v1.SignatureR\brecorded\x124\n" +
-	"\twithdrawn\x18\x0e \x01(\v2\x16.ivstream.v1.SignatureR\twithdrawn\"P\n" +
+	"\twithdrawn\x18\x0e \x01(\v2\x16.ivstream.v1.SignatureR\twithdrawn\x12'\n" +
+	"\x0fdocument_sha256\x18\x0f \x01(\tR\x0edocumentSha256\"P\n" +
 	"\x0eCertifiedValue\x12\x1a\n" +
 	"\bquantity\x18\x01 \x01(\tR\bquantity\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value\x12\f\n" +

@@ -1985,7 +1985,7 @@ type ReportRequest struct {
 	Kind string `protobuf:"bytes,2,opt,name=kind,proto3" json:"kind,omitempty"`
 	// pdf (the default) or html; for a work list also csv or xlsx.
 	Format string `protobuf:"bytes,3,opt,name=format,proto3" json:"format,omitempty"`
-	// A module report covers the latest 8 ok sweeps that match, of one device.
+	// A module report covers the sweeps that match, of one device.
 	Filter *ResultFilter `protobuf:"bytes,4,opt,name=filter,proto3" json:"filter,omitempty"`
 	// Or this one sweep.
 	SweepId string `protobuf:"bytes,5,opt,name=sweep_id,json=sweepId,proto3" json:"sweep_id,omitempty"`
@@ -1996,12 +1996,16 @@ type ReportRequest struct {
 	// For a monthly report, as 2026-03. If empty, the filter's period, or else the last whole month with data.
 	Month string `protobuf:"bytes,8,opt,name=month,proto3" json:"month,omitempty"`
 	// These are as in DecideRequest.
-	AsMeasured    bool                   `protobuf:"varint,9,opt,name=as_measured,json=asMeasured,proto3" json:"as_measured,omitempty"`
-	Guard         *float64               `protobuf:"fixed64,10,opt,name=guard,proto3,oneof" json:"guard,omitempty"`
-	Tolerance     *float64               `protobuf:"fixed64,11,opt,name=tolerance,proto3,oneof" json:"tolerance,omitempty"`
-	FirstYear     *float64               `protobuf:"fixed64,12,opt,name=first_year,json=firstYear,proto3,oneof" json:"first_year,omitempty"`
-	PerYear       *float64               `protobuf:"fixed64,13,opt,name=per_year,json=perYear,proto3,oneof" json:"per_year,omitempty"`
-	Commissioned  *timestamppb.Timestamp `protobuf:"bytes,14,opt,name=commissioned,proto3" json:"commissioned,omitempty"`
+	AsMeasured   bool                   `protobuf:"varint,9,opt,name=as_measured,json=asMeasured,proto3" json:"as_measured,omitempty"`
+	Guard        *float64               `protobuf:"fixed64,10,opt,name=guard,proto3,oneof" json:"guard,omitempty"`
+	Tolerance    *float64               `protobuf:"fixed64,11,opt,name=tolerance,proto3,oneof" json:"tolerance,omitempty"`
+	FirstYear    *float64               `protobuf:"fixed64,12,opt,name=first_year,json=firstYear,proto3,oneof" json:"first_year,omitempty"`
+	PerYear      *float64               `protobuf:"fixed64,13,opt,name=per_year,json=perYear,proto3,oneof" json:"per_year,omitempty"`
+	Commissioned *timestamppb.Timestamp `protobuf:"bytes,14,opt,name=commissioned,proto3" json:"commissioned,omitempty"`
+	// For a module or warranty report: answer with a signed zip file of the report and all that its figures rest on.
+	Evidence bool `protobuf:"varint,20,opt,name=evidence,proto3" json:"evidence,omitempty"`
+	// Instead of making a report, answer with the stored PDF, or evidence, of the issued report with this number.
+	Number        string `protobuf:"bytes,21,opt,name=number,proto3" json:"number,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2132,6 +2136,20 @@ func (x *ReportRequest) GetCommissioned() *timestamppb.Timestamp {
 		return x.Commissioned
 	}
 	return nil
+}
+
+func (x *ReportRequest) GetEvidence() bool {
+	if x != nil {
+		return x.Evidence
+	}
+	return false
+}
+
+func (x *ReportRequest) GetNumber() string {
+	if x != nil {
+		return x.Number
+	}
+	return ""
 }
 
 type ReportResponse struct {
@@ -2487,7 +2505,7 @@ const file_ivstream_v1_dashboard_proto_rawDesc = "" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\"D\n" +
 	"\x18AcknowledgeAlertResponse\x12(\n" +
-	"\x05alert\x18\x01 \x01(\v2\x12.ivstream.v1.AlertR\x05alert\"\xff\x03\n" +
+	"\x05alert\x18\x01 \x01(\v2\x12.ivstream.v1.AlertR\x05alert\"\xb3\x04\n" +
 	"\rReportRequest\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x16\n" +
@@ -2506,7 +2524,9 @@ const file_ivstream_v1_dashboard_proto_rawDesc = "" +
 	"\n" +
 	"first_year\x18\f \x01(\x01H\x02R\tfirstYear\x88\x01\x01\x12\x1e\n" +
 	"\bper_year\x18\r \x01(\x01H\x03R\aperYear\x88\x01\x01\x12>\n" +
-	"\fcommissioned\x18\x0e \x01(\v2\x1a.google.protobuf.TimestampR\fcommissionedB\b\n" +
+	"\fcommissioned\x18\x0e \x01(\v2\x1a.google.protobuf.TimestampR\fcommissioned\x12\x1a\n" +
+	"\bevidence\x18\x14 \x01(\bR\bevidence\x12\x16\n" +
+	"\x06number\x18\x15 \x01(\tR\x06numberB\b\n" +
 	"\x06_guardB\f\n" +
 	"\n" +
 	"_toleranceB\r\n" +

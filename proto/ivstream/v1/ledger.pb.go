@@ -30,7 +30,9 @@ type AddCertificateRequest struct {
 	// Why; required if it supersedes another.
 	Reason string `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
 	// Store nothing, and report the impact.
-	DryRun        bool `protobuf:"varint,4,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	DryRun bool `protobuf:"varint,4,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	// The certificate as a PDF, of at most 8 MiB. It may be added later to one that has none.
+	Document      []byte `protobuf:"bytes,5,opt,name=document,proto3" json:"document,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -91,6 +93,13 @@ func (x *AddCertificateRequest) GetDryRun() bool {
 		return x.DryRun
 	}
 	return false
+}
+
+func (x *AddCertificateRequest) GetDocument() []byte {
+	if x != nil {
+		return x.Document
+	}
+	return nil
 }
 
 type AddCertificateResponse struct {
@@ -611,12 +620,13 @@ var File_ivstream_v1_ledger_proto protoreflect.FileDescriptor
 
 const file_ivstream_v1_ledger_proto_rawDesc = "" +
 	"\n" +
-	"\x18ivstream/v1/ledger.proto\x12\vivstream.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18ivstream/v1/access.proto\x1a\x1divstream/v1/certificate.proto\x1a\x1aivstream/v1/registry.proto\"\x98\x01\n" +
+	"\x18ivstream/v1/ledger.proto\x12\vivstream.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18ivstream/v1/access.proto\x1a\x1divstream/v1/certificate.proto\x1a\x1aivstream/v1/registry.proto\"\xb4\x01\n" +
 	"\x15AddCertificateRequest\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12:\n" +
 	"\vcertificate\x18\x02 \x01(\v2\x18.ivstream.v1.CertificateR\vcertificate\x12\x16\n" +
 	"\x06reason\x18\x03 \x01(\tR\x06reason\x12\x17\n" +
-	"\adry_run\x18\x04 \x01(\bR\x06dryRun\"E\n" +
+	"\adry_run\x18\x04 \x01(\bR\x06dryRun\x12\x1a\n" +
+	"\bdocument\x18\x05 \x01(\fR\bdocument\"E\n" +
 	"\x16AddCertificateResponse\x12+\n" +
 	"\x06change\x18\x01 \x01(\v2\x13.ivstream.v1.ChangeR\x06change\"y\n" +
 	"\x1aWithdrawCertificateRequest\x12\x12\n" +

@@ -980,7 +980,7 @@ func (x *KnownSweeps) GetRetracted() []string {
 type Event struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Site  string                 `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
-	// A stable code, starting with sensor_ or certificate_.
+	// A stable code, starting with sensor_, certificate_ or tracer_.
 	Kind string `protobuf:"bytes,2,opt,name=kind,proto3" json:"kind,omitempty"`
 	// The sensor's id or the certificate's number.
 	Subject string `protobuf:"bytes,3,opt,name=subject,proto3" json:"subject,omitempty"`

@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/ivstream/ivstream/internal/engine/evidence"
 	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/platform/remote"
 	"github.com/ivstream/ivstream/internal/platform/service"
@@ -25,7 +26,12 @@ type Document struct {
 	Title, Subtitle, Footer string
 	Blocks                  []Block
 	// Sheet is the document as one table for a spreadsheet, with its header first; nil if it is no such list.
-	Sheet [][]Cell
+	Sheet       [][]Cell
+	Attachments []Attachment
+	// Logo is a PNG for the head of the PDF, or nil.
+	Logo []byte
+	// Statement is what its evidence is gathered for; nil if this kind of report has none.
+	Statement *evidence.Statement `json:"-"`
 }
 
 // Block is one of a heading, a paragraph, a table and a row of charts.
@@ -36,6 +42,8 @@ type Block struct {
 	// Table has its header as the first row. With an empty header it is a list of names and values.
 	Table  [][]string
 	Charts []*plot.Plot
+	// Pictures are charts that [Document.Freeze] has drawn, as PNG.
+	Pictures [][]byte
 }
 
 // Formats holds the renderer of each format.
@@ -58,7 +66,7 @@ type builder struct {
 func Build(ctx context.Context, deps service.Deps, r *pb.ReportRequest) (*Document, error) {
 	b := &builder{Deps: deps, ctx: ctx, request: r}
 	build := map[string]func() error{
-		"module": b.module, "characterisation": b.characterisation, "plant": b.ofOneCut(b.plant),
+		"module": b.ofOneCut(b.module), "characterisation": b.characterisation, "plant": b.ofOneCut(b.plant),
 		"warranty": b.ofOneCut(b.warranty), "monthly": b.monthly, Worklist: b.worklist,
 	}[r.GetKind()]
 	if build == nil {

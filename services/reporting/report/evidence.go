@@ -7,8 +7,11 @@ import (
 
 	"github.com/ivstream/ivstream/internal/engine/aggregate"
 	"github.com/ivstream/ivstream/internal/plant/ledger"
+	"github.com/ivstream/ivstream/internal/storage/results"
+	"github.com/ivstream/ivstream/internal/storage/store"
 	"github.com/ivstream/ivstream/metrology/gum"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
+	"github.com/ivstream/ivstream/pv/stc"
 )
 
 // linesShown is the most sources in a budget's table. The rest are summed.
@@ -38,7 +41,7 @@ func (b *builder) verdict(v *pb.Verdict) {
 }
 
 func (b *builder) budget(title string, e *pb.Estimate, lines []*pb.BudgetLine) {
-	rows := [][]string{{"Source", "Kind", "Contribution (" + e.GetUnit() + ")", "Share of the variance"}}
+	rows := [][]string{{"Source", "Its id", "Kind", "Contribution (" + e.GetUnit() + ")", "Share of the variance"}}
 	var rest float64
 	for k, line := range lines {
 		if k >= linesShown || line.GetSource() == "other" {
@@ -52,18 +55,18 @@ func (b *builder) budget(title string, e *pb.Estimate, lines []*pb.BudgetLine) {
 			kind = "seasonal"
 		}
 		contribution, _ := gum.Round(line.GetContribution(), e.GetU()/10)
-		rows = append(rows, []string{line.GetSource(), kind, contribution, fmt.Sprintf("%.1f %%", 100*line.GetShare())})
+		rows = append(rows, []string{sourceInWords(line.GetSource()), line.GetSource(), kind, contribution, percent(line.GetShare())})
 	}
 	if rest > 0 {
-		rows = append(rows, []string{"all others", "", "", fmt.Sprintf("%.1f %%", 100*rest)})
+		rows = append(rows, []string{"All others", "", "", "", fmt.Sprintf("%.1f %%", 100*rest)})
 	}
 	_, u := gum.Round(e.GetValue(), e.GetU())
 	b.heading(title)
-	b.table(append(rows, []string{"Combined standard uncertainty", "", u, "100 %"})...)
+	b.table(append(rows, []string{"Combined standard uncertainty", "", "", u, "100 %"})...)
 	b.say("Propagated to first order after the GUM (JCGM 100). A systematic source is shared by all sweeps that it enters, and does not shrink in a mean.")
 }
 
-func (b *builder) certificates(standings []*pb.Standing) {
+func (b *builder) certificates(standings []*pb.Standing) error {
 	rows := [][]string{{"Certificate", "Of", "Laboratory", "Valid", "State", "Against"}}
 	for _, s := range standings {
 		c := s.GetCertificate()
@@ -76,9 +79,15 @@ func (b *builder) certificates(standings []*pb.Standing) {
 	if len(standings) > 0 {
 		b.table(rows...)
 	}
+	return b.attach(standings)
 }
 
-func (b *builder) traceability(sweeps []*pb.Result) error {
+func (b *builder) traceability(used store.Where) error {
+	// One sweep stands for all that have the same certificates in the same state.
+	sweeps, err := results.List(b.ctx, b.DB, used, "ORDER BY time LIMIT 1 BY certificates, has(warnings, '"+stc.CertificateExpired+"')")
+	if err != nil {
+		return err
+	}
 	var standings []*pb.Standing
 	var uncertified []string
 	seen := map[string]bool{}
@@ -105,7 +114,9 @@ func (b *builder) traceability(sweeps []*pb.Result) error {
 		}
 	}
 	b.heading("Traceability")
-	b.certificates(standings)
+	if err := b.certificates(standings); err != nil {
+		return err
+	}
 	if len(uncertified) > 0 {
 		b.say("No certificate stands behind: %s. Their uncertainties are those that the site file states.", strings.Join(uncertified, ", "))
 	}

@@ -3,179 +3,141 @@ package report
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"math"
-	"slices"
 	"strings"
 	"time"
 
-	"gonum.org/v1/gonum/stat"
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/ivstream/ivstream/internal/engine/aggregate"
-	"github.com/ivstream/ivstream/internal/plant/selection"
+	"github.com/ivstream/ivstream/internal/engine/evidence"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/internal/render/advice"
-	"github.com/ivstream/ivstream/internal/storage/results"
+	"github.com/ivstream/ivstream/internal/storage/store"
 	"github.com/ivstream/ivstream/metrology/gum"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/pv/stc"
 )
 
-// sweepsShown is the most sweeps in a module report.
-const sweepsShown = 8
-
 // module is the test report of one device. Its tables and curves follow Figure 13 of the IES-UPM thesis.
 func (b *builder) module() error {
-	var screen aggregate.Screen
-	sweeps, filter, err := b.testSweeps(&screen)
+	t, err := b.testedSweeps()
 	if err != nil {
 		return err
 	}
-	last := sweeps[len(sweeps)-1]
+	shown := t.latest[max(0, len(t.latest)-sweepsShown):]
+	last := shown[len(shown)-1]
 	d := b.version.Site.Device(last.GetDevice()).At(last.GetTime().AsTime())
 	if d == nil {
 		return status.Errorf(codes.FailedPrecondition, "the site file no longer has the device %q", last.GetDevice())
 	}
-	client := pb.NewUncertaintyServiceClient(b.Host.Self)
-	mean, err := client.Aggregate(b.ctx, &pb.AggregateRequest{Site: b.site, Statistic: "mean", Filter: filter})
+	mean, err := b.testedMean(last)
 	if err != nil {
 		return err
 	}
-	if mean.GetSweeps() != uint64(len(sweeps)) {
-		// Sweeps share a time, as those of a file without times do, so only the last can be singled out.
-		budget, err := client.GetBudget(b.ctx, &pb.GetBudgetRequest{Site: b.site, Source: &pb.SweepSource{SweepId: last.GetSweepId()}})
-		if err != nil {
-			return err
-		}
-		sweeps, filter, mean = sweeps[len(sweeps)-1:], nil, &pb.AggregateResponse{Estimate: budget.GetEstimate(), Lines: budget.GetLines()}
+	selected, err := b.count(t.selected)
+	if err != nil {
+		return err
 	}
+	decide := b.decision(aggregate.Nameplate, b.request.GetFilter())
+	decide.SweepId = b.request.GetSweepId()
+	b.state(evidence.Module, decide)
+	b.Statement.Figures.AddMean(last.GetDevice(), mean)
 	b.Title, b.Subtitle = "Test report", fmt.Sprintf("%s at %s", b.whereIs(d.ID), cmp.Or(b.version.Site.Name, b.site))
-	b.conclude("Power at STC: %s, %+.1f %% against the nameplate.", mean.GetEstimate().GetText(), 100*(mean.GetEstimate().GetValue()/d.Nameplate()-1))
+	b.conclude("Power at STC: %s, %+.1f %% against the nameplate.",
+		mean.GetEstimate().GetText(), 100*(mean.GetEstimate().GetValue()/d.Nameplate()-1))
 	b.facts(
+		[]string{"Serial number", cmp.Or(d.Serial, "not in the site file")},
 		[]string{"Module type", fmt.Sprintf("%s, %d cells in series", d.Module.ID, d.Module.Cells)},
 		[]string{"Device", fmt.Sprintf("%d in series × %d in parallel, nameplate %.6g W", d.Series, d.Parallel, d.Nameplate())},
-		[]string{"Measured", fmt.Sprintf("%s to %s; sweeps: %d", b.when(sweeps[0].GetTime()), b.when(last.GetTime()), len(sweeps))})
-	b.notes(screen.Notes("selection"))
-	b.finalValues(d, sweeps, mean.GetEstimate())
-	if err := b.curves(last); err != nil {
+		[]string{"Measured", b.when(mean.GetFirst()) + " to " + b.when(mean.GetLast())},
+		[]string{"Sweeps", fmt.Sprintf("%d used, %d left out", mean.GetSweeps(), selected-mean.GetSweeps())})
+	b.notes(t.screen.Notes("selection"))
+	if err := cmp.Or(b.finalValues(d, t, mean), b.curves(last), b.testVerdict(decide), b.expiries(t.used)); err != nil {
 		return err
 	}
-	b.heading("Verdict")
-	decide := b.decision(aggregate.Nameplate, filter)
-	if filter == nil {
-		decide.SweepId = last.GetSweepId()
+	b.measurements(shown)
+	if mean.GetSweeps() > uint64(len(shown)) {
+		b.say("These are the latest %d. The final values and the verdict rest on all %d.", len(shown), mean.GetSweeps())
 	}
-	decision, err := client.Decide(b.ctx, decide)
-	if given, err := b.optional("A verdict", err); err != nil {
+	if err := b.method(d, last, t.used, mean.GetSweeps()); err != nil {
 		return err
-	} else if given {
-		b.verdict(decision.GetVerdicts()[0])
 	}
-	b.measurements(sweeps)
-	b.method(d, sweeps)
 	b.budget("Uncertainty budget of the power at STC", mean.GetEstimate(), mean.GetLines())
-	return b.traceability(sweeps)
+	return cmp.Or(b.traceability(t.used), b.sweepList(t, mean.GetSweeps(), selected))
 }
 
-// testSweeps returns the report's results, oldest first, and the filter that spans them. It sets the screen that they passed.
-func (b *builder) testSweeps(screen *aggregate.Screen) (sweeps []*pb.Result, filter *pb.ResultFilter, err error) {
-	given := b.request.GetFilter()
-	if id := b.request.GetSweepId(); id != "" {
-		r, err := results.Get(b.ctx, b.DB, b.site, id)
-		if err != nil {
-			return nil, nil, err
-		}
-		if r.GetStatus() != stc.OK {
-			return nil, nil, status.Errorf(codes.FailedPrecondition, "the sweep is %s (%s), so it has no power at STC to report", r.GetStatus(), strings.Join(r.GetReasons(), ", "))
-		}
-		sweeps, given = []*pb.Result{r}, nil
-	} else {
-		where, err := results.Matching(b.ctx, b.site, given)
-		if err != nil {
-			return nil, nil, err
-		}
-		if len(b.version.Site.Select(selection.Of(given), time.Time{})) > 1 {
-			return nil, nil, status.Error(codes.InvalidArgument, "a module report is of one device: name it (--device), or a sweep (--sweep)")
-		}
-		if !given.GetKeepDoubtful() {
-			*screen, err = aggregate.ScreenOf(b.ctx, b.DB, where)
-			if err != nil {
-				return nil, nil, err
-			}
-		}
-		latest := fmt.Sprint("ORDER BY time DESC, sweep_id LIMIT ", sweepsShown)
-		sweeps, err = results.List(b.ctx, b.DB, screen.Narrow(where).And("status = 'ok'"), latest)
-		if err != nil {
-			return nil, nil, err
-		}
-		if err := screen.AllLeftOut("selection"); err != nil && len(sweeps) == 0 {
-			return nil, nil, status.Error(codes.FailedPrecondition, err.Error())
-		}
-		if len(sweeps) == 0 {
-			return nil, nil, status.Error(codes.NotFound, "no result with status ok matches: 'ivstream results' says why sweeps were rejected")
-		}
-		slices.Reverse(sweeps)
+// testedMean returns the power that a verdict on the same selection judges.
+func (b *builder) testedMean(last *pb.Result) (*pb.AggregateResponse, error) {
+	if b.request.GetSweepId() != "" {
+		return aggregate.Of([]*pb.Result{last}).Answer("mean")
 	}
-	filter = &pb.ResultFilter{
-		Devices: []string{sweeps[0].GetDevice()}, From: sweeps[0].GetTime(), Until: timestamppb.New(sweeps[len(sweeps)-1].GetTime().AsTime().Add(time.Microsecond)),
-		Code: given.GetCode(), Campaign: given.GetCampaign(), MinIrradiance: new(given.GetMinIrradiance()),
-		// The screen has judged the whole selection, and must not judge this part of it anew.
-		KeepDoubtful: true, ExcludeCodes: slices.AppendSeq(slices.Clone(given.GetExcludeCodes()), maps.Keys(screen.LeftOut())),
+	request := &pb.AggregateRequest{Site: b.site, Statistic: "mean", Filter: b.request.GetFilter()}
+	return pb.NewUncertaintyServiceClient(b.Host.Self).Aggregate(b.ctx, request)
+}
+
+func (b *builder) testVerdict(decide *pb.DecideRequest) error {
+	b.heading("Verdict")
+	decision, err := pb.NewUncertaintyServiceClient(b.Host.Self).Decide(b.ctx, decide)
+	if given, err := b.optional("A verdict", err); !given {
+		return err
 	}
-	return sweeps, filter, nil
+	b.verdict(decision.GetVerdicts()[0])
+	b.Statement.Figures.AddVerdicts(decision.GetVerdicts())
+	return nil
 }
 
 // keyPoint is one of the six quantities of a curve.
 type keyPoint struct {
-	name, unit          string
-	measured, stc, uSTC func(*pb.Result) *float64
+	name, unit    string
+	measured, stc func(*pb.Result) *float64
 }
 
+// keyPoints are in the order of [evidence.KeyPoints].
 var keyPoints = []keyPoint{
-	{"Isc", "A", func(r *pb.Result) *float64 { return r.Isc }, func(r *pb.Result) *float64 { return r.IscStc }, func(r *pb.Result) *float64 { return r.UIscStc }},
-	{"Voc", "V", func(r *pb.Result) *float64 { return r.Voc }, func(r *pb.Result) *float64 { return r.VocStc }, func(r *pb.Result) *float64 { return r.UVocStc }},
-	{"Imp", "A", func(r *pb.Result) *float64 { return r.Imp }, func(r *pb.Result) *float64 { return r.ImpStc }, func(r *pb.Result) *float64 { return r.UImpStc }},
-	{"Vmp", "V", func(r *pb.Result) *float64 { return r.Vmp }, func(r *pb.Result) *float64 { return r.VmpStc }, func(r *pb.Result) *float64 { return r.UVmpStc }},
-	{"Pmax", "W", func(r *pb.Result) *float64 { return r.Pmax }, func(r *pb.Result) *float64 { return r.PmaxStc }, func(r *pb.Result) *float64 { return r.UPmaxStc }},
-	{"FF", "", func(r *pb.Result) *float64 { return r.Ff }, func(r *pb.Result) *float64 { return r.FfStc }, func(r *pb.Result) *float64 { return r.UFfStc }},
+	{"Isc", "A", func(r *pb.Result) *float64 { return r.Isc }, func(r *pb.Result) *float64 { return r.IscStc }},
+	{"Voc", "V", func(r *pb.Result) *float64 { return r.Voc }, func(r *pb.Result) *float64 { return r.VocStc }},
+	{"Imp", "A", func(r *pb.Result) *float64 { return r.Imp }, func(r *pb.Result) *float64 { return r.ImpStc }},
+	{"Vmp", "V", func(r *pb.Result) *float64 { return r.Vmp }, func(r *pb.Result) *float64 { return r.VmpStc }},
+	{"Pmax", "W", func(r *pb.Result) *float64 { return r.Pmax }, func(r *pb.Result) *float64 { return r.PmaxStc }},
+	{"FF", "", func(r *pb.Result) *float64 { return r.Ff }, func(r *pb.Result) *float64 { return r.FfStc }},
 }
 
-func (b *builder) finalValues(d *site.Device, sweeps []*pb.Result, power *pb.Estimate) {
+func (b *builder) finalValues(d *site.Device, t sweepSet, power *pb.AggregateResponse) error {
+	means, err := b.keyPointMeans(t.used)
+	if err != nil {
+		return err
+	}
 	m, series, parallel := d.Module, float64(d.Series), float64(d.Parallel)
 	rated := []float64{m.Isc.Value * parallel, m.Voc.Value * series, m.Imp * parallel, m.Vmp * series, d.Nameplate(), m.Pmax.Value / (m.Isc.Value * m.Voc.Value)}
 	rows := [][]string{{"At STC", "Mean and expanded uncertainty", "Standard deviation", "Nameplate", "Difference"}}
 	for k, q := range keyPoints {
-		var values, uncertainties []float64
-		for _, r := range sweeps {
-			if q.stc(r) != nil && q.uSTC(r) != nil {
-				values, uncertainties = append(values, *q.stc(r)), append(uncertainties, *q.uSTC(r))
-			}
-		}
-		if len(values) == 0 {
+		b.Statement.Figures.AddKeyPoint(evidence.KeyPoints[k], means[k])
+		if means[k].N == 0 {
 			continue // the method gives the power only
 		}
-		mean, spread := stat.Mean(values, nil), "–"
-		text := gum.Format(mean, stat.Mean(uncertainties, nil), q.unit)
+		mean, spread := means[k].Mean, "–"
+		text := gum.Format(mean, means[k].U, q.unit)
 		if q.name == "Pmax" {
-			text = power.GetText()
+			text = power.GetEstimate().GetText()
 		}
-		if len(values) > 1 {
-			_, spread = gum.Round(mean, stat.StdDev(values, nil))
+		if means[k].N > 1 {
+			_, spread = gum.Round(mean, means[k].Deviation)
 			spread += " " + q.unit
 		}
 		rows = append(rows, []string{q.name, text, spread, fmt.Sprintf("%s %s", digits(&rated[k]), q.unit), fmt.Sprintf("%+.1f %%", 100*(mean/rated[k]-1))})
 	}
 	b.heading("Final values")
 	b.table(rows...)
-	if len(sweeps) > 1 {
+	if power.GetSweeps() > 1 {
 		b.say("The uncertainty of Pmax is that of the mean. The others are those of a single sweep, which averaging could only lower.")
 	}
+	return nil
 }
 
 // digits writes a value to four significant digits, without an exponent.
@@ -251,8 +213,8 @@ var methodNames = map[stc.Method]string{
 // methodOf names a device's method of translation.
 func methodOf(d *site.Device) string { return cmp.Or(methodNames[d.Method], string(d.Method)) }
 
-func (b *builder) method(d *site.Device, sweeps []*pb.Result) {
-	last, m, c := sweeps[len(sweeps)-1], d.Module, d.Module.Correction
+func (b *builder) method(d *site.Device, last *pb.Result, used store.Where, sweeps uint64) error {
+	m, c := d.Module, d.Module.Correction
 	switch stc.Method(last.GetMethod()) {
 	case stc.Procedure1:
 		c = m.Procedure1
@@ -270,16 +232,16 @@ func (b *builder) method(d *site.Device, sweeps []*pb.Result) {
 		{"Module type's coefficients", fmt.Sprintf("α %.4f %%/K, β %.4f %%/K, γ %.4f %%/K, Rs %.4g Ω, κ %.4g Ω/K, B1 %.4g, B2 %.4g; %s",
 			100*m.Alpha.Value, 100*m.Beta.Value, 100*m.Gamma.Value, c.Rs.Value, c.Kappa.Value, c.B1.Value, c.B2.Value, origin)},
 	}
-	noted, ids := map[string]int{}, []string{}
-	for _, r := range sweeps {
-		ids = append(ids, fmt.Sprintf("%s (revision %d)", r.GetSweepId(), r.GetRevision()))
-		for _, code := range slices.Concat(r.GetFindings(), r.GetWarnings()) {
-			noted[code]++
-		}
-	}
-	for _, code := range slices.Sorted(maps.Keys(noted)) {
-		rows = append(rows, []string{fmt.Sprintf("In %d of %d sweeps", noted[code], len(sweeps)), advice.WithoutCommands(stc.Explain(code))})
-	}
+	query := "SELECT arrayJoin(arrayConcat(findings, warnings)) AS code, count() FROM ivstream.results WHERE " + used.SQL() +
+		" GROUP BY code ORDER BY code"
+	err := b.DB.Each(b.ctx, query, used.Args(), func(row driver.Rows) error {
+		var code string
+		var n uint64
+		err := row.Scan(&code, &n)
+		rows = append(rows, []string{fmt.Sprintf("In %d of %d sweeps", n, sweeps), advice.WithoutCommands(stc.Explain(code))})
+		return err
+	})
 	b.heading("Method and findings")
-	b.facts(append(rows, []string{"Sweeps", strings.Join(ids, ", ")})...)
+	b.facts(rows...)
+	return err
 }

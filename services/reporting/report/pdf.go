@@ -3,6 +3,7 @@ package report
 import (
 	"bytes"
 	"fmt"
+	"image"
 	"io"
 	"slices"
 	"strings"
@@ -10,7 +11,6 @@ import (
 	"codeberg.org/go-fonts/liberation/liberationsansbold"
 	"codeberg.org/go-fonts/liberation/liberationsansregular"
 	"codeberg.org/go-pdf/fpdf"
-	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgimg"
@@ -34,7 +34,7 @@ type sheet struct {
 // writePDF lays the document out twice. If its last page would hold only a few lines, their whole section goes there.
 func writePDF(w io.Writer, d *Document) error {
 	const fewLines = 8 * lineHeight
-	draft, breakBefore := layOut(d, true, -1), -1
+	draft, breakBefore := layOut(d, 0, -1), -1
 	if last := draft.PageNo(); last > 1 && draft.GetY() < margin+fewLines {
 		for k, b := range d.Blocks {
 			if b.Heading != "" && draft.pages[k] == last-1 {
@@ -42,12 +42,21 @@ func writePDF(w io.Writer, d *Document) error {
 			}
 		}
 	}
-	return layOut(d, false, breakBefore).Output(w)
+	if breakBefore >= 0 {
+		draft = layOut(d, 0, breakBefore)
+	}
+	final := layOut(d, draft.PageNo(), breakBefore)
+	var files []fpdf.Attachment
+	for _, a := range d.Attachments {
+		files = append(files, fpdf.Attachment{Filename: a.Name, Content: a.Data})
+	}
+	final.SetAttachments(files)
+	return final.Output(w)
 }
 
-// layOut puts a document on pages, with a new one before the block at breakBefore.
-func layOut(d *Document, draft bool, breakBefore int) *sheet {
-	s := &sheet{Fpdf: fpdf.New("P", "mm", "A4", ""), draft: draft}
+// layOut puts a document on pages, with a new one before the block at breakBefore. While pages, their number, is 0, it is a draft.
+func layOut(d *Document, pages, breakBefore int) *sheet {
+	s := &sheet{Fpdf: fpdf.New("P", "mm", "A4", ""), draft: pages == 0}
 	// The library writes into the font's bytes while it makes a subset.
 	s.AddUTF8FontFromBytes("sans", "", slices.Clone(liberationsansregular.TTF))
 	s.AddUTF8FontFromBytes("sans", "B", slices.Clone(liberationsansbold.TTF))
@@ -58,14 +67,10 @@ func layOut(d *Document, draft bool, breakBefore int) *sheet {
 		s.SetY(-13)
 		s.style("", 7.5, 90, 90, 90)
 		s.CellFormat(textWidth-20, lineHeight, printable(d.Footer), "", 0, "L", false, 0, "")
-		s.CellFormat(20, lineHeight, fmt.Sprint("Page ", s.PageNo()), "", 0, "R", false, 0, "")
+		s.CellFormat(20, lineHeight, fmt.Sprintf("Page %d of %d", s.PageNo(), pages), "", 0, "R", false, 0, "")
 	})
 	s.AddPage()
-	s.style("B", 19, 27, 36, 48)
-	s.MultiCell(0, 9, printable(d.Title), "", "L", false)
-	s.style("", 11.5, 80, 91, 105)
-	s.MultiCell(0, 6, printable(d.Subtitle), "", "L", false)
-	s.Ln(3)
+	s.head(d)
 	for k, b := range d.Blocks {
 		if k == breakBefore {
 			s.AddPage()
@@ -90,7 +95,7 @@ func layOut(d *Document, draft bool, breakBefore int) *sheet {
 			s.need(leastHeight(b))
 			s.table(b.Table)
 		default:
-			s.chartRow(b.Charts)
+			s.chartRow(b)
 		}
 		s.pages = append(s.pages, s.PageNo())
 		s.Ln(2)
@@ -101,7 +106,7 @@ func layOut(d *Document, draft bool, breakBefore int) *sheet {
 // leastHeight returns the mm that a block needs to begin on a page. A short table is not split.
 func leastHeight(b Block) float64 {
 	switch {
-	case b.Charts != nil:
+	case b.Charts != nil || b.Pictures != nil:
 		return float64(rowHeight / vg.Millimeter)
 	case b.Table != nil && len(b.Table) <= 18:
 		return float64(len(b.Table)) * (lineHeight + 2*cellPadding)
@@ -200,23 +205,63 @@ func (s *sheet) table(rows [][]string) {
 	}
 }
 
-func (s *sheet) chartRow(charts []*plot.Plot) {
-	width, height := textWidth/float64(len(charts)), float64(rowHeight/vg.Millimeter)
+// head sets the title, with the logo to its right.
+func (s *sheet) head(d *Document) {
+	const logoWidth, logoHeight = 45.0, 15.0
+	width := textWidth
+	if size, _, err := image.DecodeConfig(bytes.NewReader(d.Logo)); err == nil {
+		scale := min(logoWidth/float64(size.Width), logoHeight/float64(size.Height))
+		s.picture(d.Logo, margin+textWidth-scale*float64(size.Width), scale*float64(size.Width), scale*float64(size.Height))
+		width -= logoWidth
+	}
+	s.style("B", 19, 27, 36, 48)
+	s.MultiCell(width, 9, printable(d.Title), "", "L", false)
+	s.style("", 11.5, 80, 91, 105)
+	s.MultiCell(width, 6, printable(d.Subtitle), "", "L", false)
+	s.Ln(3)
+}
+
+func (s *sheet) picture(png []byte, x, width, height float64) {
+	s.images++
+	name, options := fmt.Sprint("picture", s.images), fpdf.ImageOptions{ImageType: "PNG"}
+	s.RegisterImageOptionsReader(name, options, bytes.NewReader(png))
+	s.ImageOptions(name, x, s.GetY(), width, height, false, options, 0, "")
+}
+
+func (s *sheet) chartRow(b Block) {
+	height := float64(rowHeight / vg.Millimeter)
 	s.need(height)
-	for k, chart := range charts {
-		if s.draft {
-			break
+	if !s.draft {
+		s.SetError(b.freeze())
+		width := textWidth / float64(len(b.Pictures))
+		for k, png := range b.Pictures {
+			s.picture(png, margin+width*float64(k), width, height)
 		}
-		canvas := vgimg.NewWith(vgimg.UseWH(rowWidth/vg.Length(len(charts)), rowHeight), vgimg.UseDPI(250))
+	}
+	s.Ln(height)
+}
+
+// freeze turns a block's charts into pictures.
+func (b *Block) freeze() error {
+	for _, chart := range b.Charts {
+		canvas := vgimg.NewWith(vgimg.UseWH(rowWidth/vg.Length(len(b.Charts)), rowHeight), vgimg.UseDPI(250))
 		chart.Draw(draw.Crop(draw.New(canvas), 2, -8, 2, -4))
 		var png bytes.Buffer
 		if _, err := (vgimg.PngCanvas{Canvas: canvas}).WriteTo(&png); err != nil {
-			s.SetError(err)
+			return err
 		}
-		s.images++
-		name, options := fmt.Sprint("chart", s.images), fpdf.ImageOptions{ImageType: "PNG"}
-		s.RegisterImageOptionsReader(name, options, &png)
-		s.ImageOptions(name, margin+width*float64(k), s.GetY(), width, height, false, options, 0, "")
+		b.Pictures = append(b.Pictures, png.Bytes())
 	}
-	s.Ln(height)
+	b.Charts = nil
+	return nil
+}
+
+// Freeze draws the charts, so that the document can be stored as JSON and later be written as the same PDF.
+func (d *Document) Freeze() error {
+	for k := range d.Blocks {
+		if err := d.Blocks[k].freeze(); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -61,8 +61,12 @@ func (b *builder) grounds(filter *pb.ResultFilter) error {
 	if len(used) == 0 {
 		b.say("No certificate stands behind these results. Their uncertainties are those that the site file states.")
 	}
-	b.certificates(slices.DeleteFunc(ledger.GetCertificates(), func(s *pb.Standing) bool { return !slices.Contains(used, s.GetCertificate().GetNumber()) }))
-	return err
+	// A certified device stands behind the clean power of those like it.
+	isClean := b.Statement != nil && b.Statement.IsClean
+	return cmp.Or(err, b.certificates(slices.DeleteFunc(ledger.GetCertificates(), func(s *pb.Standing) bool {
+		c := s.GetCertificate()
+		return !slices.Contains(used, c.GetNumber()) && (!isClean || c.GetDevice() == "" || c.GetWithdrawn() != nil)
+	})))
 }
 
 // marginOf returns how far a verdict's power lies above its limit, in %.

@@ -3,6 +3,7 @@ package report
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -10,6 +11,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/ivstream/ivstream/internal/engine/aggregate"
+	"github.com/ivstream/ivstream/internal/engine/evidence"
 	"github.com/ivstream/ivstream/metrology/decide"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
@@ -28,7 +30,8 @@ func (b *builder) warranty() error {
 		return err
 	}
 	client := pb.NewUncertaintyServiceClient(b.Host.Self)
-	decision, err := client.Decide(b.ctx, b.decision(aggregate.Warranty, filter))
+	b.state(evidence.Warranty, b.decision(aggregate.Warranty, filter))
+	decision, err := client.Decide(b.ctx, b.Statement.Decision)
 	if err != nil {
 		return err
 	}
@@ -45,8 +48,14 @@ func (b *builder) warranty() error {
 	} else if filter.GetFrom() != nil {
 		b.Subtitle += ", from " + b.date(filter.GetFrom())
 	}
+	b.Statement.Figures.AddVerdicts(verdicts)
+	b.Statement.IsClean = slices.ContainsFunc(verdicts, (*pb.Verdict).GetClean)
 	b.claim(verdicts)
-	if err := b.terms(verdicts); err != nil {
+	selected, err := evidence.Selected(b.ctx, b.site, filter, "")
+	if err != nil {
+		return err
+	}
+	if err := cmp.Or(b.expiries(selected), b.terms(verdicts)); err != nil {
 		return err
 	}
 	b.heading("Verdicts")
@@ -78,6 +87,7 @@ func (b *builder) claimBudget(device string, filter *pb.ResultFilter) error {
 	if err != nil {
 		return err
 	}
+	b.Statement.Figures.AddMean(device, mean)
 	b.budget("Uncertainty budget of the sweeps of "+device, mean.GetEstimate(), mean.GetLines())
 	b.say("This is the budget of the mean of its %d accepted sweeps. The systematic and seasonal sources are the lasting errors of its "+
 		"clean power. The devices that share its sensors have nearly the same.", mean.GetSweeps())

@@ -34,7 +34,7 @@ const (
 
 var contentTypes = map[string]string{
 	"pdf": "application/pdf", "html": "text/html; charset=utf-8", "csv": "text/csv; charset=utf-8", "parquet": "application/vnd.apache.parquet",
-	"xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+	"xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", "zip": "application/zip",
 }
 
 // transfers serves the routes whose bodies are files.
@@ -48,6 +48,9 @@ func (t transfers) report(w http.ResponseWriter, r *http.Request) error {
 	stream, err := pb.NewDashboardServiceClient(t.api).Report(r.Context(), &request)
 	if err != nil {
 		return err
+	}
+	if request.GetEvidence() {
+		return download(w, "evidence", "zip", stream.Recv)
 	}
 	return download(w, request.GetKind()+"-report", cmp.Or(request.GetFormat(), "pdf"), stream.Recv)
 }
