@@ -126,7 +126,8 @@ var (
 	forIngest = []protoreflect.Name{"Submit", "SubmitBatch"}
 	forAdmin  = []protoreflect.Name{"Apply", "AddCertificate", "WithdrawCertificate", "StoreFit", "CheckSensors",
 		"StartCampaign", "StopCampaign", "ListDeadLetters", "ResolveDeadLetter", "CheckData", "RefillTable",
-		"Retract", "UndoRetraction", "AddLogEntry", "WithdrawLogEntry", "ActOnFault", "TryNotifications", "AddDevice"}
+		"Retract", "UndoRetraction", "AddLogEntry", "WithdrawLogEntry", "ActOnFault", "TryNotifications", "AddDevice",
+		"IssueReport", "AmendReport", "ApproveReport", "SaveJob", "MountSample"}
 )
 
 func (g *guarded) wrongTokens(method protoreflect.MethodDescriptor) (tokens []string) {

@@ -93,6 +93,9 @@ func (s *server) fillEveryTable(t *testing.T) {
 	}
 	s.settle()
 	s.do("faults", "assign", s.workList()[0].ID, "--to", "the crew")
+	s.do("report", "issue", "module", "--site-id", "q", "--device", "a", "--laboratory", "simulated", "--customer", "simulated")
+	job := &pb.Job{Id: "J-1", Customer: "simulated", Samples: []*pb.Sample{{Serial: "SN-1", ModuleType: simulate.Mono60.Name}}}
+	must(pb.NewBenchServiceClient(s.dial()).SaveJob(t.Context(), &pb.SaveJobRequest{Site: "p", Job: job}))(t)
 	// A route of its own would go on sending while the data is damaged.
 	must(0, s.owner().Exec(t.Context(),
 		"INSERT INTO ivstream.notification_rows VALUES ('p', 'morning', 'chat', 'digest', '2026-06-10', '2026-06-10 07:00:00')"))(t)

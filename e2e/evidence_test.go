@@ -61,7 +61,7 @@ func wantEachChangeNamed(t *testing.T, path string) {
 
 func TestEvidenceOutlastsLaterChanges(t *testing.T) {
 	t.Parallel()
-	s, plant, dir := up(t), steadyPlant("p", 4), t.TempDir()
+	s, plant, dir := up(t), steadyPlant("p", 8), t.TempDir()
 	out := func(name string) string { return filepath.Join(dir, name) }
 	s.applyPlant(plant)
 	s.certify("FIRST", "1.02", "--until", "2026-03-01", "--attach", write(t, "first.pdf", "%PDF-1.4 simulated"))

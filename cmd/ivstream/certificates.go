@@ -50,7 +50,7 @@ Write each value as the certificate prints it: "VALUE ± U (k=2)".`,
 		if err != nil {
 			return err
 		}
-		return change.Report(call, response.GetChange())
+		return reportCertificate(call, change, response.GetChange())
 	})
 	flags := cmd.Flags()
 	change.AddFlags(flags)
@@ -93,7 +93,7 @@ func newWithdrawCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return change.Report(c, response.GetChange())
+		return reportCertificate(c, change, response.GetChange())
 	})
 	change.AddFlags(cmd.Flags())
 	cmd.Flags().StringVar(&reason, "reason", "", "why")

@@ -40,6 +40,9 @@ The server does the work beside ingest, and goes on after a restart.`,
 		if err == nil {
 			printRecomputation(c.Out, r)
 		}
+		if err == nil && !dryRun {
+			warnOfTouched(c, c.Site, wait)
+		}
 		return err
 	})
 	flags := cmd.Flags()

@@ -43,8 +43,7 @@ func newReportCommand() *cobra.Command {
 		if c.Args[0] == report.Worklist {
 			formats = append(formats, "xlsx", "csv")
 		}
-		request.Rule, request.AsMeasured, request.Commissioned = terms.GetRule(), terms.GetAsMeasured(), commissioned.Timestamp
-		request.Guard, request.Tolerance, request.FirstYear, request.PerYear = terms.Guard, terms.Tolerance, terms.FirstYear, terms.PerYear
+		setTerms(&request, &terms, commissioned)
 		return saveFile(c.Command, output, formats, func(w io.Writer, format string) error {
 			request.Site, request.Kind, request.Format, request.Filter = c.Site, c.Args[0], format, filter()
 			return fetchReport(c, &request, w, evidencePath)
@@ -60,6 +59,11 @@ func newReportCommand() *cobra.Command {
 	cmd.AddCommand(newCommissioningCommand(), newLotReportCommand())
 	_ = cmd.Flags().MarkHidden("format")
 	return cmd
+}
+
+func setTerms(request *pb.ReportRequest, terms *pb.DecideRequest, commissioned cli.Instant) {
+	request.Rule, request.AsMeasured, request.Commissioned = terms.GetRule(), terms.GetAsMeasured(), commissioned.Timestamp
+	request.Guard, request.Tolerance, request.FirstYear, request.PerYear = terms.Guard, terms.Tolerance, terms.FirstYear, terms.PerYear
 }
 
 func newExportCommand() *cobra.Command {

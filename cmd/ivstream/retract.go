@@ -78,6 +78,9 @@ func (r *retractCommand) run(c *cli.Call) error {
 			c.Out.Message(retraction)
 		}
 	}
+	if !r.dryRun {
+		warnOfTouched(c, changed[0].GetSite(), r.wait)
+	}
 	return nil
 }
 

@@ -72,6 +72,7 @@ func (s *Service) contend(ctx context.Context, c *station.Config) {
 		})
 		s.Log.Info("driving instruments", "site", c.Site.ID, "tracers", len(c.Tracers), "loggers", len(c.Loggers))
 		keeper.Go(func() { s.sweepUnnamed(held, c) })
+		keeper.Go(func() { s.announceFailures(held, c) })
 		s.operate(held, c)
 		done()
 		keeper.Wait()

@@ -48,6 +48,9 @@ func asCaller(ctx context.Context) context.Context {
 // Report implements pb.DashboardServiceServer.
 func (s *Service) Report(r *pb.ReportRequest, stream grpc.ServerStreamingServer[pb.ReportResponse]) error {
 	ctx, answer := stream.Context(), parts(func(p []byte) error { return stream.Send(&pb.ReportResponse{Data: p}) })
+	if r.GetNumber() != "" {
+		return s.sendIssued(ctx, r, answer)
+	}
 	render := report.Formats[cmp.Or(r.GetFormat(), "pdf")]
 	if render == nil && r.GetKind() == report.Worklist {
 		render = report.SheetFormats[r.GetFormat()]

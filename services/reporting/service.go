@@ -106,6 +106,8 @@ func New(config Config, deps service.Deps) (*Service, error) {
 	pb.RegisterPortfolioServiceServer(deps.Host.GRPC, portfolioServer{Deps: deps})
 	pb.RegisterNotificationServiceServer(deps.Host.GRPC, notify.Server{Notifier: s.notifier})
 	pb.RegisterPageServiceServer(deps.Host.GRPC, pageServer{Deps: deps})
+	pb.RegisterIssueServiceServer(deps.Host.GRPC, issueServer{service: s})
+	pb.RegisterBenchServiceServer(deps.Host.GRPC, benchServer{Deps: deps})
 	return s, web.Register(deps.Host)
 }
 

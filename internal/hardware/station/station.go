@@ -70,6 +70,7 @@ func (p *progress) record(at time.Time, err error) {
 	defer p.mu.Unlock()
 	if err == nil {
 		p.status.Stored, p.status.Last, p.status.Note = p.status.GetStored()+1, timestamppb.New(at), ""
+		p.status.FailedInARow = 0
 		return
 	}
 	text := []rune(err.Error())
@@ -78,6 +79,7 @@ func (p *progress) record(at time.Time, err error) {
 		p.log.Warn("an instrument failed", "instrument", p.status.GetId(), "error", err)
 	}
 	p.status.Failed, p.status.Note = p.status.GetFailed()+1, note
+	p.status.FailedInARow++
 }
 
 // Start begins to poll the loggers and the gateways. Call Direct to run campaigns, and Stop when done.

@@ -33,6 +33,8 @@ var Owners = map[protoreflect.Name]string{
 	"PlantService":        "calibration",
 	"SensorService":       "calibration",
 	"PageService":         "reporting",
+	"IssueService":        "reporting",
+	"BenchService":        "reporting",
 	"WorkService":         "reporting",
 	"PortfolioService":    "reporting",
 	"NotificationService": "reporting",

@@ -89,6 +89,8 @@ var Tables = []Table{
 	{Name: "sensor_check_rows", Holds: "sensor checks", Time: "toDate(time)", Version: "toUnixTimestamp64Milli(checked)"},
 	{Name: "event_rows", Holds: "conditions of sensors and certificates", Version: "toUnixTimestamp64Milli(received)"},
 	{Name: "fault_act_rows", Holds: "records of work on faults", Time: "time"},
+	{Name: "issued_report_rows", Holds: "issued reports", Time: "time"},
+	{Name: "job_rows", Holds: "jobs of the laboratory", Time: "time"},
 	{Name: "notification_rows", Holds: "records of notifications", Time: "time"},
 	{Name: "alert_rows", Holds: "records of alerts", Version: "toUnixTimestamp64Milli(time)"},
 

@@ -170,7 +170,7 @@ func (m *Monitor) review(ctx context.Context, v *registry.Version) error {
 	}
 	actions, alerts := found.follow(site, slices.DeleteFunc(alerts, isOfAnInverter))
 	open, twins := byKey(alerts)
-	wanted := assess(plant, found, events, open, settings, time.Now())
+	wanted := assess(plant, found, withoutRemovedTracers(v.Site, events), open, settings, time.Now())
 	return record(ctx, m.DB, slices.Concat(actions, twins, reconcile(site, open, wanted))...)
 }
 

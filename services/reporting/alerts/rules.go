@@ -23,10 +23,11 @@ const (
 	NoRecords   = "no_records"
 	Sensor      = "sensor"
 	Certificate = "certificate"
+	Tracer      = "tracer"
 )
 
 // Kinds lists them.
-var Kinds = []string{Loss, Shape, Stopped, Silent, NoRecords, Sensor, Certificate}
+var Kinds = []string{Loss, Shape, Stopped, Silent, NoRecords, Sensor, Certificate, Tracer}
 
 const (
 	// A shape alert opens when this share of the recent sweeps has a finding, and closes below the second.
@@ -64,6 +65,8 @@ func assess(
 		kind := Sensor
 		if strings.HasPrefix(e.GetKind(), Certificate) {
 			kind = Certificate
+		} else if strings.HasPrefix(e.GetKind(), Tracer) {
+			kind = Tracer
 		}
 		k := key{kind, e.GetSubject()}
 		a.wanted[k] = strings.TrimSpace(a.wanted[k] + " " + e.GetMessage())

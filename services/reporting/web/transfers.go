@@ -52,7 +52,7 @@ func (t transfers) report(w http.ResponseWriter, r *http.Request) error {
 	if request.GetEvidence() {
 		return download(w, "evidence", "zip", stream.Recv)
 	}
-	return download(w, request.GetKind()+"-report", cmp.Or(request.GetFormat(), "pdf"), stream.Recv)
+	return download(w, cmp.Or(request.GetNumber(), request.GetKind()+"-report"), cmp.Or(request.GetFormat(), "pdf"), stream.Recv)
 }
 
 func (t transfers) export(w http.ResponseWriter, r *http.Request) error {

@@ -37,6 +37,7 @@ func Register(h *host.Host) error {
 		pb.RegisterCalibrationServiceHandler, pb.RegisterLedgerServiceHandler, pb.RegisterSensorServiceHandler,
 		pb.RegisterCorrectionServiceHandler, pb.RegisterPlantServiceHandler, pb.RegisterPageServiceHandler,
 		pb.RegisterReportingServiceHandler, pb.RegisterDashboardServiceHandler, pb.RegisterOperationsServiceHandler,
+		pb.RegisterIssueServiceHandler, pb.RegisterBenchServiceHandler,
 	} {
 		err = errors.Join(err, register(context.Background(), gateway, h.Self))
 	}

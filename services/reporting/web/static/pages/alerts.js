@@ -5,6 +5,7 @@ import { ago, moment, words } from '../format.js';
 /** Returns a link to what an alert is about. */
 export function subjectLink({ site, kind, subject, fault }) {
   if (kind === 'sensor' || kind === 'certificate') return link(subject || 'Sensors and loggers', 'sensors', { site });
+  if (kind === 'tracer') return link(subject, 'lab', { site });
   return subject ? link(subject, 'subject', { site, name: subject, fault }) : link('The whole site', 'plant', { site });
 }
 

@@ -2,6 +2,7 @@ import { get, post } from '../api.js';
 import { chart } from '../chart.js';
 import { card, choice, field, form, h, later, link, muted, problem, reportButtons, table, tag, title } from '../dom.js';
 import { count, fixed, moment, plusMinus, significant } from '../format.js';
+import bench from './bench.js';
 
 const NAMES = { isc: 'α (Isc)', voc: 'β (Voc)', pmax: 'γ (Pmax)', imp: 'Imp', vmp: 'Vmp', ff: 'FF' };
 const UNITS = { isc: 'A', voc: 'V', pmax: 'W', imp: 'A', vmp: 'V', ff: 'fraction' };
@@ -58,14 +59,15 @@ async function compare(text) {
   muted(`The weighted reference is ${plusMinus(scores[0].reference, scores[0].u_reference)} (k=2). En has the sum of the squared expanded uncertainties under the root.`)];
 }
 
-export default async ({ site, given }) => {
+export default async ({ site, given, live }) => {
   const { module_types: types, campaigns } = await get('lab', { site });
   const { compare: compared, ...fitting } = given;
   return [
-    title('Lab', 'Campaigns, coefficients and comparisons.'),
+    title('Lab', 'The bench, its reports, campaigns, coefficients and comparisons.'),
+    await live(refresh => bench(site, types, refresh)),
     card('Campaigns', table([
       ['Campaign', c => link(c.campaign, 'lab', { site, fit: 'tempco', campaign: c.campaign })], ['From', c => moment(c.first), 'nowrap'], ['To', c => moment(c.last), 'nowrap optional'],
-      ['Devices', c => count(c.devices), 'number'], ['Accepted', c => `${count(c.ok)} of ${count(c.sweeps)}`, 'number'],
+      ['Devices', c => count(c.devices), 'number'], ['Accepted', c => `${count(c.ok)} of ${count(c.sweeps)} stored`, 'number'],
       ['Cell temperature', c => `${fixed(c.min_temperature, 1)} to ${fixed(c.max_temperature, 1, '°C')}`, 'number optional'],
     ], campaigns, 'No sweep names a campaign yet. Coefficients can also be fitted from ordinary sweeps.')),
     card('Fit coefficients', form('lab', { site, compare: compared }, 'Fit',
