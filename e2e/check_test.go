@@ -86,6 +86,7 @@ func (s *server) fillEveryTable(t *testing.T) {
 	}}})
 	s.do("retract", "--site-id", "q", "--device", "a", "--from", noon.Add(5*time.Minute).Format(time.RFC3339),
 		"--until", noon.Add(6*time.Minute).Format(time.RFC3339), "--reason", "a slip", "--wait")
+	s.certifyPower("POWER", sound.ID(0), sound.TrueSTC(0, noon).Pmax/20, noon, "--site-id", "p")
 	s.certify("FIRST", "1.02", "--site-id", "p", "--until", "2026-07-01")
 	s.do("log", "add", "note", "looked at it", "--site-id", "p", "--attach", write(t, "photo.txt", "a photo"), "--wait")
 	for _, site := range []string{"p", "q"} {

@@ -98,6 +98,8 @@ func TestHealthOfTheSharedPlant(t *testing.T) {
 	contains(t, s.do("soiling"), "half-cut-144", "(rain)")
 	s.run("aggregate", "degradation", "--device", truth.Healthy[0], "--from", "2026-11-01").fails(t, 1, "too short")
 
+	truth.checkTraceability(s)
+
 	t.Run("from the map to the report", func(t *testing.T) {
 		first := lines[struct {
 			Place   string

@@ -30,6 +30,7 @@ http:
     - {selector: ivstream.v1.PortfolioService.GetPortfolio, get: "/v1/portfolio"}
     - {selector: ivstream.v1.NotificationService.TryNotifications, post: "/v1/notifications/test", body: "*"}
     - {selector: ivstream.v1.HealthService.GetSoiling, get: "/v1/soiling"}
+    - {selector: ivstream.v1.TraceabilityService.GetTraceability, get: "/v1/traceability"}
     - {selector: ivstream.v1.EnergyService.GetEnergy, get: "/v1/energy"}
     - {selector: ivstream.v1.EnergyService.GetRating, get: "/v1/rating"}
     - {selector: ivstream.v1.CalibrationService.Apply, post: "/v1/registry", body: "*"}

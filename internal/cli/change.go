@@ -48,7 +48,7 @@ func (f ChangeFlags) Report(c *Call, change *pb.Change) error {
 		say("Nothing is stored. Version %d of site %s would reach %d sweeps and change %d results, %d of them in status.",
 			change.GetVersion(), change.GetSite(), impact.GetExamined(), impact.GetChanged(), impact.GetStatusChanged())
 		if impact.MeanShift != nil {
-			say("Pmax at STC would move by %+.3f %% on average, from %+.3f %% to %+.3f %%.", impact.GetMeanShift(), impact.GetMinShift(), impact.GetMaxShift())
+			say("%s", Effect(impact))
 		}
 	case replay != nil:
 		say("Site %s is at version %d. It reached %d sweeps and changed %d results.", change.GetSite(), change.GetVersion(), replay.GetExamined(), replay.GetChanged())
@@ -97,4 +97,11 @@ func awaitReplay(c *Call, change *pb.Change) (*pb.Replay, error) {
 			return nil, fmt.Errorf("stopped waiting; the replay goes on: %w", c.Context().Err())
 		}
 	}
+}
+
+// Effect says what a change would do to the power at STC of the results that it changes.
+func Effect(impact *pb.Impact) string {
+	return fmt.Sprintf("Pmax at STC would move by %+.3f %% on average, from %+.3f %% to %+.3f %%. "+
+		"A sweep's U would go from %.1f to %.1f %% (k=2).",
+		impact.GetMeanShift(), impact.GetMinShift(), impact.GetMaxShift(), 2*impact.GetMeanUBefore(), 2*impact.GetMeanUAfter())
 }

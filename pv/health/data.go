@@ -33,6 +33,8 @@ type DataFault struct {
 // Readings are one sensor's means over the equal steps of a day. A missing one is NaN.
 type Readings struct {
 	Sensor string
+	// Beside is, for a second irradiance sensor of some devices, the Sensor of those.
+	Beside string
 	// Thermometer tells one on the modules, in °C, from an irradiance sensor, in W/m².
 	Thermometer bool
 	Start       time.Time
@@ -134,9 +136,7 @@ func (m *Monitor) glimpses(in *Input) map[string][]glimpse {
 		if len(all[d.Sensor]) >= most || light < leastLight || len(m.devices[device].Open) > 0 {
 			return
 		}
-		for _, sensor := range append([]string{d.Sensor}, d.OtherSensors...) {
-			all[sensor] = append(all[sensor], glimpse{at, light})
-		}
+		all[d.Sensor] = append(all[d.Sensor], glimpse{at, light})
 	}
 	for _, r := range in.Records {
 		for _, h := range r.Hours {
@@ -169,7 +169,7 @@ func (m *Monitor) checkData(in *Input) {
 		case r.Thermometer:
 			m.data.take(in.Day, r.Sensor, checkThermometer(r, known, in.Readings))
 		default:
-			m.checkLight(r, glimpses[r.Sensor])
+			m.checkLight(r, glimpses[cmp.Or(r.Beside, r.Sensor)])
 		}
 	}
 	m.checkLoggers()

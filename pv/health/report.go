@@ -86,7 +86,7 @@ func (m *Monitor) stateOf(device int) DeviceDay {
 		if len(t.Recent) == 0 {
 			continue
 		}
-		d.Watched = t.Learnt
+		d.Watched = s.Tracks[bySweeps].Learnt || s.Tracks[byRecords].Learnt
 		if d.Basis = t.today().Basis; d.Basis != Sensors && t.today().Day == m.last {
 			d.PeerRatio = math.Exp(t.today().Value.power())
 		}

@@ -11,6 +11,8 @@ import (
 
 	"github.com/ivstream/ivstream/internal/engine/aggregate"
 	"github.com/ivstream/ivstream/internal/engine/checkup"
+	"github.com/ivstream/ivstream/internal/engine/traceability"
+	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	"github.com/ivstream/ivstream/metrology/pool"
@@ -35,7 +37,7 @@ func (s *Service) withoutFaulty(ctx context.Context, where store.Where) (sound s
 }
 
 // takeClean has a verdict against the warranty judge the modules' clean power where that is known, and returns notes that say so.
-func (s *Service) takeClean(ctx context.Context, site string, r *pb.DecideRequest, sums *aggregate.Selection) ([]string, error) {
+func (s *Service) takeClean(ctx context.Context, v *registry.Version, r *pb.DecideRequest, sums *aggregate.Selection) ([]string, error) {
 	const asTheyAre = "judged on their sweeps as they are, so dirt, snow, shade or a blown fuse counts against the modules"
 	switch {
 	case r.GetAgainst() != aggregate.Warranty || r.GetAsMeasured() || r.GetSweepId() != "":
@@ -43,11 +45,16 @@ func (s *Service) takeClean(ctx context.Context, site string, r *pb.DecideReques
 	case !byDays(r.GetFilter()):
 		return []string{"The clean power is kept by day, and this selection picks sweeps. The devices are " + asTheyAre + "."}, nil
 	}
-	where, err := results.Matching(ctx, site, r.GetFilter())
+	where, err := results.Matching(ctx, v.Site.ID, r.GetFilter())
 	if err != nil {
 		return nil, err
 	}
-	clean, err := checkup.LoadClean(ctx, s.DB, site, where)
+	certified, err := traceability.Load(ctx, s.DB, v)
+	if err != nil {
+		return nil, err
+	}
+	clean, err := checkup.LoadClean(ctx, s.DB, v.Site.ID, where)
+	clean.Notes = append(clean.Notes, certified.Notes()...)
 	sums.Clean, sums.CleanNameplate = clean.Power, clean.Nameplate
 	var unknown int
 	for _, g := range sums.Groups {

@@ -118,7 +118,7 @@ func (s *Service) Decide(ctx context.Context, r *pb.DecideRequest) (*pb.DecideRe
 			return nil, err
 		}
 	}
-	notes, err := s.takeClean(ctx, version.Site.ID, r, sums)
+	notes, err := s.takeClean(ctx, version, r, sums)
 	if err != nil {
 		return nil, err
 	}

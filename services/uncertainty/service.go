@@ -36,6 +36,7 @@ func New(config Config, deps service.Deps) *Service {
 	s := &Service{Deps: deps, config: config, summer: newDaySummer(deps)}
 	pb.RegisterUncertaintyServiceServer(deps.Host.GRPC, s)
 	pb.RegisterHealthServiceServer(deps.Host.GRPC, &healthServer{Deps: deps})
+	pb.RegisterTraceabilityServiceServer(deps.Host.GRPC, &traceabilityServer{Deps: deps})
 	return s
 }
 

@@ -6,6 +6,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/ivstream/ivstream/internal/engine/traceability"
 	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/storage/readings"
 	"github.com/ivstream/ivstream/internal/storage/store"
@@ -227,6 +228,25 @@ func (r *run) conclude(ctx context.Context) error {
 	if err := r.sink.removeStale(ctx, r.from); err != nil {
 		return err
 	}
+	if err := r.trace(ctx); err != nil {
+		return err
+	}
 	return r.DB.Exec(ctx, "INSERT INTO ivstream.health_runs (site, version, changed_from, inputs) VALUES (?, ?, toDate(?), ?)",
 		r.Site.ID, r.version, r.from.String(), r.inputs)
+}
+
+// trace corrects the clean power by the certified power of devices. That reads all months, so more data of one day does not repeat it.
+func (r *run) trace(ctx context.Context) error {
+	if r.traced == r.last && r.from > r.last-openDays {
+		return nil
+	}
+	certified, err := traceability.Load(ctx, r.DB, r.Version)
+	if err != nil {
+		return err
+	}
+	if err := certified.Store(ctx, r.version); err != nil {
+		return err
+	}
+	r.traced = r.last
+	return nil
 }

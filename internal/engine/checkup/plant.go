@@ -27,11 +27,14 @@ type Plant struct {
 	sensors map[string]*stc.Sensor
 	// watched are the irradiance sensors and the thermometers of the devices.
 	watched []*stc.Sensor
+	// beside has, for each irradiance sensor, the first sensor of devices that it serves.
+	beside map[string]string
 }
 
 // NewPlant lists a site's devices.
 func NewPlant(s *site.Site) *Plant {
 	p := &Plant{Site: s, Zone: zoneOf(s), index: map[string]int{}, builds: map[*stc.Setup]*health.Build{}, sensors: map[string]*stc.Sensor{}}
+	p.beside = map[string]string{}
 	kinds, used := map[kind]string{}, map[string]bool{}
 	// The settings were checked when the site was applied.
 	station, _ := SettingsOf(s)
@@ -47,9 +50,12 @@ func NewPlant(s *site.Site) *Plant {
 		}
 		if d.Irradiance.Sensor != nil {
 			device.Sensor = d.Irradiance.Sensor.ID
-			device.OtherSensors = idsOf(d.Irradiance.Others)
+			p.beside[device.Sensor] = device.Sensor
+			for _, other := range d.Irradiance.Others {
+				p.beside[other.ID] = cmp.Or(p.beside[other.ID], device.Sensor)
+			}
 		}
-		for _, id := range slices.Concat([]string{device.Sensor}, device.OtherSensors, idsOf(d.Temperature.Sensors)) {
+		for _, id := range slices.Concat([]string{device.Sensor}, idsOf(d.Irradiance.Others), idsOf(d.Temperature.Sensors)) {
 			used[id] = true
 		}
 		if d.ID == station.Clean {

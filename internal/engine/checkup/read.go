@@ -43,6 +43,8 @@ type source struct {
 	washes map[health.Day][]int
 	// settings is a hash: see [source.hashSettings].
 	settings uint64
+	// traced is the latest day that the certified powers were held against.
+	traced health.Day
 }
 
 func newSource(stored readings.Source) *source {
@@ -144,7 +146,8 @@ func (s *source) addWeather(ctx context.Context, inputs []health.Input) error {
 		light[sensor.ID] = s.byDay(grid, slots, from, len(inputs))
 		for k, means := range light[sensor.ID] {
 			inputs[k].Readings = append(inputs[k].Readings, health.Readings{
-				Sensor: sensor.ID, Thermometer: sensor.IsTemperature(), Start: inputs[k].Day.Time(s.Zone), Step: grid.Step, Means: means,
+				Sensor: sensor.ID, Beside: s.beside[sensor.ID], Thermometer: sensor.IsTemperature(),
+				Start: inputs[k].Day.Time(s.Zone), Step: grid.Step, Means: means,
 			})
 		}
 	}

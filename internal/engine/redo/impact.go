@@ -2,6 +2,7 @@ package redo
 
 import (
 	"context"
+	"math"
 
 	"google.golang.org/protobuf/proto"
 
@@ -36,8 +37,21 @@ func Impact(ctx context.Context, db *store.DB, before, after *registry.Version) 
 				impact.MinShift, impact.MaxShift = proto.Float64(shift), proto.Float64(shift)
 			}
 			impact.MeanShift = proto.Float64(impact.GetMeanShift() + (shift-impact.GetMeanShift())/shifted)
+			if int(shifted)%budgetEvery == 1 {
+				addU(impact, r.Old.Result, after.Engine.Budget(r.Next.GetTranslation()), math.Ceil(shifted/budgetEvery))
+			}
 			*impact.MinShift, *impact.MaxShift = min(impact.GetMinShift(), shift), max(impact.GetMaxShift(), shift)
 		}
 	}
 	return impact, nil
+}
+
+// budgetEvery thins the results whose new uncertainty is computed, since that costs more than their power.
+const budgetEvery = 7
+
+// addU takes the nth pair of results into the mean uncertainties.
+func addU(impact *pb.Impact, old, fresh *pb.Result, n float64) {
+	before, after := 100*old.GetUPmaxStc()/old.GetPmaxStc(), 100*fresh.GetUPmaxStc()/fresh.GetPmaxStc()
+	impact.MeanUBefore = new(impact.GetMeanUBefore() + (before-impact.GetMeanUBefore())/n)
+	impact.MeanUAfter = new(impact.GetMeanUAfter() + (after-impact.GetMeanUAfter())/n)
 }

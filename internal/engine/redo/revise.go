@@ -29,7 +29,7 @@ const (
 
 // Revision is a stored result beside its recomputation.
 type Revision struct {
-	// Old has the stored result's key, revision, status, pmax_stc, registry version and cause.
+	// Old has the stored result's key, revision, status, pmax_stc with its uncertainty, registry version and cause.
 	Old results.Row
 	// New is the recomputed result, perhaps without its budget, or nil if the raw sweep is past its retention.
 	New *pb.Result
@@ -138,7 +138,7 @@ func stored(ctx context.Context, db *store.DB, where store.Where, after *pb.Posi
 	// Larger blocks and more threads would read far past the page. ClickHouse filters
 	// before FINAL only by columns of the sorting key, which all versions of a row share.
 	query := fmt.Sprintf(`SELECT site, device, time, sweep_id, revision, status, pmax_stc, registry_version, cause, points,
-		generation, depends_on, depends_from, depends_until, fingerprint, details, withdrawn, sent_as
+		generation, depends_on, depends_from, depends_until, fingerprint, details, withdrawn, sent_as, u_pmax_stc
 		FROM ivstream.result_rows FINAL WHERE %s ORDER BY site, toDate(time), device, time, sweep_id LIMIT %d
 		SETTINGS max_block_size = 2048, max_threads = 1, optimize_move_to_prewhere_if_final = 1`, where.SQL(), pageRows+1)
 	points := 0
@@ -150,7 +150,8 @@ func stored(ctx context.Context, db *store.DB, where store.Where, after *pb.Posi
 		r, l := &pb.Result{}, &pb.Lineage{}
 		revision := &Revision{Old: results.Row{Result: r, Lineage: l}}
 		err := rows.Scan(&r.Site, &r.Device, &at, &r.SweepId, &r.Revision, &r.Status, &r.PmaxStc, &r.RegistryVersion, &r.Cause, &r.Points,
-			&l.Generation, &l.DependsOn, &l.DependsFrom, &l.DependsUntil, &revision.fingerprint, &revision.details, &revision.withdrawn, &r.SentAs)
+			&l.Generation, &l.DependsOn, &l.DependsFrom, &l.DependsUntil, &revision.fingerprint, &revision.details, &revision.withdrawn, &r.SentAs,
+			&r.UPmaxStc)
 		r.Time = timestamppb.New(at)
 		page, points = append(page, revision), points+int(r.GetPoints())
 		return err

@@ -28,6 +28,7 @@ var Owners = map[protoreflect.Name]string{
 	"CorrectionService":   "translator",
 	"UncertaintyService":  "uncertainty",
 	"HealthService":       "uncertainty",
+	"TraceabilityService": "uncertainty",
 	"CalibrationService":  "calibration",
 	"LedgerService":       "calibration",
 	"PlantService":        "calibration",

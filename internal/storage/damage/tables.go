@@ -116,6 +116,7 @@ var Tables = []Table{
 	{Name: "label_orders", Holds: "orders to label records", Rebuild: Summaries, Backup: Never, Version: "version"},
 	{Name: "health_rows", Holds: "days of health", Rebuild: Summaries, Pruned: true, Time: "day"},
 	{Name: "fleet_rows", Holds: "days of soiling", Rebuild: Summaries, Pruned: true, Time: "day"},
+	{Name: "traced_rows", Holds: "corrections by certified powers", Rebuild: Summaries, Time: "month"},
 	{Name: "fault_rows", Holds: "faults", Rebuild: Summaries, Pruned: true, Time: "detected"},
 	{Name: "data_fault_rows", Holds: "faults of the data", Rebuild: Summaries, Time: "detected"},
 	{Name: "health_states", Holds: "saved states of health", Rebuild: Summaries, Backup: Never, Time: "day"},

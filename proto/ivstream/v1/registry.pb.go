@@ -462,9 +462,12 @@ type Impact struct {
 	// Sweeps whose status changes.
 	StatusChanged uint64 `protobuf:"varint,3,opt,name=status_changed,json=statusChanged,proto3" json:"status_changed,omitempty"`
 	// The mean, least and greatest change of pmax_stc among the changed, in percent.
-	MeanShift     *float64 `protobuf:"fixed64,4,opt,name=mean_shift,json=meanShift,proto3,oneof" json:"mean_shift,omitempty"`
-	MinShift      *float64 `protobuf:"fixed64,5,opt,name=min_shift,json=minShift,proto3,oneof" json:"min_shift,omitempty"`
-	MaxShift      *float64 `protobuf:"fixed64,6,opt,name=max_shift,json=maxShift,proto3,oneof" json:"max_shift,omitempty"`
+	MeanShift *float64 `protobuf:"fixed64,4,opt,name=mean_shift,json=meanShift,proto3,oneof" json:"mean_shift,omitempty"`
+	MinShift  *float64 `protobuf:"fixed64,5,opt,name=min_shift,json=minShift,proto3,oneof" json:"min_shift,omitempty"`
+	MaxShift  *float64 `protobuf:"fixed64,6,opt,name=max_shift,json=maxShift,proto3,oneof" json:"max_shift,omitempty"`
+	// The mean standard uncertainty of pmax_stc among the changed, in percent, as it is and as it would be.
+	MeanUBefore   *float64 `protobuf:"fixed64,7,opt,name=mean_u_before,json=meanUBefore,proto3,oneof" json:"mean_u_before,omitempty"`
+	MeanUAfter    *float64 `protobuf:"fixed64,8,opt,name=mean_u_after,json=meanUAfter,proto3,oneof" json:"mean_u_after,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -537,6 +540,20 @@ func (x *Impact) GetMinShift() float64 {
 func (x *Impact) GetMaxShift() float64 {
 	if x != nil && x.MaxShift != nil {
 		return *x.MaxShift
+	}
+	return 0
+}
+
+func (x *Impact) GetMeanUBefore() float64 {
+	if x != nil && x.MeanUBefore != nil {
+		return *x.MeanUBefore
+	}
+	return 0
+}
+
+func (x *Impact) GetMeanUAfter() float64 {
+	if x != nil && x.MeanUAfter != nil {
+		return *x.MeanUAfter
 	}
 	return 0
 }
@@ -693,7 +710,7 @@ const file_ivstream_v1_registry_proto_rawDesc = "" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\x12\x18\n" +
 	"\achanged\x18\x03 \x01(\bR\achanged\x12+\n" +
 	"\x06impact\x18\x04 \x01(\v2\x13.ivstream.v1.ImpactR\x06impact\x12\x18\n" +
-	"\anotices\x18\x10 \x03(\tR\anotices\"\xf8\x01\n" +
+	"\anotices\x18\x10 \x03(\tR\anotices\"\xeb\x02\n" +
 	"\x06Impact\x12\x1a\n" +
 	"\bexamined\x18\x01 \x01(\x04R\bexamined\x12\x18\n" +
 	"\achanged\x18\x02 \x01(\x04R\achanged\x12%\n" +
@@ -701,12 +718,17 @@ const file_ivstream_v1_registry_proto_rawDesc = "" +
 	"\n" +
 	"mean_shift\x18\x04 \x01(\x01H\x00R\tmeanShift\x88\x01\x01\x12 \n" +
 	"\tmin_shift\x18\x05 \x01(\x01H\x01R\bminShift\x88\x01\x01\x12 \n" +
-	"\tmax_shift\x18\x06 \x01(\x01H\x02R\bmaxShift\x88\x01\x01B\r\n" +
+	"\tmax_shift\x18\x06 \x01(\x01H\x02R\bmaxShift\x88\x01\x01\x12'\n" +
+	"\rmean_u_before\x18\a \x01(\x01H\x03R\vmeanUBefore\x88\x01\x01\x12%\n" +
+	"\fmean_u_after\x18\b \x01(\x01H\x04R\n" +
+	"meanUAfter\x88\x01\x01B\r\n" +
 	"\v_mean_shiftB\f\n" +
 	"\n" +
 	"_min_shiftB\f\n" +
 	"\n" +
-	"_max_shift\"\xea\x01\n" +
+	"_max_shiftB\x10\n" +
+	"\x0e_mean_u_beforeB\x0f\n" +
+	"\r_mean_u_after\"\xea\x01\n" +
 	"\x06Replay\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\x12\x14\n" +

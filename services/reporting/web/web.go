@@ -31,7 +31,7 @@ func Register(h *host.Host) error {
 	for _, register := range []func(context.Context, *runtime.ServeMux, *grpc.ClientConn) error{
 		pb.RegisterAcquisitionServiceHandler, pb.RegisterCampaignServiceHandler,
 		pb.RegisterTranslatorServiceHandler, pb.RegisterFittingServiceHandler, pb.RegisterUncertaintyServiceHandler,
-		pb.RegisterHealthServiceHandler,
+		pb.RegisterHealthServiceHandler, pb.RegisterTraceabilityServiceHandler,
 		pb.RegisterEnergyServiceHandler, pb.RegisterWorkServiceHandler, pb.RegisterPortfolioServiceHandler,
 		pb.RegisterNotificationServiceHandler,
 		pb.RegisterCalibrationServiceHandler, pb.RegisterLedgerServiceHandler, pb.RegisterSensorServiceHandler,
