@@ -184,9 +184,14 @@ func (w *watch) judge(all []*inverter) {
 		for _, i := range group {
 			nameplate += i.nameplate
 		}
-		since := slices.MaxFunc(group, func(a, b *inverter) int { return a.Since.Compare(b.Since) }).Since
+		last := slices.MaxFunc(group, func(a, b *inverter) int { return a.Since.Compare(b.Since) })
+		when := w.clock(last.Since)
+		if last.Worked.IsZero() {
+			// Only the recent days are read closely, and it stood from their start.
+			when += " or earlier"
+		}
 		return fmt.Sprintf("%s stopped in daylight at %s, with %.1f kW of modules. Check the fault code, the breakers and the grid.",
-			who, w.clock(since), nameplate/1000)
+			who, when, nameplate/1000)
 	})
 	w.report(NoRecords, all, w.isSilent, func(who string, group []*inverter) string {
 		last := slices.MaxFunc(group, func(a, b *inverter) int { return a.End.Compare(b.End) })

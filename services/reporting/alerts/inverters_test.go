@@ -3,6 +3,7 @@ package alerts
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -54,6 +55,17 @@ func TestWhichInvertersAreReported(t *testing.T) {
 		}
 		if !slices.Equal(got, c.want) {
 			t.Errorf("%s: got %q, want %q", name, got, c.want)
+		}
+	}
+}
+
+func TestAStopIsDatedOnlyIfItsStartWasSeen(t *testing.T) {
+	since := time.Date(2026, 5, 4, 6, 0, 0, 0, time.UTC)
+	for want, worked := range map[string]time.Time{"at 2026-05-04 06:00 UTC, with": since, "at 2026-05-04 06:00 UTC or earlier, with": {}} {
+		w := watch{zone: time.UTC, assessment: assessment{wanted: map[key]string{}}}
+		w.judge([]*inverter{{id: "INV01", Latest: &records.Latest{Stood: 20, Since: since, Worked: worked}}})
+		if got := w.wanted[key{Stopped, "INV01"}]; !strings.Contains(got, want) {
+			t.Errorf("got %q, want %q in it", got, want)
 		}
 	}
 }

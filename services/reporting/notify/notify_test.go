@@ -89,3 +89,14 @@ func TestNewsIsRoutedBySiteAndCostAndToldOnce(t *testing.T) {
 	r.alerts[2].Closed = timestamppb.Now()
 	expect("[p] Closed: the alert of INV01", "It said")
 }
+
+func TestASubjectSaysThatItsNewsIsOfSeveralSites(t *testing.T) {
+	r := &round{sites: registry.Snapshot{"p": {Site: &site.Site{ID: "p"}}, "q": {Site: &site.Site{ID: "q"}}}}
+	subject, _ := r.news([]*pb.PortfolioChange{
+		{Kind: "stopped", Alert: &pb.Alert{Site: "p", Kind: "stopped", Subject: "INV01"}},
+		{Kind: "stopped", Alert: &pb.Alert{Site: "q", Kind: "stopped", Subject: "INV02"}},
+	})
+	if want := "[p] Stopped: INV01, and 1 more; 2 sites in all"; subject != want {
+		t.Errorf("got %q, want %q", subject, want)
+	}
+}

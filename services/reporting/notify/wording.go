@@ -97,5 +97,12 @@ func (r *round) news(changes []*pb.PortfolioChange) (subject, body string) {
 	if subject = titled(changes[0]); len(changes) > 1 {
 		subject += fmt.Sprintf(", and %d more", len(changes)-1)
 	}
+	sites := map[string]bool{}
+	for _, c := range changes {
+		sites[c.GetAlert().GetSite()] = true
+	}
+	if len(sites) > 1 {
+		subject += fmt.Sprintf("; %d sites in all", len(sites))
+	}
 	return subject, strings.Join(shortened(items), "\n\n") + "\n"
 }
