@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -65,7 +66,9 @@ func TestEvidenceOutlastsLaterChanges(t *testing.T) {
 	out := func(name string) string { return filepath.Join(dir, name) }
 	s.applyPlant(plant)
 	s.certify("FIRST", "1.02", "--until", "2026-03-01", "--attach", write(t, "first.pdf", "%PDF-1.4 simulated"))
-	s.submit(scans(plant, 0, 24), rounds(plant, 400, 401))
+	dark := rounds(plant, 400, 401)
+	dark.Sweeps[0].Irradiance = new(20.0)
+	s.submit(scans(plant, 0, 24), dark)
 	s.settle()
 	device := plant.ID(0)
 
@@ -74,8 +77,9 @@ func TestEvidenceOutlastsLaterChanges(t *testing.T) {
 	key := regexp.MustCompile(`[0-9a-f]{64}`).FindString(made.stderr)
 	power := regexp.MustCompile(`[\d.]+ W ± [\d.]+ W`).FindString(s.do("verdict", "--device", device))
 	keep(t, "module.pdf", must(os.ReadFile(out("module.pdf")))(t))
-	contains(t, strings.Join(strings.Fields(pdfText(t, out("module.pdf"))), " "), "Power at STC: "+power, "73 used, 0 left out",
-		"a certificate had expired when 73 of the sweeps were taken: FIRST on 2026-03-01", "Certificate FIRST: its factor", "Page 1 of ")
+	contains(t, strings.Join(strings.Fields(pdfText(t, out("module.pdf"))), " "), "Power at STC: "+power, "72 used, 1 left out",
+		"no, rejected",
+		"a certificate had expired when 72 of the sweeps were taken: FIRST on 2026-03-01", "Certificate FIRST: its factor", "Page 1 of ")
 	if got := string(openEvidence(t, out("module.zip")).Files["certificate-FIRST.pdf"]); got != "%PDF-1.4 simulated" {
 		t.Errorf("the certificate's PDF is %q", got)
 	}
@@ -84,10 +88,15 @@ func TestEvidenceOutlastsLaterChanges(t *testing.T) {
 	keep(t, "warranty.pdf", must(os.ReadFile(out("warranty.pdf")))(t))
 	contains(t, string(openEvidence(t, out("warranty.zip")).Files["device-days.jsonl"]), plant.ID(3))
 
+	s.do(slices.Concat([]string{"report", "issue"}, warranty[1:], []string{"--laboratory", "simulated", "--customer", "simulated"})...)
+	s.do("report", "approve", "R-0001")
+	contains(t, s.do("report", "amend", "R-0001", "--reason", "a new name", "--customer", "other"), "is now other", "No figure changed")
+
 	s.certify("SECOND", "1.05", "--supersedes", "FIRST", "--reason", "calibrated again")
 	s.do("retract", "--device", device, "--until", noon.AddDate(0, 0, 3).Format("2006-01-02"), "--reason", "loose clamp", "--wait")
 	s.stop()
 	s.restart()
+	contains(t, s.do("report", "list", "--touched"), "R-0001, approved", "added certificate SECOND")
 	sweep := query[map[string]string](s, "SELECT max(sweep_id) AS id FROM ivstream.results WHERE status = 'ok'")[0]["id"]
 	s.do("report", "module", "--sweep", sweep, "-o", out("later.html"), "--evidence", out("later.zip"))
 	s.stop()

@@ -109,7 +109,7 @@ func TestAJobFromMountingToAnAmendedReport(t *testing.T) {
 	b.await("R-0004", "SN-1: the power at STC (W) was")
 	b.submitForm("Approve", nil)
 	b.await("replaced by R-0004")
-	b.screenshot("bench.png")
+	b.screenshot("bench")
 	contains(t, flatText(t, b.download("PDF", "R-0004.pdf")), "Replaces R-0001", "The cell was calibrated", "What changed")
 	contains(t, run(t, nil, "verify", b.download("Evidence", "R-0004.zip")).ok(t), "Verified")
 	s.run("report", "amend", "R-0001", "--reason", "again").fails(t, 1, "amend R-0004")

@@ -3,6 +3,7 @@ package acquisition
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
@@ -44,7 +45,7 @@ func (s *Service) drive(ctx context.Context) error {
 			if stations, err := station.Parse(v.Site); err != nil {
 				s.Log.Error("the site's instruments are not driven", "site", id, "error", err)
 			} else if c := stations[s.config.Station]; c != nil {
-				tasks.Go(func() { s.contend(own, c) })
+				tasks.Go(func() { s.contend(own, c, text) })
 			}
 		}
 	}
@@ -52,7 +53,7 @@ func (s *Service) drive(ctx context.Context) error {
 }
 
 // contend drives a station whenever this replica has its lease, so that no two drive one instrument.
-func (s *Service) contend(ctx context.Context, c *station.Config) {
+func (s *Service) contend(ctx context.Context, c *station.Config, siteFile string) {
 	for again := true; again; again = retry.Sleep(ctx, 2*tick) {
 		revision, err := s.shared.hold(ctx, c.Site.ID, 0)
 		if err != nil {
@@ -73,7 +74,7 @@ func (s *Service) contend(ctx context.Context, c *station.Config) {
 		s.Log.Info("driving instruments", "site", c.Site.ID, "tracers", len(c.Tracers), "loggers", len(c.Loggers))
 		keeper.Go(func() { s.sweepUnnamed(held, c) })
 		keeper.Go(func() { s.announceFailures(held, c) })
-		s.operate(held, c)
+		s.operate(held, c, siteFile)
 		done()
 		keeper.Wait()
 	}
@@ -98,7 +99,7 @@ func (s *Service) keepLease(ctx context.Context, site string, revision uint64) {
 }
 
 // operate runs a station under its orders until ctx ends.
-func (s *Service) operate(ctx context.Context, c *station.Config) {
+func (s *Service) operate(ctx context.Context, c *station.Config, siteFile string) {
 	running := station.Start(ctx, c, s.ingest.submit, s.Log.With("site", c.Site.ID))
 	var written *pb.ListCampaignsResponse
 	report := func(ctx context.Context) {
@@ -112,7 +113,7 @@ func (s *Service) operate(ctx context.Context, c *station.Config) {
 	}
 	directed := false
 	for again := true; again; again = retry.Sleep(ctx, tick) {
-		if state, err := s.campaigns(ctx, c); err == nil {
+		if state, err := s.campaigns(ctx, c); err == nil && !s.startsUnderAnother(ctx, c.Site.ID, siteFile, state, running) {
 			running.Direct(state.GetCampaigns())
 			directed = true
 			report(ctx)
@@ -124,4 +125,20 @@ func (s *Service) operate(ctx context.Context, c *station.Config) {
 	if directed {
 		report(last)
 	}
+}
+
+// startsUnderAnother reports whether a new campaign was ordered, and the site file is no longer the station's. That campaign
+// is for the station that follows: this one would file its sweeps under the sample that was mounted before.
+func (s *Service) startsUnderAnother(
+	ctx context.Context, site, siteFile string, state *pb.ListCampaignsResponse, st *station.Station,
+) bool {
+	known := st.Status().GetCampaigns()
+	isNew := func(order *pb.CampaignStatus) bool {
+		return !slices.ContainsFunc(known, func(run *pb.CampaignStatus) bool { return station.SameRun(run, order) })
+	}
+	if !slices.ContainsFunc(state.GetCampaigns(), isNew) {
+		return false
+	}
+	v, err := s.Registry.Current(ctx, site)
+	return err == nil && v.Registry.GetText() != siteFile
 }

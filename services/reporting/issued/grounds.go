@@ -19,14 +19,27 @@ import (
 func (r *Register) GroundsOf(ctx context.Context, s *evidence.Statement) (*pb.ReportGrounds, error) {
 	filter := proto.CloneOf(cmp.Or(s.Decision.GetFilter(), &pb.ResultFilter{}))
 	g, last, err := r.survey(ctx, &pb.ReportGrounds{Filter: filter, SweepId: s.Decision.GetSweepId(), IsClean: s.IsClean})
-	switch {
-	case err != nil || filter.GetUntil() != nil:
-	case g.GetResults() > 0:
-		g.Filter.Until = timestamppb.New(last.Add(time.Microsecond))
-	default:
-		g.Filter.Until = timestamppb.Now()
+	if err != nil || filter.GetUntil() != nil {
+		return g, err
 	}
+	if s.IsClean {
+		last, err = r.lastDay(ctx, filter, last)
+	}
+	g.Filter.Until = timestamppb.New(last.Add(time.Microsecond))
 	return g, err
+}
+
+// lastDay returns the time of a selection's last device-day, if that is after its last sweep. Records make days too.
+func (r *Register) lastDay(ctx context.Context, filter *pb.ResultFilter, lastSweep time.Time) (last time.Time, err error) {
+	where, err := evidence.Selected(ctx, r.Version.Site.ID, filter, "")
+	if err != nil {
+		return last, err
+	}
+	err = r.deps.DB.QueryRow(ctx, "SELECT max(time) FROM ivstream.health WHERE "+where.SQL(), where.Args()...).Scan(&last)
+	if last.Before(lastSweep) {
+		return lastSweep, err
+	}
+	return last, err
 }
 
 // survey returns the grounds of the same selection as they are now, and the time of its last sweep.

@@ -79,7 +79,7 @@ func (b *builder) count(where store.Where) (n uint64, err error) {
 // sweepList names the sweeps that were used, and those that were left out with the reason.
 func (b *builder) sweepList(t sweepSet, used, selected uint64) error {
 	leftOut, err := results.List(b.ctx, b.DB, t.selected.And("NOT ("+t.used.SQL()+")", t.used.Args()...),
-		fmt.Sprint("ORDER BY time DESC, sweep_id LIMIT ", sweepsListed))
+		fmt.Sprint("ORDER BY status = 'ok' DESC, time DESC, sweep_id LIMIT ", sweepsListed))
 	if err != nil {
 		return err
 	}
@@ -100,7 +100,7 @@ func (b *builder) sweepList(t sweepSet, used, selected uint64) error {
 	b.heading("Sweeps used and left out")
 	b.table(rows...)
 	if uint64(len(all)) < selected {
-		b.say("These are the latest %d of the %d that were used, and the latest %d of the %d that were left out. "+
+		b.say("These are the latest %d of the %d that were used, and %d of the %d that were left out, the doubtful ones first. "+
 			"The report's evidence holds them all.", len(t.latest), used, len(leftOut), selected-used)
 	}
 	return nil

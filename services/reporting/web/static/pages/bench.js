@@ -58,7 +58,8 @@ function stateOf({ run }) {
   if (!run) return 'idle';
   const { stored = 0, failed = 0, failed_in_a_row: inARow = 0, note = '' } = run.counts ?? {};
   const failing = run.state === 'running' && Number(inARow) > 0;
-  return [tag(failing ? 'failing' : run.state, failing), `${run.id}: ${count(stored)} stored, ${count(failed)} failed`, note && muted(note)];
+  return [tag(failing ? 'failing' : run.state, failing),
+    `${run.id}: ${count(stored)} stored, ${count(failed)} failed`, note && muted(note)];
 }
 
 function tracers(site, channels, campaigns, done) {

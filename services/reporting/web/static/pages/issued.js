@@ -11,7 +11,8 @@ const person = () => field('Your name', 'person', '');
 export function issueButton(site, job, serial, done) {
   const issue = async values => post('issued', {
     site, person: values.get('person'), report: { kind: 'module', filter: { devices: [serial], campaign: values.get('campaign') } },
-    letterhead: { job: job.id, laboratory: values.get('laboratory'), logo: values.get('logo').size ? await encoded(values.get('logo')) : '' },
+    letterhead: { job: job.id, laboratory: values.get('laboratory'),
+      logo: values.get('logo').size ? await encoded(values.get('logo')) : '' },
   });
   return may('IssueReport') && opener('Prepare report', () => ask(`Prepare the report of ${serial}`, 'Prepare', issue, done,
     field('Laboratory (empty for that of the last report)', 'laboratory', ''),

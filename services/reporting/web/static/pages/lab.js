@@ -59,17 +59,25 @@ async function compare(text) {
   muted(`The weighted reference is ${plusMinus(scores[0].reference, scores[0].u_reference)} (k=2). En has the sum of the squared expanded uncertainties under the root.`)];
 }
 
+// The campaigns are counted from all of a site's results, so that is done seldom.
+const CAMPAIGNS_REFRESH_MS = 20_000;
+
+const campaignCard = (site, campaigns) => card('Campaigns', table([
+  ['Campaign', c => link(c.campaign, 'lab', { site, fit: 'tempco', campaign: c.campaign })],
+  ['From', c => moment(c.first), 'nowrap'],
+  ['To', c => moment(c.last), 'nowrap optional'],
+  ['Devices', c => count(c.devices), 'number'], ['Accepted', c => `${count(c.ok)} of ${count(c.sweeps)} stored`, 'number'],
+  ['Cell temperature', c => `${fixed(c.min_temperature, 1)} to ${fixed(c.max_temperature, 1, '°C')}`, 'number optional'],
+], campaigns, 'No sweep names a campaign yet. Coefficients can also be fitted from ordinary sweeps.'));
+
 export default async ({ site, given, live }) => {
-  const { module_types: types, campaigns } = await get('lab', { site });
+  const first = [await get('lab', { site })];
+  const { module_types: types, campaigns } = first[0];
   const { compare: compared, ...fitting } = given;
   return [
     title('Lab', 'The bench, its reports, campaigns, coefficients and comparisons.'),
     await live(refresh => bench(site, types, refresh)),
-    card('Campaigns', table([
-      ['Campaign', c => link(c.campaign, 'lab', { site, fit: 'tempco', campaign: c.campaign })], ['From', c => moment(c.first), 'nowrap'], ['To', c => moment(c.last), 'nowrap optional'],
-      ['Devices', c => count(c.devices), 'number'], ['Accepted', c => `${count(c.ok)} of ${count(c.sweeps)} stored`, 'number'],
-      ['Cell temperature', c => `${fixed(c.min_temperature, 1)} to ${fixed(c.max_temperature, 1, '°C')}`, 'number optional'],
-    ], campaigns, 'No sweep names a campaign yet. Coefficients can also be fitted from ordinary sweeps.')),
+    await live(async () => campaignCard(site, (first.pop() ?? await get('lab', { site })).campaigns), CAMPAIGNS_REFRESH_MS),
     card('Fit coefficients', form('lab', { site, compare: compared }, 'Fit',
       choice('Fit', 'fit', given.fit, [['tempco', 'Temperature coefficients'], ['correction', 'Correction parameters'], ['efficiency', 'Efficiency']]),
       choice('Module type', 'type', given.type, types), choice('Campaign', 'campaign', given.campaign, [['', '(all sweeps)'], ...campaigns.map(c => c.campaign)]), field('Device', 'device', given.device)),
