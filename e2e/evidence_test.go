@@ -86,7 +86,7 @@ func TestEvidenceOutlastsLaterChanges(t *testing.T) {
 	warranty := []string{"report", "warranty", "--first-year", "2", "--per-year", "0.5", "--commissioned", "2026-01-01", "--device", device}
 	s.do(append(warranty, "-o", out("warranty.pdf"), "--evidence", out("warranty.zip"))...)
 	keep(t, "warranty.pdf", must(os.ReadFile(out("warranty.pdf")))(t))
-	contains(t, string(openEvidence(t, out("warranty.zip")).Files["device-days.jsonl"]), plant.ID(3))
+	contains(t, string(openEvidence(t, out("warranty.zip")).Files["device-days.jsonl"]), plant.ID(3), `"traced_factor":`)
 
 	s.do(slices.Concat([]string{"report", "issue"}, warranty[1:], []string{"--laboratory", "simulated", "--customer", "simulated"})...)
 	s.do("report", "approve", "R-0001")
