@@ -97,6 +97,7 @@ func (s *server) fillEveryTable(t *testing.T) {
 	s.do("report", "issue", "module", "--site-id", "q", "--device", "a", "--laboratory", "simulated", "--customer", "simulated")
 	job := &pb.Job{Id: "J-1", Customer: "simulated", Samples: []*pb.Sample{{Serial: "SN-1", ModuleType: simulate.Mono60.Name}}}
 	must(pb.NewBenchServiceClient(s.dial()).SaveJob(t.Context(), &pb.SaveJobRequest{Site: "p", Job: job}))(t)
+	s.do("changes", "--view", "faults")
 	// A route of its own would go on sending while the data is damaged.
 	must(0, s.owner().Exec(t.Context(),
 		"INSERT INTO ivstream.notification_rows VALUES ('p', 'morning', 'chat', 'digest', '2026-06-10', '2026-06-10 07:00:00')"))(t)
@@ -114,14 +115,14 @@ func (s *server) views(history bool) map[string]string {
 	must(0, db.Select(s.t.Context(), &names, `SELECT DISTINCT table AS Name FROM system.columns
 		WHERE database = 'ivstream' AND name = 'site' AND table IN (SELECT name FROM system.tables WHERE engine = 'View')`))(s.t)
 	for _, view := range names {
-		columns, where := "*", "site IN ('p', 'q')"
+		columns, where := "* EXCEPT (stored_at)", "site IN ('p', 'q')"
 		switch {
 		case view.Name == "alerts": // they follow the data while it is damaged too
 			columns, where = "site, kind, subject, message", where+" AND closed IS NULL"
 		case view.Name == "revisions" && !history:
 			continue
 		case view.Name == "results" && !history:
-			columns = "* EXCEPT (revision, cause, registry_version)"
+			columns = "* EXCEPT (revision, cause, registry_version, stored_at)"
 		}
 		var rows string
 		must(0, db.QueryRow(s.t.Context(), fmt.Sprintf("SELECT arrayStringConcat(arraySort(groupArray(formatRow('CSV', *)))) "+

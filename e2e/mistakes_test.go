@@ -88,7 +88,7 @@ func (s *server) imported(site string, args ...string) (id, messages string) {
 // findings returns every value of a site's results that does not name the site or tell how the result came about.
 func (s *server) findings(site string) string {
 	s.t.Helper()
-	return s.do("query", "--format", "csv", `SELECT * EXCEPT (site, sweep_id, revision, cause, registry_version, sent_as)
+	return s.do("query", "--format", "csv", `SELECT * EXCEPT (site, sweep_id, revision, cause, registry_version, sent_as, stored_at)
 		FROM ivstream.results WHERE site = '`+site+`' ORDER BY device, time, pmax`)
 }
 

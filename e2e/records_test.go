@@ -59,8 +59,8 @@ func (s *server) labels(site string) map[string]string {
 	s.t.Helper()
 	all := map[string]string{}
 	for _, view := range []string{"records", "energy"} {
-		all[view] = s.do("query", "--format", "csv", "SELECT * EXCEPT (site, fault_kwh, soiling_kwh, unexplained_kwh) FROM ivstream."+view+
-			" WHERE site = '"+site+"' ORDER BY time, device")
+		all[view] = s.do("query", "--format", "csv", "SELECT * EXCEPT (site, fault_kwh, soiling_kwh, unexplained_kwh, stored_at)"+
+			" FROM ivstream."+view+" WHERE site = '"+site+"' ORDER BY time, device")
 	}
 	return all
 }

@@ -56,6 +56,7 @@ http:
     - {selector: ivstream.v1.ReportingService.ListResults, get: "/v1/results"}
     - {selector: ivstream.v1.ReportingService.GetResult, get: "/v1/results/{sweep_id}"}
     - {selector: ivstream.v1.ReportingService.WatchResults, get: "/v1/watch"}
+    - {selector: ivstream.v1.ChangeService.ReadChanges, get: "/v1/changes"}
     - {selector: ivstream.v1.ReportingService.Query, post: "/v1/query", body: "*"}
     - {selector: ivstream.v1.ReportingService.Settle, post: "/v1/settle", body: "*"}
     - {selector: ivstream.v1.DashboardService.ListSites, get: "/v1/sites"}

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -59,21 +60,12 @@ func (s *Service) runQuery(ctx context.Context, sql string, stream grpc.ServerSt
 	defer rows.Close()
 	response, size := &pb.QueryResponse{Columns: rows.Columns()}, 0
 	types := rows.ColumnTypes()
-	targets := make([]any, len(types))
 	for rows.Next() {
-		for k, t := range types {
-			targets[k] = new(any)
-			if t.ScanType() != nil {
-				targets[k] = reflect.New(t.ScanType()).Interface()
-			}
-		}
-		if err := rows.Scan(targets...); err != nil {
+		values, err := scanValues(rows, types)
+		if err != nil {
 			return queryError(err)
 		}
-		row := &structpb.ListValue{}
-		for k, target := range targets {
-			row.Values = append(row.Values, toValue(reflect.ValueOf(target), isDate(types[k].DatabaseTypeName())))
-		}
+		row := &structpb.ListValue{Values: values}
 		response.Rows = append(response.Rows, row)
 		if size += proto.Size(row); size >= responseBytes {
 			if err := stream.Send(response); err != nil {
@@ -86,6 +78,25 @@ func (s *Service) runQuery(ctx context.Context, sql string, stream grpc.ServerSt
 		return queryError(err)
 	}
 	return stream.Send(response)
+}
+
+// scanValues returns the current row, whatever its columns.
+func scanValues(rows driver.Rows, types []driver.ColumnType) ([]*structpb.Value, error) {
+	targets := make([]any, len(types))
+	for k, t := range types {
+		targets[k] = new(any)
+		if t.ScanType() != nil {
+			targets[k] = reflect.New(t.ScanType()).Interface()
+		}
+	}
+	if err := rows.Scan(targets...); err != nil {
+		return nil, err
+	}
+	values := make([]*structpb.Value, len(types))
+	for k, target := range targets {
+		values[k] = toValue(reflect.ValueOf(target), isDate(types[k].DatabaseTypeName()))
+	}
+	return values, nil
 }
 
 func queryError(err error) error {

@@ -96,6 +96,9 @@ func (s *Service) GetResult(ctx context.Context, r *pb.GetResultRequest) (*pb.Ge
 // WatchResults implements pb.ReportingServiceServer. It listens beside the
 // stream's consumer, so a client sees every result whichever replica it asks.
 func (s *Service) WatchResults(r *pb.WatchResultsRequest, stream grpc.ServerStreamingServer[pb.WatchResultsResponse]) error {
+	if r.GetAfter() != "" {
+		return s.changes.watchAfter(r, stream)
+	}
 	ctx := stream.Context()
 	messages := make(chan *nats.Msg, 64)
 	subscription, err := s.Bus.Conn().ChanSubscribe(bus.ResultsSubject, messages)

@@ -65,6 +65,7 @@ type Service struct {
 	plants   *summary.Cache
 	places   *overview.Cache
 	notifier *notify.Notifier
+	changes  changeServer
 	// keyFromFile is nil unless Config.SigningKey names it.
 	keyFromFile ed25519.PrivateKey
 	// gathering is full while evidence is being gathered.
@@ -101,6 +102,8 @@ func New(config Config, deps service.Deps) (*Service, error) {
 	pb.RegisterReportingServiceServer(deps.Host.GRPC, s)
 	pb.RegisterOperationsServiceServer(deps.Host.GRPC, s)
 	pb.RegisterDashboardServiceServer(deps.Host.GRPC, s)
+	s.changes = newChangeServer(deps)
+	pb.RegisterChangeServiceServer(deps.Host.GRPC, s.changes)
 	pb.RegisterEnergyServiceServer(deps.Host.GRPC, energyServer{Deps: deps})
 	pb.RegisterWorkServiceServer(deps.Host.GRPC, workServer{Deps: deps})
 	pb.RegisterPortfolioServiceServer(deps.Host.GRPC, portfolioServer{Deps: deps})

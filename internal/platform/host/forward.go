@@ -39,6 +39,7 @@ var Owners = map[protoreflect.Name]string{
 	"WorkService":         "reporting",
 	"PortfolioService":    "reporting",
 	"NotificationService": "reporting",
+	"ChangeService":       "reporting",
 	"EnergyService":       "reporting",
 	"DashboardService":    "reporting",
 	"ReportingService":    "reporting",

@@ -38,6 +38,8 @@ const (
 	History Repair = "history"
 	// Schema is migrated again.
 	Schema Repair = "schema"
+	// Journal empties the journal of the change feed, which ends all cursors. The next reader fills it again.
+	Journal Repair = "journal"
 	// Nothing is done for rows that nothing rests on.
 	Nothing Repair = "nothing"
 	// Awaited rows are counted until they are back, from their sender or from a backup.

@@ -87,6 +87,8 @@ func (in Inspector) repair(ctx context.Context, f Finding, rebuilders Rebuilders
 		return errors.Join(in.Bus.Rewind(ctx, bus.RegistryToCalibration), in.Bus.AwaitStored(ctx, bus.RegistryToCalibration))
 	case Schema:
 		return in.DB.Migrate(ctx)
+	case Journal:
+		return in.DB.Exec(ctx, "ALTER TABLE ivstream.change_rows DELETE WHERE 1 SETTINGS mutations_sync = 1")
 	case OutOfDate:
 		none, err := in.recomputeOutOfDate(ctx)
 		if err == nil && !none {

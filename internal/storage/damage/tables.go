@@ -126,6 +126,8 @@ var Tables = []Table{
 	{Name: "device_rows", Holds: "periods of devices", Rebuild: History},
 	{Name: "log_rows", Holds: "entries of the plant's log", Rebuild: History},
 	{Name: "replay_rows", Holds: "records of the progress of replays", Rebuild: Nothing, Backup: BeforeCut},
+	// No cursor outlasts a restore, since its copy may hold rows that the backup lacks.
+	{Name: "change_rows", Holds: "entries of the change feed", Rebuild: Journal, Pruned: true, Backup: Never, Time: "day"},
 	{Name: "schema_migrations", Holds: "records of migrations", Rebuild: Schema, Backup: Never, Site: "''"},
 }
 

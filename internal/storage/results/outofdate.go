@@ -20,10 +20,10 @@ func OutOfDate(where store.Where) store.Where { return where.And("has(warnings, 
 // Only the holder of a REDO job may call it, since it takes the rows' next generation.
 func MarkOutOfDate(ctx context.Context, db *store.DB, stale []*pb.Result) error {
 	where := archive.Among(stale, (*pb.Result).GetSweepId).And("NOT has(warnings, ?)", OutOfDateCode)
-	// The precedence holds the generation from bit 44 up. Without its fingerprint, any recomputation replaces the row.
+	// Without its fingerprint, any recomputation replaces the row.
 	err := db.Exec(ctx, `INSERT INTO ivstream.result_rows
 		SELECT * REPLACE (arrayPushBack(warnings, '`+OutOfDateCode+`') AS warnings, generation + 1 AS generation,
-			precedence + bitShiftLeft(toUInt64(1), 44) AS precedence, 0 AS fingerprint)
+			`+nextPrecedence+` AS precedence, 0 AS fingerprint)
 		FROM (SELECT * FROM ivstream.result_rows FINAL WHERE `+where.SQL()+")", where.Args()...)
 	if err != nil {
 		return fmt.Errorf("mark results as out of date: %w", err)

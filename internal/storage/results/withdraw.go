@@ -29,6 +29,9 @@ func withdrawalOf(l *pb.Lineage) string {
 	return string(InForce)
 }
 
+// nextPrecedence is the SQL of a row's precedence in its next generation, which is in the bits from 44 up, if that is stored now.
+const nextPrecedence = "toUInt64(bitShiftLeft(bitShiftRight(precedence, 44) + 1, 44) + 17592186044415 - toUnixTimestamp64Milli(now64(3)))"
+
 // Withdraw sets the withdrawal of stored results, and leaves their values and revision as they are. It is safe to repeat.
 // Only the holder of a REDO job may call it, since it takes the rows' next generation.
 func Withdraw(ctx context.Context, db *store.DB, rows []*pb.Result, as Withdrawal) error {
@@ -42,7 +45,7 @@ func Withdraw(ctx context.Context, db *store.DB, rows []*pb.Result, as Withdrawa
 	}
 	where := archive.Around(rows).In("concat(sweep_id, device)", keys).And("withdrawn != ?", string(as))
 	err := db.Exec(ctx, `INSERT INTO ivstream.result_rows
-		SELECT * REPLACE (? AS withdrawn, generation + 1 AS generation, precedence + bitShiftLeft(toUInt64(1), 44) AS precedence)
+		SELECT * REPLACE (? AS withdrawn, generation + 1 AS generation, `+nextPrecedence+` AS precedence)
 		FROM (SELECT * FROM ivstream.result_rows FINAL WHERE `+where.SQL()+")", append([]any{string(as)}, where.Args()...)...)
 	if err != nil {
 		return fmt.Errorf("withdraw results: %w", err)

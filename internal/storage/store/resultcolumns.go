@@ -43,6 +43,12 @@ func codeLines(text string) (columns []string) {
 	return columns
 }
 
+// The low 44 bits of a result's precedence count down the milliseconds at which it was stored.
+const (
+	storedAtColumn = "stored_at DateTime64(6, 'UTC') COMMENT 'When this row was stored, UTC'"
+	storedAt       = "fromUnixTimestamp64Micro(1000 * toInt64(17592186044415 - bitAnd(precedence, 17592186044415)), 'UTC') AS stored_at"
+)
+
 func alterResults(first, added []string) []string {
 	additions := "ADD COLUMN IF NOT EXISTS " + strings.Join(added, ", ADD COLUMN IF NOT EXISTS ")
 	firstNames, firstList := forView(first)
@@ -55,8 +61,9 @@ func alterResults(first, added []string) []string {
 	return []string{
 		"ALTER TABLE ivstream.result_rows " + additions + ", ADD COLUMN IF NOT EXISTS withdrawn LowCardinality(String)",
 		"ALTER TABLE ivstream.superseded_rows " + additions,
-		fmt.Sprintf("CREATE OR REPLACE VIEW ivstream.results (%s, %s) AS SELECT %s, %s FROM ivstream.result_rows FINAL WHERE %s "+
-			"COMMENT 'One row for each sweep: its current revision'", firstList, addedList, firstNames, addedNames, counts),
+		fmt.Sprintf("CREATE OR REPLACE VIEW ivstream.results (%s, %s, %s) AS SELECT %s, %s, %s FROM ivstream.result_rows FINAL WHERE %s "+
+			"COMMENT 'One row for each sweep: its current revision'",
+			firstList, addedList, storedAtColumn, firstNames, addedNames, storedAt, counts),
 		fmt.Sprintf("CREATE OR REPLACE VIEW ivstream.revisions (%s, is_current Bool COMMENT 'Whether this is the revision in results', %s) "+
 			"AS SELECT * FROM (%s UNION ALL %s) WHERE 1 COMMENT 'Every revision of every result, with its cause'",
 			firstList, addedList, revisions("result_rows", "toBool("+counts+")"), revisions("superseded_rows", "false")),

@@ -426,7 +426,9 @@ type WatchResultsRequest struct {
 	// Empty for all sites.
 	Site string `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
 	// Empty for all devices. These three select as in ResultFilter.
-	Devices       []string `protobuf:"bytes,2,rep,name=devices,proto3" json:"devices,omitempty"`
+	Devices []string `protobuf:"bytes,2,rep,name=devices,proto3" json:"devices,omitempty"`
+	// A cursor of the change feed of results, or "now". With it the results come whole, and withdrawals and cursors come too.
+	After         string   `protobuf:"bytes,3,opt,name=after,proto3" json:"after,omitempty"`
 	Location      string   `protobuf:"bytes,16,opt,name=location,proto3" json:"location,omitempty"`
 	Tags          []string `protobuf:"bytes,17,rep,name=tags,proto3" json:"tags,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -477,6 +479,13 @@ func (x *WatchResultsRequest) GetDevices() []string {
 	return nil
 }
 
+func (x *WatchResultsRequest) GetAfter() string {
+	if x != nil {
+		return x.After
+	}
+	return ""
+}
+
 func (x *WatchResultsRequest) GetLocation() string {
 	if x != nil {
 		return x.Location
@@ -492,8 +501,12 @@ func (x *WatchResultsRequest) GetTags() []string {
 }
 
 type WatchResultsResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Results       []*Result              `protobuf:"bytes,1,rep,name=results,proto3" json:"results,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Results []*Result              `protobuf:"bytes,1,rep,name=results,proto3" json:"results,omitempty"`
+	// The site, device, time and sweep_id of results that have left the view, of any device. Only with after.
+	Withdrawn []*Result `protobuf:"bytes,2,rep,name=withdrawn,proto3" json:"withdrawn,omitempty"`
+	// Where to go on after this response. Only with after.
+	Cursor        string `protobuf:"bytes,3,opt,name=cursor,proto3" json:"cursor,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -533,6 +546,20 @@ func (x *WatchResultsResponse) GetResults() []*Result {
 		return x.Results
 	}
 	return nil
+}
+
+func (x *WatchResultsResponse) GetWithdrawn() []*Result {
+	if x != nil {
+		return x.Withdrawn
+	}
+	return nil
+}
+
+func (x *WatchResultsResponse) GetCursor() string {
+	if x != nil {
+		return x.Cursor
+	}
+	return ""
 }
 
 type QueryRequest struct {
@@ -742,14 +769,17 @@ const file_ivstream_v1_reporting_proto_rawDesc = "" +
 	"\x11GetResultResponse\x12+\n" +
 	"\x06result\x18\x01 \x01(\v2\x13.ivstream.v1.ResultR\x06result\x12(\n" +
 	"\x05sweep\x18\x02 \x01(\v2\x12.ivstream.v1.SweepR\x05sweep\x121\n" +
-	"\trevisions\x18\x03 \x03(\v2\x13.ivstream.v1.ResultR\trevisions\"s\n" +
+	"\trevisions\x18\x03 \x03(\v2\x13.ivstream.v1.ResultR\trevisions\"\x89\x01\n" +
 	"\x13WatchResultsRequest\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x12\x18\n" +
-	"\adevices\x18\x02 \x03(\tR\adevices\x12\x1a\n" +
+	"\adevices\x18\x02 \x03(\tR\adevices\x12\x14\n" +
+	"\x05after\x18\x03 \x01(\tR\x05after\x12\x1a\n" +
 	"\blocation\x18\x10 \x01(\tR\blocation\x12\x12\n" +
-	"\x04tags\x18\x11 \x03(\tR\x04tags\"E\n" +
+	"\x04tags\x18\x11 \x03(\tR\x04tags\"\x90\x01\n" +
 	"\x14WatchResultsResponse\x12-\n" +
-	"\aresults\x18\x01 \x03(\v2\x13.ivstream.v1.ResultR\aresults\" \n" +
+	"\aresults\x18\x01 \x03(\v2\x13.ivstream.v1.ResultR\aresults\x121\n" +
+	"\twithdrawn\x18\x02 \x03(\v2\x13.ivstream.v1.ResultR\twithdrawn\x12\x16\n" +
+	"\x06cursor\x18\x03 \x01(\tR\x06cursor\" \n" +
 	"\fQueryRequest\x12\x10\n" +
 	"\x03sql\x18\x01 \x01(\tR\x03sql\"Y\n" +
 	"\rQueryResponse\x12\x18\n" +
@@ -803,22 +833,23 @@ var file_ivstream_v1_reporting_proto_depIdxs = []int32{
 	13, // 5: ivstream.v1.GetResultResponse.sweep:type_name -> ivstream.v1.Sweep
 	12, // 6: ivstream.v1.GetResultResponse.revisions:type_name -> ivstream.v1.Result
 	12, // 7: ivstream.v1.WatchResultsResponse.results:type_name -> ivstream.v1.Result
-	14, // 8: ivstream.v1.QueryResponse.rows:type_name -> google.protobuf.ListValue
-	1,  // 9: ivstream.v1.ReportingService.ListResults:input_type -> ivstream.v1.ListResultsRequest
-	3,  // 10: ivstream.v1.ReportingService.GetResult:input_type -> ivstream.v1.GetResultRequest
-	5,  // 11: ivstream.v1.ReportingService.WatchResults:input_type -> ivstream.v1.WatchResultsRequest
-	7,  // 12: ivstream.v1.ReportingService.Query:input_type -> ivstream.v1.QueryRequest
-	9,  // 13: ivstream.v1.ReportingService.Settle:input_type -> ivstream.v1.SettleRequest
-	2,  // 14: ivstream.v1.ReportingService.ListResults:output_type -> ivstream.v1.ListResultsResponse
-	4,  // 15: ivstream.v1.ReportingService.GetResult:output_type -> ivstream.v1.GetResultResponse
-	6,  // 16: ivstream.v1.ReportingService.WatchResults:output_type -> ivstream.v1.WatchResultsResponse
-	8,  // 17: ivstream.v1.ReportingService.Query:output_type -> ivstream.v1.QueryResponse
-	10, // 18: ivstream.v1.ReportingService.Settle:output_type -> ivstream.v1.SettleResponse
-	14, // [14:19] is the sub-list for method output_type
-	9,  // [9:14] is the sub-list for method input_type
-	9,  // [9:9] is the sub-list for extension type_name
-	9,  // [9:9] is the sub-list for extension extendee
-	0,  // [0:9] is the sub-list for field type_name
+	12, // 8: ivstream.v1.WatchResultsResponse.withdrawn:type_name -> ivstream.v1.Result
+	14, // 9: ivstream.v1.QueryResponse.rows:type_name -> google.protobuf.ListValue
+	1,  // 10: ivstream.v1.ReportingService.ListResults:input_type -> ivstream.v1.ListResultsRequest
+	3,  // 11: ivstream.v1.ReportingService.GetResult:input_type -> ivstream.v1.GetResultRequest
+	5,  // 12: ivstream.v1.ReportingService.WatchResults:input_type -> ivstream.v1.WatchResultsRequest
+	7,  // 13: ivstream.v1.ReportingService.Query:input_type -> ivstream.v1.QueryRequest
+	9,  // 14: ivstream.v1.ReportingService.Settle:input_type -> ivstream.v1.SettleRequest
+	2,  // 15: ivstream.v1.ReportingService.ListResults:output_type -> ivstream.v1.ListResultsResponse
+	4,  // 16: ivstream.v1.ReportingService.GetResult:output_type -> ivstream.v1.GetResultResponse
+	6,  // 17: ivstream.v1.ReportingService.WatchResults:output_type -> ivstream.v1.WatchResultsResponse
+	8,  // 18: ivstream.v1.ReportingService.Query:output_type -> ivstream.v1.QueryResponse
+	10, // 19: ivstream.v1.ReportingService.Settle:output_type -> ivstream.v1.SettleResponse
+	15, // [15:20] is the sub-list for method output_type
+	10, // [10:15] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_ivstream_v1_reporting_proto_init() }

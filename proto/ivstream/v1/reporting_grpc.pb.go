@@ -38,6 +38,7 @@ type ReportingServiceClient interface {
 	GetResult(ctx context.Context, in *GetResultRequest, opts ...grpc.CallOption) (*GetResultResponse, error)
 	// WatchResults streams the headline fields of results as they are stored. A
 	// client that falls behind gets an error, and can catch up with ListResults.
+	// One that passes a cursor misses nothing.
 	WatchResults(ctx context.Context, in *WatchResultsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchResultsResponse], error)
 	// Query runs read-only SQL. Tokens limited to some sites may not.
 	Query(ctx context.Context, in *QueryRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[QueryResponse], error)
@@ -134,6 +135,7 @@ type ReportingServiceServer interface {
 	GetResult(context.Context, *GetResultRequest) (*GetResultResponse, error)
 	// WatchResults streams the headline fields of results as they are stored. A
 	// client that falls behind gets an error, and can catch up with ListResults.
+	// One that passes a cursor misses nothing.
 	WatchResults(*WatchResultsRequest, grpc.ServerStreamingServer[WatchResultsResponse]) error
 	// Query runs read-only SQL. Tokens limited to some sites may not.
 	Query(*QueryRequest, grpc.ServerStreamingServer[QueryResponse]) error

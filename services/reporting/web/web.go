@@ -32,6 +32,7 @@ func Register(h *host.Host) error {
 		pb.RegisterAcquisitionServiceHandler, pb.RegisterCampaignServiceHandler,
 		pb.RegisterTranslatorServiceHandler, pb.RegisterFittingServiceHandler, pb.RegisterUncertaintyServiceHandler,
 		pb.RegisterHealthServiceHandler, pb.RegisterTraceabilityServiceHandler,
+		pb.RegisterChangeServiceHandler,
 		pb.RegisterEnergyServiceHandler, pb.RegisterWorkServiceHandler, pb.RegisterPortfolioServiceHandler,
 		pb.RegisterNotificationServiceHandler,
 		pb.RegisterCalibrationServiceHandler, pb.RegisterLedgerServiceHandler, pb.RegisterSensorServiceHandler,
