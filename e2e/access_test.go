@@ -111,7 +111,8 @@ func invoke(conn *grpc.ClientConn, name string, method protoreflect.MethodDescri
 // withoutSite lists the RPCs whose request names no site, and what a token that is limited to some gets from each.
 // A new RPC needs a site field, or an entry here.
 var withoutSite = map[protoreflect.Name]codes.Code{
-	"Query": codes.PermissionDenied, "GetStatus": codes.PermissionDenied, "ListDeadLetters": codes.PermissionDenied,
+	"Query":     codes.InvalidArgument, // it has no SQL; the walk with a site's login has the rest
+	"GetStatus": codes.PermissionDenied, "ListDeadLetters": codes.PermissionDenied,
 	"DismissDamage": codes.PermissionDenied, "ResolveDeadLetter": codes.PermissionDenied,
 	"CheckData": codes.PermissionDenied, "RefillTable": codes.PermissionDenied, "TryNotifications": codes.PermissionDenied,
 	"ListSites": codes.OK, "Settle": codes.OK, // the first lists the token's own, the second answers nothing

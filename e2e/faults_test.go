@@ -113,7 +113,8 @@ func TestNoLossUnderFaults(t *testing.T) {
 	plant := simulate.NewPlant(simulate.Config{Site: "p", Seed: *faultSeed, Strings: faultStrings, Sky: simulate.Steady, Sampling: simulate.Sampling{Points: 32, Quantise: true}})
 	site, minutes := write(t, "site.yaml", string(plant.SiteYAML())), faultMinutes**faultRounds
 	// Every column but those that tell the path by which a result was reached.
-	const digests = "SELECT sweep_id AS id, toString(cityHash64(toString(tuple(* EXCEPT (revision, cause, stored_at))))) AS digest FROM ivstream.results"
+	const digests = "SELECT sweep_id AS id, toString(cityHash64(toString(tuple(* EXCEPT (revision, cause, stored_at))))) AS digest " +
+		"FROM ivstream.results"
 	type result struct{ ID, Digest string }
 
 	calm, want := up(t), map[string]string{}

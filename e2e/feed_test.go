@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
+	"os"
 	"path/filepath"
 	"reflect"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -200,6 +202,14 @@ func TestACopyThatFollowsTheFeedEqualsTheView(t *testing.T) {
 	}
 	_, answer := fetch(t, "GET", s.HTTP+"/v1/changes?view=faults", "")
 	contains(t, answer, `"bypassed"`, `"cursor"`)
+
+	digests := regexp.MustCompile("(?s)```sql\n(.*?)```").FindStringSubmatch(string(must(os.ReadFile("../docs/extracts.md"))(t)))[1]
+	loaded := query[row](s, digests+" ORDER BY ALL")
+	s.do("retract", "--site-id", "q", "--device", "b", "--from", "2026-06-10T12:50Z", "--reason", "shade", "--wait")
+	now, last := query[row](s, digests+" ORDER BY ALL"), len(loaded)-1
+	if !reflect.DeepEqual(now[:last], loaded[:last]) || reflect.DeepEqual(now[last], loaded[last]) {
+		t.Error("the manual's digests do not differ on just the day of a retraction")
+	}
 
 	t.Log("cursors that cannot serve")
 	s.run("changes", "--after", "yesterday").fails(t, 1, "not one that ivstream gave out")

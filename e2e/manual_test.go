@@ -22,6 +22,8 @@ type reader struct {
 	dir string
 	// sweepID stands for SWEEP_ID.
 	sweepID string
+	// programs is put before the PATH, and ends in a colon.
+	programs string
 }
 
 func newReader(t *testing.T) *reader {
@@ -35,12 +37,25 @@ func newReader(t *testing.T) *reader {
 	return r
 }
 
+// bringPython gives the reader the protos, and a python3 that has gRPC. The first on the PATH may not be the system's.
+func (r *reader) bringPython() {
+	must(0, os.CopyFS(filepath.Join(r.dir, "proto"), os.DirFS("../proto")))(r.t)
+	for _, name := range []string{"python3", "/usr/bin/python3"} {
+		path, err := exec.LookPath(name)
+		if err == nil && exec.Command(path, "-c", "import grpc, grpc_tools, google.protobuf").Run() == nil {
+			r.programs = filepath.Dir(path) + ":"
+			return
+		}
+	}
+	testenv.Missing(r.t, "Python with grpcio and grpcio-tools")
+}
+
 func (r *reader) dataDir() string { return filepath.Join(r.dir, cli.DefaultDataDir) }
 
 func (r *reader) env() []string {
 	e, _ := cli.ReadEndpoints(r.dataDir()) // empty until a server runs
 	return []string{
-		"PATH=" + filepath.Dir(binary) + ":" + os.Getenv("PATH"), "CURL_HOME=" + r.dir,
+		"PATH=" + r.programs + filepath.Dir(binary) + ":" + os.Getenv("PATH"), "CURL_HOME=" + r.dir,
 		"IVSTREAM_PORTS=auto", "IVSTREAM_DATA_DIR=" + r.dataDir(), "TOKEN=" + e.Token,
 	}
 }
@@ -55,6 +70,9 @@ func (r *reader) follow(step manual.Step) {
 	if step.File != "" {
 		must(0, os.WriteFile(filepath.Join(r.dir, step.File), []byte(step.Text), 0o644))(r.t)
 		return
+	}
+	if strings.Contains(step.Command, "grpc_tools.protoc") {
+		r.bringPython()
 	}
 	command, inBackground := strings.CutSuffix(step.Command, "&")
 	if inBackground || startsServer.MatchString(command) && !strings.Contains(command, "--write-files") {

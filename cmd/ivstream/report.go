@@ -10,14 +10,12 @@ import (
 
 	"github.com/ivstream/ivstream/internal/cli"
 	"github.com/ivstream/ivstream/internal/platform/atomicfile"
-	"github.com/ivstream/ivstream/internal/platform/remote"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/services/reporting/report"
 )
 
 func init() {
 	register(newReportCommand)
-	register(newExportCommand)
 }
 
 func newReportCommand() *cobra.Command {
@@ -64,24 +62,6 @@ func newReportCommand() *cobra.Command {
 func setTerms(request *pb.ReportRequest, terms *pb.DecideRequest, commissioned cli.Instant) {
 	request.Rule, request.AsMeasured, request.Commissioned = terms.GetRule(), terms.GetAsMeasured(), commissioned.Timestamp
 	request.Guard, request.Tolerance, request.FirstYear, request.PerYear = terms.Guard, terms.Tolerance, terms.FirstYear, terms.PerYear
-}
-
-func newExportCommand() *cobra.Command {
-	var filter func() *pb.ResultFilter
-	var output string
-	cmd := cli.Client(&cobra.Command{Use: "export", Short: "Write stored results as CSV, xlsx or Parquet"}, func(c *cli.Call) error {
-		return saveFile(c.Command, output, []string{"csv", "xlsx", "parquet"}, func(w io.Writer, format string) error {
-			stream, err := pb.NewDashboardServiceClient(c.Conn).Export(c.Context(), &pb.ExportRequest{Site: c.Site, Filter: filter(), Format: format})
-			if err != nil {
-				return err
-			}
-			return remote.CopyParts(w, stream.Recv)
-		})
-	})
-	filter = resultFilterFlags(cmd.Flags())
-	cmd.Flags().StringVarP(&output, "output", "o", "results.csv", "file to write; its ending, .csv, .xlsx or .parquet, gives the format")
-	_ = cmd.Flags().MarkHidden("format")
-	return cmd
 }
 
 // saveFile writes a file whole or not at all, in the format that its ending names.

@@ -39,7 +39,7 @@ func newTokenCommand() *cobra.Command {
 		RunE:  func(_ *cobra.Command, args []string) error { return auth.Revoke(file, args[0]) },
 	}, &cobra.Command{
 		Use:   "list",
-		Short: "List the tokens' names, roles and sites",
+		Short: "List the tokens' names, roles, sites and SQL users",
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			grants, err := auth.ReadGrants(file)
@@ -47,9 +47,9 @@ func newTokenCommand() *cobra.Command {
 				return err
 			}
 			out := cli.NewPrinter(cmd.OutOrStdout(), cli.Table)
-			out.Header("name", "role", "sites (all if empty)")
+			out.Header("name", "role", "sites (all if empty)", "SQL user")
 			for _, g := range grants {
-				out.Cells(g.Name, g.Role, strings.Join(g.Sites, ", "))
+				out.Cells(g.Name, g.Role, strings.Join(g.Sites, ", "), g.SQLUser())
 			}
 			return out.Flush()
 		},

@@ -92,13 +92,13 @@ func Up(ctx context.Context, l Local, log *slog.Logger, ready Ready) error {
 		}
 		engine, err := embedded.StartClickHouse(ctx, embedded.ClickHouseConfig{
 			Dir: filepath.Join(l.DataDir, engineDir), Library: library, Port: l.port(clickHousePort), HTTPPort: l.port(clickHouseHTTPPort), Log: log,
-			Limits: l.Reporting.SQL, NoLandlock: l.NoLandlock,
+			Limits: l.Reporting.SQL, NoLandlock: l.NoLandlock, TokenFile: l.Host.TokenFile,
 		})
 		if err != nil {
 			return err
 		}
 		defer engine.Close()
-		p.engine, p.Store.SoleWriter = engine, true
+		p.engine, p.Store.SoleWriter, p.Store.BeforeDial = engine, true, engine.AwaitRestart
 		p.Store.URL, p.Reporting.ReadOnlyURL = engine.URL, engine.AnalystURL
 		endpoints.Analyst, endpoints.AnalystHTTP = engine.AnalystURL, engine.AnalystHTTPURL
 	}

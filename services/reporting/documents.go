@@ -78,6 +78,14 @@ func (s *Service) Export(r *pb.ExportRequest, stream grpc.ServerStreamingServer[
 	if write == nil {
 		return status.Errorf(codes.InvalidArgument, "an export cannot be %q: use csv, xlsx or parquet", r.GetFormat())
 	}
+	file := parts(func(p []byte) error { return stream.Send(&pb.ExportResponse{Data: p}) })
+	if r.GetView() != "" {
+		view, err := export.SelectView(ctx, s.DB, r.GetView(), r.GetSite(), r.GetFilter())
+		if err != nil {
+			return err
+		}
+		return file.from(func(w io.Writer) error { return view.Write(ctx, w, cmp.Or(r.GetFormat(), "csv"), s.Engine) })
+	}
 	where, err := results.Matching(ctx, r.GetSite(), r.GetFilter())
 	if err != nil {
 		return err
@@ -91,7 +99,7 @@ func (s *Service) Export(r *pb.ExportRequest, stream grpc.ServerStreamingServer[
 			return status.Errorf(codes.InvalidArgument, "%d results are more than the %d that a sheet holds: narrow the filter, or use csv or parquet", rows, export.MaxSheetRows)
 		}
 	}
-	return parts(func(p []byte) error { return stream.Send(&pb.ExportResponse{Data: p}) }).from(func(w io.Writer) error {
+	return file.from(func(w io.Writer) error {
 		return write(w, func(visit func(*pb.Result) error) error {
 			// The table's own order, which needs no sorting.
 			return results.Each(ctx, s.DB, where, "ORDER BY site, toDate(time), device, time, sweep_id SETTINGS max_block_size = 4096", visit)

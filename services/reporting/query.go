@@ -20,6 +20,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/platform/auth"
 	"github.com/ivstream/ivstream/internal/platform/sqllimit"
+	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -31,26 +32,32 @@ const (
 
 // Query implements pb.ReportingServiceServer.
 func (s *Service) Query(r *pb.QueryRequest, stream grpc.ServerStreamingServer[pb.QueryResponse]) error {
-	if err := auth.CheckAllSites(stream.Context()); err != nil {
-		return err
-	}
 	if strings.TrimSpace(r.GetSql()) == "" || len(r.GetSql()) > maxQueryBytes {
 		return status.Errorf(codes.InvalidArgument, "the SQL must have from 1 to %d bytes", maxQueryBytes)
 	}
-	ctx, release, err := s.confine(stream.Context())
+	user := s.analyst
+	if len(auth.Caller(stream.Context()).Sites) > 0 {
+		own, err := s.loginOfCaller(stream.Context())
+		if err != nil {
+			return err
+		}
+		defer own.Close()
+		user = own
+	}
+	ctx, release, err := s.confine(stream.Context(), user)
 	if err != nil {
 		return err
 	}
 	defer release()
-	err = s.runQuery(ctx, r.GetSql(), stream)
+	err = runQuery(ctx, user, r.GetSql(), stream)
 	if err != nil && ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
 	return err
 }
 
-func (s *Service) runQuery(ctx context.Context, sql string, stream grpc.ServerStreamingServer[pb.QueryResponse]) error {
-	rows, err := s.analyst.Query(ctx, sql)
+func runQuery(ctx context.Context, user *store.DB, sql string, stream grpc.ServerStreamingServer[pb.QueryResponse]) error {
+	rows, err := user.Query(ctx, sql)
 	if errors.Is(err, io.EOF) {
 		return nil // a statement that answers nothing
 	}

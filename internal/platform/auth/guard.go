@@ -103,7 +103,7 @@ func isHealth(fullMethod string) bool {
 
 // admit checks one request and returns the context to handle it in.
 func (g *Guard) admit(ctx context.Context, fullMethod string, request proto.Message) (context.Context, error) {
-	grant, err := g.Tokens.Authorize(secretIn(ctx), RolesOf(fullMethod)...)
+	grant, err := g.Tokens.Authorize(SecretIn(ctx), RolesOf(fullMethod)...)
 	if err != nil {
 		return nil, err
 	}
@@ -117,7 +117,8 @@ func (g *Guard) admit(ctx context.Context, fullMethod string, request proto.Mess
 	return ctx, confine(ctx, grant, request.ProtoReflect())
 }
 
-func secretIn(ctx context.Context) string {
+// SecretIn returns the token of an incoming call.
+func SecretIn(ctx context.Context) string {
 	if values := metadata.ValueFromIncomingContext(ctx, "authorization"); len(values) > 0 {
 		return SecretOf(values[0])
 	}
@@ -195,7 +196,7 @@ func (s *guardedStream) Context() context.Context { return s.ctx }
 
 // stillGranted returns an error unless the token allows what it did when the stream began.
 func (s *guardedStream) stillGranted() error {
-	now, err := s.guard.Tokens.Authorize(secretIn(s.ctx), RolesOf(s.method)...)
+	now, err := s.guard.Tokens.Authorize(SecretIn(s.ctx), RolesOf(s.method)...)
 	if err == nil && !slices.Equal(now.Sites, Caller(s.ctx).Sites) {
 		return status.Errorf(codes.PermissionDenied, "the sites of the token %q have changed: call again", now.Name)
 	}

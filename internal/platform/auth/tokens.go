@@ -50,6 +50,15 @@ func (g Grant) HasRole(allowed ...pb.Role) bool {
 // HasSite reports whether the grant covers the site.
 func (g Grant) HasSite(site string) bool { return len(g.Sites) == 0 || slices.Contains(g.Sites, site) }
 
+// SQLUser returns the name under which a token with sites logs in to ClickHouse, and "" for any other token or one that may not read.
+func (g Grant) SQLUser() string {
+	const digits = 16
+	if _, err := hex.DecodeString(g.SHA256); err != nil || len(g.SHA256) < digits || len(g.Sites) == 0 || !g.HasRole(pb.Role_ROLE_READ) {
+		return ""
+	}
+	return "token_" + g.SHA256[:digits]
+}
+
 // NewSecret returns a fresh token.
 func NewSecret() string { return "ivs_" + rand.Text() }
 

@@ -50,10 +50,14 @@ type ClickHouseConfig struct {
 	NoLandlock bool
 	// Grants, if set, are the GRANT statements of the services' user, for an engine that stands for an outside server.
 	Grants []string
-	Log    *slog.Logger
+	// TokenFile, if set, gives each token with sites a login that sees only those.
+	TokenFile string
+	Log       *slog.Logger
 
 	// noAnalyst leaves out the read-only user.
 	noAnalyst bool
+	// noLogins leaves out the users of tokens.
+	noLogins bool
 	// keepWorkDir leaves file() working, so that tests can see the other defences.
 	keepWorkDir bool
 }
@@ -73,6 +77,11 @@ type ClickHouse struct {
 	// conn is the services' user.
 	conn driver.Conn
 
+	// restarting is held while the logins are changed. The process that is ended for that is retired.
+	restarting sync.RWMutex
+	logins     []login
+	retired    atomic.Pointer[os.Process]
+
 	mu       sync.Mutex
 	restarts []Restart
 }
@@ -86,12 +95,17 @@ func StartClickHouse(ctx context.Context, config ClickHouseConfig) (*ClickHouse,
 	}
 	// The seal may not hold with another version of the library.
 	err = sqllimit.CheckNoFiles(func(query string) error { return c.conn.Exec(ctx, query) })
-	if err == nil {
+	switch {
+	case err != nil:
+		config.Log.Error("the analyst's user is turned off, because its SQL might read files", "cause", err, "tested_version", libraryVersion)
+		config.noAnalyst = true
+	case config.TokenFile != "" && !c.isTestedVersion():
+		config.Log.Warn("tokens with sites get no SQL", "cause", ErrNoLogins)
+		config.noLogins = true
+	default:
 		return c, nil
 	}
 	c.Close()
-	config.Log.Error("the analyst's user is turned off, because its SQL might read files", "cause", err, "tested_version", libraryVersion)
-	config.noAnalyst = true
 	return startOnFreePorts(ctx, config)
 }
 
@@ -113,7 +127,11 @@ func startClickHouse(ctx context.Context, config ClickHouseConfig) (*ClickHouse,
 	if err := reservePorts(&config.Port, &config.HTTPPort); err != nil {
 		return nil, fmt.Errorf("the embedded ClickHouse cannot listen: %w; pass --ports auto to use free ports", err)
 	}
-	passwords, err := configure(config)
+	logins, err := config.readLogins()
+	if err != nil {
+		return nil, err
+	}
+	passwords, err := configure(config, logins)
 	if err != nil {
 		return nil, fmt.Errorf("configure the embedded ClickHouse: %w", err)
 	}
@@ -123,7 +141,7 @@ func startClickHouse(ctx context.Context, config ClickHouseConfig) (*ClickHouse,
 		AnalystURL: fmt.Sprintf("clickhouse://analyst:%s@127.0.0.1:%d/ivstream", passwords.Analyst, config.Port),
 		// clickhouse-connect refuses a DSN with the path "/" or a database in its query. The "?" lets a script append "&query=".
 		AnalystHTTPURL: fmt.Sprintf("http://analyst:%s@127.0.0.1:%d?", passwords.Analyst, config.HTTPPort),
-		config:         config, stop: stop,
+		config:         config, stop: stop, logins: logins,
 	}
 	if config.noAnalyst {
 		c.AnalystURL, c.AnalystHTTPURL = "", ""
@@ -143,6 +161,9 @@ func startClickHouse(ctx context.Context, config ClickHouseConfig) (*ClickHouse,
 		c.Close()
 		return nil, err
 	}
+	if config.TokenFile != "" {
+		c.running.Go(func() { c.followLogins(life) })
+	}
 	return c, nil
 }
 
@@ -158,10 +179,16 @@ func (c *ClickHouse) awaitReady(ctx context.Context, died <-chan error) error {
 			}
 		case <-time.After(20 * time.Millisecond):
 		}
-		if conn, err := net.Dial("tcp", fmt.Sprintf("127.0.0.1:%d", c.config.HTTPPort)); err == nil {
-			return conn.Close()
+		if c.listens() {
+			return nil
 		}
 	}
+}
+
+// listens reports whether the engine has opened the last of its ports.
+func (c *ClickHouse) listens() bool {
+	conn, err := net.Dial("tcp", fmt.Sprintf("127.0.0.1:%d", c.config.HTTPPort))
+	return err == nil && conn.Close() == nil
 }
 
 func (c *ClickHouse) supervise(ctx context.Context, died chan<- error) {
@@ -169,6 +196,9 @@ func (c *ClickHouse) supervise(ctx context.Context, died chan<- error) {
 		err := c.runOnce(ctx)
 		if ctx.Err() != nil {
 			return
+		}
+		if retired := c.retired.Swap(nil); retired != nil && retired == c.process.Load() {
+			continue
 		}
 		select {
 		case died <- err:

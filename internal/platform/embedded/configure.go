@@ -38,10 +38,11 @@ type users struct {
 	ServiceHash, AnalystHash string
 	Limits                   sqllimit.Limits
 	Grants                   []string
+	Logins                   []login
 }
 
 // configure writes the engine's configuration.
-func configure(config ClickHouseConfig) (passwords, error) {
+func configure(config ClickHouseConfig, logins []login) (passwords, error) {
 	if err := os.MkdirAll(filepath.Join(config.Dir, "data"), 0o700); err != nil {
 		return passwords{}, err
 	}
@@ -50,7 +51,7 @@ func configure(config ClickHouseConfig) (passwords, error) {
 		return p, err
 	}
 	hash := func(s string) string { return fmt.Sprintf("%x", sha256.Sum256([]byte(s))) }
-	u := users{ServiceHash: hash(p.Service), Limits: config.Limits.OrDefaults(), Grants: config.Grants}
+	u := users{ServiceHash: hash(p.Service), Limits: config.Limits.OrDefaults(), Grants: config.Grants, Logins: logins}
 	if !config.noAnalyst {
 		u.AnalystHash = hash(p.Analyst)
 	}

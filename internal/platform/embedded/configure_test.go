@@ -10,7 +10,7 @@ import (
 // The deployment files cannot be run here, so their profile must be the one that the other tests try.
 func TestDeployedAnalystHasTheSameProfile(t *testing.T) {
 	dir := t.TempDir()
-	if _, err := configure(ClickHouseConfig{Dir: dir}); err != nil {
+	if _, err := configure(ClickHouseConfig{Dir: dir}, nil); err != nil {
 		t.Fatal(err)
 	}
 	profile := func(path string) string {

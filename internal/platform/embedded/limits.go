@@ -19,6 +19,9 @@ const (
 	notableBytes  = 16 << 20
 )
 
+// ofCallers selects the queries of the analyst and of the tokens' logins, which share the limits.
+const ofCallers = "(user = 'analyst' OR startsWith(user, 'token_'))"
+
 // residentBytes returns the engine's memory, and false on a system that does not tell.
 func (c *ClickHouse) residentBytes() (int64, bool) {
 	process := c.process.Load()
@@ -47,7 +50,7 @@ func (c *ClickHouse) enforceLimits(ctx context.Context) {
 			Seconds float64 `ch:"elapsed"`
 			Bytes   int64   `ch:"memory_usage"`
 		}
-		const query = "SELECT query_id, elapsed, memory_usage FROM system.processes WHERE user = 'analyst' ORDER BY memory_usage"
+		const query = "SELECT query_id, elapsed, memory_usage FROM system.processes WHERE " + ofCallers + " ORDER BY memory_usage"
 		if c.conn.Select(ctx, &running, query) != nil {
 			continue // the supervisor reports an engine that is away
 		}
@@ -63,7 +66,7 @@ func (c *ClickHouse) enforceLimits(ctx context.Context) {
 				continue
 			}
 			c.config.Log.Warn("a query of the analyst is past its limits, and is ended", "seconds", q.Seconds, "bytes", q.Bytes)
-			if err := c.conn.Exec(ctx, "KILL QUERY WHERE user = 'analyst' AND query_id = ? ASYNC", q.ID); err != nil && ctx.Err() == nil {
+			if err := c.conn.Exec(ctx, "KILL QUERY WHERE "+ofCallers+" AND query_id = ? ASYNC", q.ID); err != nil && ctx.Err() == nil {
 				c.config.Log.Error("cannot end a query of the analyst", "error", err)
 			}
 		}

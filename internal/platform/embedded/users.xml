@@ -32,6 +32,15 @@
         <allow_experimental_ai_functions><const/></allow_experimental_ai_functions>
       </constraints>
     </analyst>
+    <!-- The row policies were tested with the present analyzer only, and a shared cache would hold another user's rows. -->
+    <sites>
+      <profile>analyst</profile>
+      <constraints>
+        <allow_experimental_analyzer><const/></allow_experimental_analyzer>
+        <compatibility><const/></compatibility>
+        <use_query_cache><const/></use_query_cache>
+      </constraints>
+    </sites>
   </profiles>
   <quotas><default/></quotas>
   <users>
@@ -66,6 +75,23 @@
       <default_database>ivstream</default_database>
       <grants><query>GRANT SELECT ON ivstream.*</query></grants>
     </analyst>
+    {{- end}}
+    {{- range .Logins}}
+    <{{.Name}}>
+      <password_sha256_hex>{{.Hash}}</password_sha256_hex>
+      <networks><ip>127.0.0.1</ip></networks>
+      <profile>sites</profile>
+      <default_database>ivstream</default_database>
+      <grants><query>GRANT SELECT ON ivstream.*</query></grants>
+      <databases>
+        <!-- With no name, a policy is for every table and view, present or future. One that has no site cannot be read. -->
+        <ivstream><table name=""><filter>{{.Filter}}</filter></table></ivstream>
+        <!-- Some table functions, such as mergeTreeIndex, show a table's keys whatever its policy says. -->
+        <_table_function>
+          <table name=""><filter>throwIf(1, 'a token with sites cannot use table functions')</filter></table>
+        </_table_function>
+      </databases>
+    </{{.Name}}>
     {{- end}}
   </users>
 </clickhouse>

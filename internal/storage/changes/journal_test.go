@@ -67,7 +67,8 @@ func TestJournal(t *testing.T) {
 	})
 	t.Run("health follows the tables that it is joined with", func(t *testing.T) {
 		var cursor Cursor
-		exec(t, "INSERT INTO ivstream.health_rows (site, day, device, fleet, nameplate, modules, version) VALUES ('s', '2026-01-01', 'a', 'f', 9, 1, 9)")
+		exec(t, "INSERT INTO ivstream.health_rows (site, day, device, fleet, nameplate, modules, version) "+
+			"VALUES ('s', '2026-01-01', 'a', 'f', 9, 1, 9)")
 		const fleet = "INSERT INTO ivstream.fleet_rows (site, fleet, day, power_level, version) VALUES ('s', 'f', '2026-01-01', %g, %d)"
 		for k, statement := range []string{
 			fmt.Sprintf(fleet, 1.0, 1), fmt.Sprintf(fleet, 0.9, 2),

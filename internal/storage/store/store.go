@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
+	"net"
 	"net/url"
 	"strings"
 	"sync"
@@ -31,6 +32,8 @@ type Config struct {
 	TLS auth.ClientTLS
 	// SoleWriter says that all services write through this one pool.
 	SoleWriter bool
+	// BeforeDial, if set, is called before each new connection, which then has no TLS. It can wait for a server that is known to be away.
+	BeforeDial func()
 }
 
 // AddFlags adds the --clickhouse-* flags.
@@ -99,7 +102,7 @@ func Open(config Config, log *slog.Logger) (*DB, error) {
 // As opens a pool to the same ClickHouse, with the same TLS, as the user of another URL.
 // It sends no settings but the URL's, since that user may be forbidden to change any: see Restrict.
 func (db *DB) As(url string) (*DB, error) {
-	other, err := openWith(Config{URL: url, TLS: db.config.TLS}, nil, db.log)
+	other, err := openWith(Config{URL: url, TLS: db.config.TLS, BeforeDial: db.config.BeforeDial}, nil, db.log)
 	if err != nil {
 		return nil, err
 	}
@@ -153,6 +156,12 @@ func (c Config) options() (*clickhouse.Options, error) {
 	options.MaxOpenConns, options.MaxIdleConns = 24, 8
 	if options.DialTimeout == 0 {
 		options.DialTimeout = 5 * time.Second
+	}
+	if c.BeforeDial != nil {
+		options.DialContext = func(ctx context.Context, address string) (net.Conn, error) {
+			c.BeforeDial()
+			return (&net.Dialer{Timeout: options.DialTimeout}).DialContext(ctx, "tcp", address)
+		}
 	}
 	if options.Settings == nil {
 		options.Settings = clickhouse.Settings{}

@@ -2202,7 +2202,9 @@ type ExportRequest struct {
 	Site   string        `protobuf:"bytes,1,opt,name=site,proto3" json:"site,omitempty"`
 	Filter *ResultFilter `protobuf:"bytes,2,opt,name=filter,proto3" json:"filter,omitempty"`
 	// csv (the default), xlsx or parquet.
-	Format        string `protobuf:"bytes,3,opt,name=format,proto3" json:"format,omitempty"`
+	Format string `protobuf:"bytes,3,opt,name=format,proto3" json:"format,omitempty"`
+	// An SQL view, which comes with each device's location and serial number. Empty for the fields of Result.
+	View          string `protobuf:"bytes,4,opt,name=view,proto3" json:"view,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2254,6 +2256,13 @@ func (x *ExportRequest) GetFilter() *ResultFilter {
 func (x *ExportRequest) GetFormat() string {
 	if x != nil {
 		return x.Format
+	}
+	return ""
+}
+
+func (x *ExportRequest) GetView() string {
+	if x != nil {
+		return x.View
 	}
 	return ""
 }
@@ -2533,11 +2542,12 @@ const file_ivstream_v1_dashboard_proto_rawDesc = "" +
 	"\v_first_yearB\v\n" +
 	"\t_per_year\"$\n" +
 	"\x0eReportResponse\x12\x12\n" +
-	"\x04data\x18\x01 \x01(\fR\x04data\"n\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\"\x82\x01\n" +
 	"\rExportRequest\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\tR\x04site\x121\n" +
 	"\x06filter\x18\x02 \x01(\v2\x19.ivstream.v1.ResultFilterR\x06filter\x12\x16\n" +
-	"\x06format\x18\x03 \x01(\tR\x06format\"$\n" +
+	"\x06format\x18\x03 \x01(\tR\x06format\x12\x12\n" +
+	"\x04view\x18\x04 \x01(\tR\x04view\"$\n" +
 	"\x0eExportResponse\x12\x12\n" +
 	"\x04data\x18\x01 \x01(\fR\x04data2\xbb\t\n" +
 	"\x10DashboardService\x12Q\n" +

@@ -40,7 +40,7 @@ type ReportingServiceClient interface {
 	// client that falls behind gets an error, and can catch up with ListResults.
 	// One that passes a cursor misses nothing.
 	WatchResults(ctx context.Context, in *WatchResultsRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchResultsResponse], error)
-	// Query runs read-only SQL. Tokens limited to some sites may not.
+	// Query runs read-only SQL. A token with sites sees only those, and is refused unless ClickHouse is embedded.
 	Query(ctx context.Context, in *QueryRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[QueryResponse], error)
 	// Settle returns when all that was confirmed before the call has a result that can be queried,
 	// and the summaries, the health, the faults and the alerts have followed those results.
@@ -137,7 +137,7 @@ type ReportingServiceServer interface {
 	// client that falls behind gets an error, and can catch up with ListResults.
 	// One that passes a cursor misses nothing.
 	WatchResults(*WatchResultsRequest, grpc.ServerStreamingServer[WatchResultsResponse]) error
-	// Query runs read-only SQL. Tokens limited to some sites may not.
+	// Query runs read-only SQL. A token with sites sees only those, and is refused unless ClickHouse is embedded.
 	Query(*QueryRequest, grpc.ServerStreamingServer[QueryResponse]) error
 	// Settle returns when all that was confirmed before the call has a result that can be queried,
 	// and the summaries, the health, the faults and the alerts have followed those results.

@@ -1,15 +1,12 @@
-// Package export writes results as CSV, xlsx or Parquet, a row at a time.
+// Package export writes results and views as CSV, xlsx or Parquet, in bounded memory.
 package export
 
 import (
 	"cmp"
 	"encoding/csv"
 	"encoding/json"
-	"errors"
-	"fmt"
 	"io"
 	"slices"
-	"time"
 
 	"github.com/xuri/excelize/v2"
 
@@ -44,54 +41,27 @@ func writeCSV(w io.Writer, results Results) error {
 	return cmp.Or(err, out.Error())
 }
 
-// writeWorkbook types each cell, so text that looks like a formula stays text.
 func writeWorkbook(w io.Writer, results Results) error {
-	book := excelize.NewFile()
-	defer book.Close()
-	if err := book.SetSheetName("Sheet1", "results"); err != nil {
-		return err
-	}
-	timeStyle, err := book.NewStyle(&excelize.Style{CustomNumFmt: new(`yyyy-mm-dd hh:mm:ss "UTC"`)})
-	if err != nil {
-		return err
-	}
-	sheet, err := book.NewStreamWriter("results")
-	if err != nil {
-		return err
-	}
 	names, _ := flat.Fields(&pb.Result{})
+	names = slices.Clone(names)
 	cells := make([]any, len(names))
-	for k, name := range names {
-		cells[k] = name
-	}
-	err = errors.Join(sheet.SetColWidth(1, len(names), 23), sheet.SetPanes(&excelize.Panes{Freeze: true, YSplit: 1, TopLeftCell: "A2", ActivePane: "bottomLeft"}), sheet.SetRow("A1", cells))
-	if err != nil {
-		return err
-	}
-	row := 1
-	err = results(func(r *pb.Result) error {
-		_, values := flat.Fields(r)
-		for k, value := range values {
-			var number float64
-			switch {
-			case names[k] == "time":
-				cells[k] = excelize.Cell{StyleID: timeStyle, Value: r.GetTime().AsTime().In(time.UTC)}
-			case string(value) == "null":
-				cells[k] = nil
-			case json.Unmarshal(value, &number) == nil:
-				cells[k] = number
-			default:
-				cells[k] = flat.Cell(value)
+	return writeSheet(w, "results", names, func(add func([]any) error) error {
+		return results(func(r *pb.Result) error {
+			_, values := flat.Fields(r)
+			for k, value := range values {
+				var number float64
+				switch {
+				case names[k] == "time":
+					cells[k] = r.GetTime().AsTime()
+				case string(value) == "null":
+					cells[k] = nil
+				case json.Unmarshal(value, &number) == nil:
+					cells[k] = number
+				default:
+					cells[k] = flat.Cell(value)
+				}
 			}
-		}
-		row++
-		return sheet.SetRow(fmt.Sprint("A", row), cells)
+			return add(cells)
+		})
 	})
-	if err == nil {
-		err = sheet.Flush()
-	}
-	if err != nil {
-		return err
-	}
-	return book.Write(w)
 }

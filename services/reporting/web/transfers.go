@@ -64,7 +64,7 @@ func (t transfers) export(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return download(w, "results", cmp.Or(request.GetFormat(), "csv"), stream.Recv)
+	return download(w, cmp.Or(request.GetView(), "results"), cmp.Or(request.GetFormat(), "csv"), stream.Recv)
 }
 
 func download[P remote.Part](w http.ResponseWriter, name, format string, receive func() (P, error)) error {

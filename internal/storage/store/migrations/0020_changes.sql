@@ -167,3 +167,11 @@ LEFT JOIN (
 ) AS h ON h.site = e.site AND h.day = e.day AND h.device = e.device
 WHERE e.records > 0
 COMMENT 'One row for each device and day with operating records: where its energy went';
+
+-- A row policy needs the site in every view.
+CREATE OR REPLACE VIEW ivstream.means AS SELECT * EXCEPT (period), {site:String} AS site FROM ({{.Means `(
+    SELECT *, 0 AS period FROM ivstream.results
+    WHERE site = {site:String} AND time >= toDateTime64({since:String}, 6, 'UTC') AND time < toDateTime64({until:String}, 6, 'UTC')
+)`}})
+WHERE 1
+COMMENT 'One row for each device: its mean power at STC over a period. It takes site, since and until';
