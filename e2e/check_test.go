@@ -184,6 +184,7 @@ func TestCheckFindsAndRepairsDamageInEveryTable(t *testing.T) {
 		for j, tables := range batchesOfTables() {
 			stopped := (k+j)%2 == 0
 			t.Logf("%s in %s and %d more; stopped: %v", name, tables[0].Name, len(tables)-1, stopped)
+			d.do("changes", "--view", "faults") // a repair empties the feed's journal, and only a reader fills it
 			must(0, os.RemoveAll(d.backup))(t)
 			d.do("backup", d.backup)
 			d.inflict(t, harms[name], tables, stopped)
