@@ -109,6 +109,9 @@ func TestHealthOfTheSharedCases(t *testing.T) {
 			t.Errorf("got %+v", f)
 		}
 	}
+	if left := s.number("argMax(pmax_stc_effective, day) FROM ivstream.health WHERE device = 'INV04-1'"); left != 0 {
+		t.Errorf("the open string is left with %g W", left)
+	}
 
 	s.do("apply", cases("records/monthly-scans.yaml"))
 	s.imported("gamma", cases("records/monthly-scans.jsonl.gz"))
@@ -118,6 +121,7 @@ func TestHealthOfTheSharedCases(t *testing.T) {
 		t.Errorf("the dead string is no fault after one scan: %+v", found)
 	}
 	contains(t, s.do("faults", "--site-id", "gamma", "--suspected"), "G1-05", "G2-03")
+	contains(t, s.do("soiling", "--site-id", "gamma", "--until", "2026-10-01"), "is not known")
 	if n := s.number("countIf(soiling_is_known OR soiling_loss > 0) FROM ivstream.soiling WHERE site = 'gamma'"); n > 0 {
 		t.Errorf("monthly scans give the soiling on %g days", n)
 	}

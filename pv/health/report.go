@@ -98,6 +98,9 @@ func (m *Monitor) stateOf(device int) DeviceDay {
 	}
 	d.U = math.Sqrt(variance)
 	d.addFaults(open)
+	if stands := own.Standstill.Fault.Cause; stands != "" {
+		d.Faulty, d.OpenStrings = true, max(d.OpenStrings, float64(count(stands == OpenString)))
+	}
 	return d
 }
 

@@ -40,7 +40,7 @@ func Soiling(ctx context.Context, db *store.DB, s *site.Site, devices store.Wher
 	query := `SELECT fleet, count(), sum(kW), avg(own) FROM (
 		SELECT argMax(fleet, day) AS fleet, argMax(nameplate, day) / 1000 AS kW, argMax(dirt, day) AS own FROM ivstream.health_rows FINAL
 		WHERE ` + devices.SQL() + ` AND day <= toDate(?)
-			AND day > (SELECT max(day) FROM ivstream.fleet_rows WHERE site = ? AND day <= toDate(?)) - 7 GROUP BY device
+			AND day > (SELECT max(day) FROM ivstream.health_rows WHERE site = ? AND day <= toDate(?)) - 7 GROUP BY device
 	) GROUP BY fleet ORDER BY sum(kW) DESC, fleet LIMIT 1000`
 	var all []*pb.Soiling
 	var kWs, owns []float64
