@@ -87,8 +87,8 @@ func TestCertifiedPowersNarrowTheirPeers(t *testing.T) {
 		v := lines[struct {
 			Power float64 `json:"pmax_stc"`
 			U     float64 `json:"u_pmax_stc"`
-		}](t, s.do("verdict", "--against", "warranty", "--first-year", "2", "--per-year", "0.5", "--commissioned", "2025-01-01", "--format", "json",
-			"--device", plant.ID(peer), "--from", month.AddDate(0, 0, -15).Format(time.DateOnly),
+		}](t, s.do("verdict", "--against", "warranty", "--first-year", "2", "--per-year", "0.5", "--commissioned", "2025-01-01",
+			"--format", "json", "--device", plant.ID(peer), "--from", month.AddDate(0, 0, -15).Format(time.DateOnly),
 			"--until", month.AddDate(0, 0, 15).Format(time.DateOnly)))[0]
 		return v.Power, 2 * v.U / v.Power
 	}

@@ -65,9 +65,10 @@ func proposal(c *cli.Call, data *pb.FitData) string {
 	if err != nil {
 		return "No coefficients are proposed: " + status.Convert(err).Message()
 	}
-	lines := []string{fmt.Sprintf("\nThe plant's %d sweeps give these coefficients for %s:\n", fit.GetSweeps(), fit.GetModuleType()), fit.GetYaml()}
-	lines = append(lines, fit.GetWarnings()...)
-	tried, err := fits.StoreFit(c.Context(), &pb.StoreFitRequest{Site: c.Site, ModuleType: fit.GetModuleType(), Yaml: fit.GetYaml(), DryRun: true})
+	heading := fmt.Sprintf("\nThe plant's %d sweeps give these coefficients for %s:\n", fit.GetSweeps(), fit.GetModuleType())
+	lines := append([]string{heading, fit.GetYaml()}, fit.GetWarnings()...)
+	tried, err := fits.StoreFit(c.Context(),
+		&pb.StoreFitRequest{Site: c.Site, ModuleType: fit.GetModuleType(), Yaml: fit.GetYaml(), DryRun: true})
 	if err != nil {
 		return strings.Join(append(lines, "What they would change is not known: "+status.Convert(err).Message()), "\n")
 	}

@@ -33,23 +33,37 @@ type DataFault struct {
 // Readings are one sensor's means over the equal steps of a day. A missing one is NaN.
 type Readings struct {
 	Sensor string
-	// Beside is, for a second irradiance sensor of some devices, the Sensor of those.
+	// Beside is the Sensor of the devices that it serves, or empty if that is itself.
 	Beside string
 	// Thermometer tells one on the modules, in °C, from an irradiance sensor, in W/m².
 	Thermometer bool
 	Start       time.Time
 	Step        time.Duration
 	Means       []float64
+	// Air and Light have, for a thermometer, the air's temperature and its devices' irradiance in the same steps. Either may be nil.
+	Air, Light []float64
 }
 
-// at returns the reading at a time, or NaN.
+// at returns the reading at a time, or NaN. A logger may write less often than the steps.
 func (r *Readings) at(t time.Time) float64 {
 	position := t.Sub(r.Start).Seconds()/r.Step.Seconds() - 0.5
-	k := int(math.Floor(position))
-	if k < 0 || k+1 >= len(r.Means) {
+	before, after := int(math.Floor(position)), int(math.Floor(position))+1
+	if before < 1 || after+1 >= len(r.Means) {
 		return math.NaN()
 	}
-	return or(r.Means[k]+(r.Means[k+1]-r.Means[k])*(position-float64(k)), r.Means[int(math.Round(position))])
+	before, after = before-count(math.IsNaN(r.Means[before])), after+count(math.IsNaN(r.Means[after]))
+	share := (position - float64(before)) / float64(after-before)
+	return or(r.Means[before]+(r.Means[after]-r.Means[before])*share, r.Means[int(math.Round(position))])
+}
+
+// isSparse reports whether no two steps in a row have a reading.
+func (r *Readings) isSparse() bool {
+	for k := 1; k < len(r.Means); k++ {
+		if !math.IsNaN(r.Means[k-1] + r.Means[k]) {
+			return false
+		}
+	}
+	return true
 }
 
 // dataState has the tests of each source that has ever given data.
@@ -67,6 +81,10 @@ type dataTrack struct {
 	// Best is the most that the plant usually gave for an irradiance sensor's reading, over Days days.
 	Best float64
 	Days int
+	// Ceiling is the most that Best can become: a little more than in the first days, or than the nameplates give.
+	Ceiling float64
+	// Sound is the last day on which the plant gave about Best or less; 0 for other sources.
+	Sound Day
 }
 
 func (s dataState) clone() dataState { return dataState{maps.Clone(s.Sources), slices.Clip(s.Ended)} }
@@ -75,6 +93,12 @@ func (s dataState) clone() dataState { return dataState{maps.Clone(s.Sources), s
 func (s dataState) doubts(source string) bool {
 	t := s.Sources[source]
 	return t.Test.Sum >= suspected && t.Gone.Sum == 0 && t.Fault.Cause != NoData
+}
+
+// doubtsSensorsOf reports whether the irradiance sensor or the only thermometer of a group is suspect.
+func (m *Monitor) doubtsSensorsOf(g int) bool {
+	d := &m.list[m.members[g][0]]
+	return m.data.doubts(d.Sensor) || m.data.doubts(d.Thermometer)
 }
 
 // verdict is what one day shows of a source. It has no cause for a sound one.
@@ -111,6 +135,9 @@ func (s *dataState) take(day Day, source string, v verdict) {
 	default:
 		if t.Test.add(day, evidence); t.Test.Sum >= confirmed {
 			t.Fault.Onset, t.Fault.Detected, t.Fault.Evidence = t.Test.Since, day, v.evidence
+			if v.cause == Drift && t.Sound != 0 {
+				t.Fault.Onset = min(t.Fault.Onset, t.Sound+1)
+			}
 		}
 	}
 	if t.Gone.Sum >= confirmed {
@@ -167,7 +194,11 @@ func (m *Monitor) checkData(in *Input) {
 		case len(known) >= 2*fullDay && slices.Min(known) == slices.Max(known) && known[0] > 0:
 			m.data.take(in.Day, r.Sensor, verdict{Frozen, fmt.Sprintf("It reads %.4g all day.", known[0])})
 		case r.Thermometer:
-			m.data.take(in.Day, r.Sensor, checkThermometer(r, known, in.Readings))
+			v := checkThermometer(r, known, in.Readings)
+			// Only sunshine tells whether one that drifts is back on its module.
+			if v.cause != "" || r.Air == nil || len(r.rises()) >= fewestPeers || m.data.Sources[r.Sensor].Fault.Cause != Drift {
+				m.data.take(in.Day, r.Sensor, v)
+			}
 		default:
 			m.checkLight(r, glimpses[cmp.Or(r.Beside, r.Sensor)])
 		}
@@ -175,9 +206,23 @@ func (m *Monitor) checkData(in *Input) {
 	m.checkLoggers()
 }
 
+// rises returns how much warmer than the air a thermometer is in each sunny step, in K at 1000 W/m². Under snow a sound one stays cold.
+func (r *Readings) rises() (all []float64) {
+	for k := range min(len(r.Air), len(r.Light)) {
+		if r.Light[k] >= 1000*sunny && r.Means[k] > thawing && !math.IsNaN(r.Air[k]) {
+			all = append(all, (r.Means[k]-r.Air[k])*1000/r.Light[k])
+		}
+	}
+	return all
+}
+
 func checkThermometer(r *Readings, known []float64, all []Readings) verdict {
 	if typical := median(known); typical < leastTemperature || typical > mostTemperature {
 		return verdict{Dead, fmt.Sprintf("It reads %.4g °C.", typical)}
+	}
+	rises := r.rises()
+	if rise := median(rises); len(rises) >= fewestPeers && rise < leastRise {
+		return verdict{Drift, fmt.Sprintf("In full sun it is only %.0f K warmer than the air, as if it had come off its module.", rise)}
 	}
 	var offsets []float64
 	for k, own := range r.Means {
@@ -220,6 +265,14 @@ func (m *Monitor) checkLight(r *Readings, glimpses []glimpse) {
 	if math.IsNaN(gain) {
 		return
 	}
+	if r.isSparse() {
+		// A mean over two steps may be stamped at either end, and then lies in the step that follows its stamp.
+		for _, shift := range [...]time.Duration{3 * r.Step / 2, -r.Step / 2} {
+			if shifted, fit := misfit(r, glimpses, shift); fit < scatter {
+				gain, scatter = shifted, fit
+			}
+		}
+	}
 	var v verdict
 	t, best := m.data.Sources[r.Sensor], betterFit*scatter
 	for _, hours := range [...]time.Duration{-1, 1, -2, 2, -3, 3} {
@@ -236,11 +289,15 @@ func (m *Monitor) checkLight(r *Readings, glimpses []glimpse) {
 	case t.Days < remembered:
 		t.Days++
 		t.Best += (gain - t.Best) / float64(t.Days)
+		t.Ceiling = max(t.Best, 0) + mostGain/4
 	case gain > t.Best && t.Days < 365:
 		// The first year's best season sets it.
-		t.Days, t.Best = t.Days+1, t.Best+(gain-t.Best)/currentLevelDays
+		t.Days, t.Best = t.Days+1, min(t.Best+(gain-t.Best)/currentLevelDays, t.Ceiling)
 	default:
 		t.Days++
+	}
+	if gain < t.Best+mostGain/4 {
+		t.Sound = m.last
 	}
 	m.data.Sources[r.Sensor] = t
 	m.data.take(m.last, r.Sensor, v)

@@ -110,7 +110,13 @@ func (m *Monitor) endDay(k int, byGroup [][]*Sweep) {
 			f.price(e, m.days[m.members[g][0]].records, 0)
 		}
 		for _, device := range m.members[g] {
+			isDead := m.devices[device].has(func(e *episode) bool { return e.Cause == OpenString && e.Loss == 1 })
 			for _, e := range m.devices[device].Open {
+				if isDead && e.Cause != OpenString {
+					// The open string is priced with all that the device would give.
+					e.Priced = m.last
+					continue
+				}
 				f.price(e, m.days[device].records, m.drag(device, e))
 			}
 		}
@@ -141,7 +147,7 @@ func (m *Monitor) noteLevel(k int, by source) {
 	var levels []fleetLevel
 	for _, g := range l.groups {
 		t := &m.groupDays[g][by]
-		if len(t.rated) == 0 || !t.sensed || m.groups[g].heldDown() || m.data.doubts(m.list[m.members[g][0]].Sensor) {
+		if len(t.rated) == 0 || !t.sensed || m.groups[g].heldDown() || m.doubtsSensorsOf(g) {
 			continue
 		}
 		if level := t.level(by); level.Rated && !level.Value.dead() {

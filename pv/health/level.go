@@ -34,14 +34,17 @@ const (
 	sparseDays, longestGap = 10, 45
 	// uUnknownDirt is the standard uncertainty of dirt that is taken as none, since it cannot be known.
 	uUnknownDirt = 0.02
+	// uCarried is that of a level which is carried over from other months, as while the irradiance sensor is at fault.
+	uCarried = 0.01
 )
 
 // Fleets returns the last n days of each fleet, or all for n = 0.
 func (m *Monitor) Fleets(n int) (all []FleetDay) {
 	// runUp lets the filter of the dirt settle before the days that are asked for.
 	const runUp = 180
+	faults := m.DataFaults()
 	for k, l := range m.fleets {
-		days, skip := m.fleetStates[k].Days, 0
+		days, skip := m.trusted(k, faults), 0
 		by, offset := leadingSource(days)
 		// Without rated currents and voltages, the first voltage counts as the nameplate's.
 		first := slices.IndexFunc(days, func(d fleetDay) bool { return d.Levels[by].Rated })
@@ -55,6 +58,23 @@ func (m *Monitor) Fleets(n int) (all []FleetDay) {
 		all = append(all, l.levels(days, by, offset)[skip:]...)
 	}
 	return all
+}
+
+// trusted returns a fleet's days, without the level of those that a sensor's drift turned out to have reached.
+func (m *Monitor) trusted(k int, faults []DataFault) []fleetDay {
+	days, first := m.fleetStates[k].Days, &m.list[m.members[m.fleets[k].groups[0]][0]]
+	for _, f := range faults {
+		if f.Cause != Drift || f.Source != first.Sensor && f.Source != first.Thermometer {
+			continue
+		}
+		days = slices.Clone(days)
+		for j := range days {
+			if days[j].Day >= f.Onset && days[j].Day <= f.Detected {
+				days[j].Levels = [sources]fleetLevel{}
+			}
+		}
+	}
+	return days
 }
 
 // leadingSource returns the source with the most days, and what the sweeps show beyond it on the days that have both.
@@ -138,16 +158,21 @@ func (l *fleetLayout) levels(days []fleetDay, by source, offset signature) []Fle
 			chosen = nil
 		}
 		out[k].setLevel(chosen, func(k int) (signature, Dirt) { return days[k].Levels[by].Value.plus(offset), dirt[k] })
+		if !slices.ContainsFunc(chosen, func(j int) bool { return max(j-k, k-j) <= levelReach }) {
+			out[k].U = math.Hypot(out[k].U, uCarried)
+		}
 	}
 	return out
 }
 
-// near returns the positions within levelReach of k or, failing that, the nearest on each side.
+// near returns the positions within levelReach of k or, failing that, within levelReach of the nearest on each side.
 func near(positions []int, k int) []int {
 	from, _ := slices.BinarySearch(positions, k-levelReach)
 	until, _ := slices.BinarySearch(positions, k+levelReach+1)
-	if from == until {
-		return positions[max(0, from-1):min(len(positions), until+1)]
+	if from == until && len(positions) > 0 {
+		before, after := positions[max(0, from-1)], positions[min(len(positions)-1, until)]
+		from, _ = slices.BinarySearch(positions, before-levelReach)
+		until, _ = slices.BinarySearch(positions, after+levelReach+1)
 	}
 	return positions[from:until]
 }

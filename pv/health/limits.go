@@ -116,6 +116,8 @@ const (
 	slowDays = 180
 	// leastEfficiencyStep is what the ratio of an inverter's meters shows beyond its noise.
 	leastEfficiencyStep = 0.003
+	// Among more than countedStrings, any loss in records is about a whole number of them.
+	countedStrings = 10
 	// leftOver is the share of a fault that may remain after its repair.
 	leftOver = 0.35
 )
@@ -131,6 +133,8 @@ const (
 	deadShare, mostGain = 0.5, 0.12
 	// A thermometer is off if it is mostOffset K from the others' median for a whole day, and dead outside the range in °C.
 	mostOffset, leastTemperature, mostTemperature = 10, -45, 95
+	// One that is above thawing in °C has come off if it is less than leastRise K warmer than the air at 1000 W/m². A module is 20 to 35 K.
+	thawing, leastRise = 2, 8
 	// A clock is off if a shift of an hour or more brings the scatter between sensor and plant from leastMisfit to under betterFit of it.
 	leastMisfit, betterFit = 0.04, 0.35
 )

@@ -303,7 +303,7 @@ func (m *Monitor) reviewGroups(circle []int, by source) {
 		members := m.members[circle[k]]
 		basis, samples := SameDay, e.scans
 		switch records := m.days[members[0]].records; {
-		case len(circle) < fewestPeers && e.sensed && !m.data.doubts(m.list[members[0]].Sensor):
+		case len(circle) < fewestPeers && e.sensed && !m.doubtsSensorsOf(circle[k]):
 			basis, samples = Sensors, e.rated
 		case len(typicals) > 0:
 			samples = against(e.rated, typicals)
@@ -346,6 +346,11 @@ func (m *Monitor) take(r *review, basis Basis, samples []sample, key suspectKey,
 	}
 	if records := m.days[devices[0]].records; records != nil && r.by == byRecords {
 		o.Efficiency = math.Log(records.Efficiency)
+	}
+	if key.IsGroup && r.Learnt && !o.Value.dead() && m.data.doubts(m.list[devices[0]].Thermometer) {
+		// Its voltage against other groups rests on that thermometer.
+		o.Energy += r.expected()[voltage] - o.Value[voltage]
+		o.Value[voltage] = r.expected()[voltage]
 	}
 	ended, suspect, changedFrom := r.take(o)
 	if delete(m.suspects, key); suspect != nil {

@@ -165,6 +165,9 @@ func (r *review) traitsOf(a alarm, factor int, onset Day) trait {
 func (r *review) openStrings(change float64) int {
 	strings, missing := float64(r.build.Strings), lossOf(change)
 	open := math.Round(missing * strings)
+	if r.by == byRecords && strings > countedStrings && open < strings {
+		return 0
+	}
 	if math.Abs(missing-open/strings) > min(0.25/strings, r.stepLimit(current)) || open == strings && change > noPower/2 {
 		return 0
 	}

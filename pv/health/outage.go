@@ -11,6 +11,8 @@ type standstill struct {
 	// Since the test's start: the days with records, those with a standstill, and the energy lost and due, in kWh/kW.
 	Days, Stood int
 	Lost, Due   float64
+	// Paused is the energy due on the working days since the last standstill of an open fault.
+	Paused float64
 }
 
 // reviewStandstills takes in the day of each device of a group.
@@ -44,7 +46,10 @@ func (s *standstill) take(day Day, r *Records, cause Cause) bool {
 	}
 	if stood || s.Fault.Cause == "" {
 		// Working days count only once another standstill shows that they were pauses.
-		s.Days, s.Due = s.Days+1+int(day-s.Gone.Since)*count(s.Gone.Sum > 0), s.Due+r.Yield
+		s.Days, s.Due = s.Days+1+int(day-s.Gone.Since)*count(s.Gone.Sum > 0), s.Due+s.Paused+r.Yield
+		s.Paused = 0
+	} else {
+		s.Paused += r.Yield
 	}
 	if stood {
 		s.Stood, s.Lost, s.Gone = s.Stood+1, s.Lost+r.Standstill, cusum{}

@@ -38,6 +38,8 @@ type Device struct {
 	Wash string
 	// Inverter, MPPT and Sensor, of the irradiance, are empty if unknown.
 	Inverter, MPPT, Sensor string
+	// Thermometer is empty unless it has exactly one.
+	Thermometer string
 	// Instrument is empty if unknown. Peers, if set, names its group and overrides the choice by instrument and location.
 	Instrument, Peers string
 	// Tracking says that it stands on a tracker.

@@ -259,3 +259,60 @@ func TestALoneSweepNamesWhatRecordsFound(t *testing.T) {
 		}
 	}
 }
+
+func TestTripsCostTheirShareOfAllDays(t *testing.T) {
+	var trips []sim.Event
+	for day := 20.0; day < 80; day += 2 {
+		trips = append(trips, sim.Event{Kind: sim.Standstill, Where: 1, From: day, Until: day + 1})
+	}
+	if found := newLogger(t, loggedPlant(2, trips...)).run(80).Faults(); len(found) != 4 || math.Abs(found[0].Loss-0.5) > 0.1 {
+		t.Errorf("an inverter that stands on every second day gives %+v", found)
+	}
+}
+
+func TestASensorThatSinksIsFoundInHourlyRecords(t *testing.T) {
+	plant := loggedPlant(5)
+	for day := 120; day > 20; day-- {
+		plant.Events = append(plant.Events, sim.Event{Kind: sim.SensorError, From: float64(day), Size: 1 - 0.0025*float64(day-20)})
+	}
+	plant.Step = time.Hour
+	l := newLogger(t, plant)
+	m := health.NewMonitor(l.devices())
+	for day := range 120 {
+		in := l.input(day)
+		// The pipeline gives half hours, of which every second is then empty.
+		r := &in.Readings[0]
+		halves := slices.Repeat([]float64{math.NaN()}, 2*len(r.Means))
+		for k, mean := range r.Means {
+			halves[2*k+1] = mean
+		}
+		r.Means, r.Step = halves, time.Hour/2
+		m.Advance(in, func(*health.DeviceDay) {})
+	}
+	if found := m.DataFaults(); len(found) != 1 || found[0].Cause != health.Drift || len(m.Faults()) > 0 {
+		t.Errorf("got %+v and %+v", found, m.Faults())
+	}
+	if days := m.Fleets(0); math.Abs(days[119].Power/days[0].Power-1) > 0.04 {
+		t.Errorf("the clean level has gone from %.3f to %.3f", days[0].Power, days[119].Power)
+	}
+}
+
+func TestAThermometerAtTheAirsTemperatureHasComeOff(t *testing.T) {
+	for rise, want := range map[float64]int{0.003: 1, 0.02: 0} {
+		l := newLogger(t, loggedPlant(6))
+		m := health.NewMonitor(l.devices())
+		for day := range 30 {
+			in := l.input(day)
+			r := in.Readings[0]
+			r.Sensor, r.Thermometer, r.Light, r.Air, r.Means = "t", true, r.Means, slices.Repeat([]float64{15}, len(r.Means)), nil
+			for _, g := range r.Light {
+				r.Means = append(r.Means, 15+rise*g)
+			}
+			in.Readings = append(in.Readings, r)
+			m.Advance(in, func(*health.DeviceDay) {})
+		}
+		if found := m.DataFaults(); len(found) != want {
+			t.Errorf("a rise of %g K m²/W gives %+v", rise, found)
+		}
+	}
+}

@@ -179,7 +179,7 @@ func (t *track) follow(dirt float64) (trusted signature) {
 		if t.Steps[f].Sum < suspected {
 			t.Level[f] += (trusted[f] - t.Level[f]) / days
 		}
-		if t.Level[f] > season[f]-t.Noise[f]/2 {
+		if t.Level[f] > season[f]-max(t.Noise[f]/2, limitsOf[o.Basis].drift[f]/4) {
 			t.Sound[f] = o.Day
 		}
 	}

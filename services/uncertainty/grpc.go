@@ -79,6 +79,9 @@ func (s *Service) Aggregate(ctx context.Context, r *pb.AggregateRequest) (*pb.Ag
 	if err != nil {
 		return nil, err
 	}
+	if len(sums.Groups) == 0 && len(notes) > 0 {
+		return nil, status.Error(codes.FailedPrecondition, health.ErrShortRecord.Error()+", and no accepted sweep matches the selection")
+	}
 	sums.DirtTrend = dirtTrend
 	response, err := sums.Answer(r.GetStatistic())
 	if err == nil && notes != nil {

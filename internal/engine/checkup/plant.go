@@ -27,7 +27,7 @@ type Plant struct {
 	sensors map[string]*stc.Sensor
 	// watched are the irradiance sensors and the thermometers of the devices.
 	watched []*stc.Sensor
-	// beside has, for each irradiance sensor, the first sensor of devices that it serves.
+	// beside has, for each of those, the first irradiance sensor of devices that it serves.
 	beside map[string]string
 }
 
@@ -51,12 +51,15 @@ func NewPlant(s *site.Site) *Plant {
 		if d.Irradiance.Sensor != nil {
 			device.Sensor = d.Irradiance.Sensor.ID
 			p.beside[device.Sensor] = device.Sensor
-			for _, other := range d.Irradiance.Others {
+			for _, other := range slices.Concat(d.Irradiance.Others, d.Temperature.Sensors) {
 				p.beside[other.ID] = cmp.Or(p.beside[other.ID], device.Sensor)
 			}
 		}
 		for _, id := range slices.Concat([]string{device.Sensor}, idsOf(d.Irradiance.Others), idsOf(d.Temperature.Sensors)) {
 			used[id] = true
+		}
+		if thermometers := d.Temperature.Sensors; len(thermometers) == 1 {
+			device.Thermometer = thermometers[0].ID
 		}
 		if d.ID == station.Clean {
 			device.KeptClean, device.Twin = true, station.Soiled

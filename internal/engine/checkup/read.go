@@ -151,6 +151,12 @@ func (s *source) addWeather(ctx context.Context, inputs []health.Input) error {
 			})
 		}
 	}
+	if thermometers := s.Site.Weather[stc.QuantityAmbientTemperature]; len(thermometers) > 0 {
+		if slots, err = s.Certified(ctx, grid, thermometers[0]); err != nil {
+			return err
+		}
+		s.addAir(inputs, s.byDay(grid, slots, from, len(inputs)), light)
+	}
 	for kind, sensor := range s.sensors {
 		for k := range inputs {
 			w := health.Weather{Rain: rainOf(rain[k]), Irradiation: math.NaN()}
@@ -161,6 +167,17 @@ func (s *source) addWeather(ctx context.Context, inputs []health.Input) error {
 		}
 	}
 	return nil
+}
+
+// addAir gives each thermometer's readings the air and the light of their day.
+func (s *source) addAir(inputs []health.Input, air [][]float64, light map[string][][]float64) {
+	for k := range inputs {
+		for j := range inputs[k].Readings {
+			if r := &inputs[k].Readings[j]; r.Thermometer && light[r.Beside] != nil {
+				r.Air, r.Light = air[k], light[r.Beside][k]
+			}
+		}
+	}
 }
 
 func (s *source) byDay(grid readings.Grid, slots []float64, from health.Day, days int) [][]float64 {

@@ -75,7 +75,7 @@ func Soiling(ctx context.Context, db *store.DB, s *site.Site, devices store.Wher
 			if len(record) >= fewestDirtDays {
 				describeDirt(f, record, owns[k])
 			}
-			f.Advice = "No sweep has had a power at STC for over a week, so today's dirt is not known. Check the irradiance sensor and its logger."
+			f.Advice = "No day has had enough light and a working irradiance sensor for over a week, so today's dirt is not known."
 		default:
 			describeDirt(f, record, owns[k])
 			adviseWash(f, record, kWs[k], s.Price.PerKWh, perKW*kWs[k])
