@@ -182,6 +182,9 @@ func (in Inspector) countFreshDays(ctx context.Context, h holding) ([]Count, err
 
 // recordAnyLoss records what a partition lacks of its tally, unless that was deleted on purpose.
 func (in Inspector) recordAnyLoss(ctx context.Context, h holding) (err error) {
+	if err := in.stillAside(ctx, h); err != nil {
+		return err
+	}
 	f := Finding{Table: h.table, Month: h.month()}
 	f.Gaps, err = in.gaps(ctx, h.partition, h.tally.Counts)
 	if err != nil {
@@ -224,6 +227,24 @@ func (in Inspector) recordAnyLoss(ctx context.Context, h holding) (err error) {
 		}
 	}
 	return err
+}
+
+// stillAside returns errOvertaken if another survey has dealt with a part that was set aside.
+// That one forgets the part before it writes the tally, so the holding may have the part beside a tally that no longer counts it.
+func (in Inspector) stillAside(ctx context.Context, h holding) error {
+	if len(h.setAside) == 0 {
+		return nil
+	}
+	findings, err := in.List(ctx)
+	if err != nil {
+		return err
+	}
+	for _, aside := range h.setAside {
+		if !slices.ContainsFunc(findings, func(f Finding) bool { return f.ID == aside.ID && f.Part != nil }) {
+			return errOvertaken
+		}
+	}
+	return nil
 }
 
 // deletedOnPurpose reports whether a retention or the table's writer may have deleted from a partition since its tally.
