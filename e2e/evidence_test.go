@@ -103,6 +103,7 @@ func TestEvidenceOutlastsLaterChanges(t *testing.T) {
 
 	verify := func(args ...string) outcome { return run(t, nil, append([]string{"verify"}, args...)...) }
 	verify(out("later.zip"), "--fingerprint", key).ok(t)
+	verify(out("later.zip"), "--fingerprint", "").fails(t, 2, "--fingerprint is empty")
 	contains(t, verify(out("module.zip"), "--fingerprint", key).ok(t), "The results of 73 sweeps", power, "Verified")
 	contains(t, verify(out("warranty.zip")).ok(t), "from the device-days: 1", "Checked only by hash:\n  The device-days themselves")
 	wantEachChangeNamed(t, out("warranty.zip"))

@@ -28,6 +28,10 @@ its maker for the fingerprint of their key, and require it with --fingerprint.`,
 			if format != cli.Table && format != cli.JSON {
 				return cli.Usagef("--format must be table or json")
 			}
+			// An unset variable in a script must not turn the check off.
+			if cmd.Flags().Changed("fingerprint") && fingerprint == "" {
+				return cli.Usagef("--fingerprint is empty: give the fingerprint that the file's maker sent you")
+			}
 			outcome, err := verifyFile(args[0], fingerprint)
 			if err != nil {
 				return fmt.Errorf("%s: %w", args[0], err)

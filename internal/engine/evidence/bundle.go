@@ -4,6 +4,7 @@ package evidence
 
 import (
 	"archive/zip"
+	"bytes"
 	"crypto/ed25519"
 	"crypto/sha256"
 	"encoding/hex"
@@ -14,6 +15,7 @@ import (
 	"maps"
 	"runtime/debug"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/ivstream/ivstream/internal/engine/analysis"
@@ -179,7 +181,7 @@ func checkDirectory(files []*zip.File) error {
 			return fmt.Errorf("unpacked, it is larger than the limit of %d MiB", MaxBytes>>20)
 		case seen[f.Name]:
 			return fmt.Errorf("it has two files named %.200q", f.Name)
-		case !f.Mode().IsDir() && (!fs.ValidPath(f.Name) || !f.Mode().IsRegular()):
+		case !staysInside(f):
 			return fmt.Errorf("%.200q is a link, or leads out of its folder: do not unpack this file", f.Name)
 		}
 		left -= f.UncompressedSize64
@@ -188,14 +190,22 @@ func checkDirectory(files []*zip.File) error {
 	return nil
 }
 
-// content unpacks a file. The library fails one that is longer than its stated size.
+// staysInside reports whether an entry is a plain file or folder that, on any system, unpacks within the folder chosen for it.
+func staysInside(f *zip.File) bool {
+	path := strings.TrimSuffix(strings.ReplaceAll(f.Name, `\`, "/"), "/")
+	return fs.ValidPath(path) && (f.Mode().IsRegular() || f.Mode().Type() == fs.ModeDir)
+}
+
+// content unpacks a file. The library fails one that is longer than its stated size, so it takes no more memory than that.
 func content(f *zip.File) ([]byte, error) {
 	r, err := f.Open()
 	if err != nil {
 		return nil, err
 	}
 	defer r.Close()
-	return io.ReadAll(r)
+	data := bytes.NewBuffer(make([]byte, 0, f.UncompressedSize64+bytes.MinRead))
+	_, err = data.ReadFrom(r)
+	return data.Bytes(), err
 }
 
 // boundedReader fails once it has given a number of bytes.

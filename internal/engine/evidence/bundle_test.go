@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"math/rand/v2"
+	"runtime"
 	"strings"
 	"testing"
 )
@@ -24,6 +25,9 @@ func TestAStrangersZipIsRefusedFromItsDirectory(t *testing.T) {
 	}{
 		{"leads out of its folder", []zip.FileHeader{{Name: "../outside"}}},
 		{"leads out of its folder", []zip.FileHeader{{Name: "/outside"}}},
+		{"leads out of its folder", []zip.FileHeader{{Name: "../outside/"}}},
+		{"leads out of its folder", []zip.FileHeader{{Name: `..\outside`}}},
+		{"this is no evidence", []zip.FileHeader{{Name: "site-files/"}}},
 		{"is a link", []zip.FileHeader{link}},
 		{"two files named", []zip.FileHeader{{Name: "a"}, {Name: "a"}}},
 		{"larger than the limit", []zip.FileHeader{{Name: "a", UncompressedSize64: MaxBytes}, {Name: "b", UncompressedSize64: 1}}},
@@ -67,5 +71,22 @@ func TestNoFlippedBitPassesForTheSignedContent(t *testing.T) {
 	}
 	if noticed < 200 {
 		t.Errorf("only %d of 500 flips were noticed", noticed)
+	}
+}
+
+func TestACompressibleFileTakesNoMoreMemoryThanItsSize(t *testing.T) {
+	const size = 16 << 20
+	b := newBundle(Module, "p")
+	b.Files[siteFile] = make([]byte, size)
+	var zipped bytes.Buffer
+	if err := b.Write(&zipped, ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))); err != nil {
+		t.Fatal(err)
+	}
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	_, findings, err := Read(bytes.NewReader(zipped.Bytes()), int64(zipped.Len()))
+	runtime.ReadMemStats(&after)
+	if taken := after.TotalAlloc - before.TotalAlloc; err != nil || len(findings) > 0 || taken > size*5/4 {
+		t.Errorf("reading %d bytes took %d, and gave %q and %v", size, taken, findings, err)
 	}
 }
