@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
@@ -106,6 +107,11 @@ func TestCertifiedPowersNarrowTheirPeers(t *testing.T) {
 		t.Error("want U of at most 2.5 %")
 	}
 	contains(t, s.run("calibration", "plant").stderr, "3 certificates", "narrows")
+	pdf, zipped := filepath.Join(t.TempDir(), "claim.pdf"), filepath.Join(t.TempDir(), "claim.zip")
+	s.do("report", "warranty", "--first-year", "2", "--per-year", "0.5", "--commissioned", "2025-01-01", "--device", plant.ID(peer),
+		"-o", pdf, "--evidence", zipped)
+	contains(t, flatText(t, pdf), "Corrected by certified devices", "That of the certificates")
+	contains(t, run(t, nil, "verify", zipped).ok(t), "from the device-days: 1", "Verified")
 
 	certify("WRONG", peer, 1.05)
 	s.run("calibration", "plant").fails(t, 1, "The certificate WRONG contradicts")

@@ -200,7 +200,7 @@ func checkValues(s *site.Site, c *pb.Certificate) error {
 		case seen[q] || q == Factor && seen[Sensitivity] || q == Sensitivity && seen[Factor]:
 			return fmt.Errorf("%s is stated twice", q)
 		case !(v.GetValue() >= r.low && v.GetValue() <= r.high):
-			return fmt.Errorf("%s %g is outside the plausible range of %g to %g: check its unit", q, v.GetValue(), r.low, r.high)
+			return fmt.Errorf("%s %g is outside the plausible range of %.4g to %.4g: check its unit", q, v.GetValue(), r.low, r.high)
 		case !(v.GetU() > 0 && v.GetU() <= max(math.Abs(r.low), r.high)/4 && comparableU(v) <= 5):
 			return fmt.Errorf("%s needs a standard uncertainty above 0 and well below its value, not %g", q, v.GetU())
 		}

@@ -92,9 +92,10 @@ func (d *Document) say(format string, args ...any) {
 	d.Blocks = append(d.Blocks, Block{Text: advice.WithoutCommands(fmt.Sprintf(format, args...))})
 }
 
+// notes adds the services' notes, with their codes in words.
 func (d *Document) notes(notes []string) {
 	for _, note := range notes {
-		d.say("%s", note)
+		d.say("%s", withoutCodes(note))
 	}
 }
 

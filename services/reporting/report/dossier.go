@@ -66,13 +66,14 @@ func (b *builder) takenOut(filter *pb.ResultFilter) error {
 		return err
 	}
 	query := `SELECT count(), ifNull(avg(pmax_stc_effective), 0), ifNull(avg(pmax_stc_modules), 0), ifNull(avg(u_pmax_stc_modules), 0),
-			ifNull(avg(pmax_stc_modules * u_power_level), 0), ` + overview.LossColumns("ifNull(avg(#), 0)") + `
+			ifNull(avg(pmax_stc_modules * u_power_level), 0), ifNull(avg(pmax_stc_effective / traced_factor), 0),
+			countIf(traced_factor != 1), ` + overview.LossColumns("ifNull(avg(#), 0)") + `
 		FROM (SELECT * FROM ivstream.health WHERE pmax_stc_modules IS NOT NULL AND ` + where.SQL() + `) AS h
 		LEFT JOIN (SELECT fleet, day, u_power_level FROM ivstream.soiling WHERE site = ?) AS s USING (fleet, day)`
-	var days uint64
-	var effective, modules, u, uLevel float64
+	var days, tracedDays uint64
+	var effective, modules, u, uLevel, measured float64
 	var losses overview.Losses
-	targets := append([]any{&days, &effective, &modules, &u, &uLevel}, losses.Targets()...)
+	targets := append([]any{&days, &effective, &modules, &u, &uLevel, &measured, &tracedDays}, losses.Targets()...)
 	if err := b.DB.QueryRow(b.ctx, query, append(where.Args(), b.site)...).Scan(targets...); err != nil {
 		return err
 	}
@@ -80,14 +81,24 @@ func (b *builder) takenOut(filter *pb.ResultFilter) error {
 		text, _ := gum.Round(x, u/10)
 		return text
 	}
-	rows := [][]string{{fmt.Sprintf("Mean of %d days", days), "W", "Why"}, {"Power at STC as it stood", watts(effective), ""}}
+	rows := [][]string{{fmt.Sprintf("Mean of %d days", days), "W", "Why"}, {"Power at STC as it stood", watts(measured), ""}}
+	if tracedDays > 0 {
+		rows = append(rows, []string{"Corrected by certified devices", watts(effective - measured),
+			"The error that like devices share, as measured on those whose power has a certificate."})
+	}
 	for k, cause := range overview.Causes {
 		if !cause.OfModules && losses[k] > 0 {
 			rows = append(rows, []string{"Taken out: " + cause.Words, "+" + watts(losses[k]), outsideBecause[cause.Column]})
 		}
 	}
+	rows = append(rows, []string{"Clean power of the modules", watts(modules), "This is judged."})
+	if tracedDays > 0 {
+		// The correction takes out some of both parts, so they are no longer known apart.
+		b.table(append(rows, []string{"Combined standard uncertainty", watts(u),
+			"That of the certificates, of the ageing since, of the soiling, and of the errors that the certified devices do not share."})...)
+		return nil
+	}
 	b.table(append(rows,
-		[]string{"Clean power of the modules", watts(modules), "This is judged."},
 		[]string{"Standard uncertainty: lasting errors", watts(math.Sqrt(max(0, u*u-uLevel*uLevel))),
 			"Those of the sweeps' budget below, with the scatter of this device against its peers."},
 		[]string{"Standard uncertainty: dirt and weather", watts(uLevel), "That of the dirt taken out, with the scatter from day to day."},

@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/plot/plotter"
 
 	"github.com/ivstream/ivstream/internal/engine/aggregate"
+	"github.com/ivstream/ivstream/internal/render/advice"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/metrology/gum"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -30,7 +31,8 @@ func (b *builder) plant() error {
 	}
 	b.Subtitle = fmt.Sprintf("%s, %s to %s", cmp.Or(b.version.Site.Name, b.site), b.when(mean.GetFirst()), b.when(mean.GetLast()))
 	b.conclude("Mean power at STC over nameplate: %s.", mean.GetEstimate().GetText())
-	b.say("From %d accepted sweeps of %d devices; the site has %d. %s", mean.GetSweeps(), mean.GetDevices(), len(b.version.Site.Devices), strings.Join(mean.GetNotes(), " "))
+	b.say("From %d accepted sweeps of %d devices; the site has %d. %s",
+		mean.GetSweeps(), mean.GetDevices(), len(b.version.Site.Devices), sentences(mean.GetNotes()))
 
 	b.heading("Verdicts")
 	each, err := client.Decide(b.ctx, b.decision(aggregate.Nameplate, filter))
@@ -44,7 +46,7 @@ func (b *builder) plant() error {
 	if given, err := b.optional("A rate", err); err != nil {
 		return err
 	} else if given {
-		b.say("The power changes by %s. %s", trend.GetEstimate().GetText(), strings.Join(trend.GetNotes(), " "))
+		b.say("The power changes by %s. %s", trend.GetEstimate().GetText(), sentences(trend.GetNotes()))
 	}
 	b.budget("Uncertainty budget of the mean", mean.GetEstimate(), mean.GetLines())
 	return b.grounds(filter)
@@ -141,7 +143,7 @@ func (b *builder) dataQuality(filter *pb.ResultFilter) (certificates []string, e
 		if devices > uint64(len(commonest)) {
 			who = fmt.Sprintf("%d, most often %s", devices, commonest[0])
 		}
-		rows = append(rows, []string{status, fmt.Sprint(n), who, stc.Explain(code)})
+		rows = append(rows, []string{status, fmt.Sprint(n), who, advice.WithoutCommands(stc.Explain(code))})
 		return err
 	})
 	if err != nil {

@@ -90,7 +90,7 @@ func (b *builder) claimBudget(device string, filter *pb.ResultFilter) error {
 	b.Statement.Figures.AddMean(device, mean)
 	b.budget("Uncertainty budget of the sweeps of "+device, mean.GetEstimate(), mean.GetLines())
 	b.say("This is the budget of the mean of its %d accepted sweeps. The systematic and seasonal sources are the lasting errors of its "+
-		"clean power. The devices that share its sensors have nearly the same.", mean.GetSweeps())
+		"clean power, before any correction by certified devices. The devices that share its sensors have nearly the same.", mean.GetSweeps())
 	return nil
 }
 

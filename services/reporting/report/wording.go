@@ -2,11 +2,13 @@ package report
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/ivstream/ivstream/metrology/gum"
+	"github.com/ivstream/ivstream/pv/stc"
 )
 
 // listed joins some names, and counts the rest of many.
@@ -43,3 +45,28 @@ func percent(share float64) string { return fmt.Sprintf("%.1f %%", 100*share) }
 
 // percentWithU writes a share and its standard uncertainty u, expanded.
 func percentWithU(share, u float64) string { return gum.Format(100*share, 100*u, "%") }
+
+// A note has a result's code either before its explanation, or after a count.
+var (
+	explainedCode = regexp.MustCompile(`^[a-z0-9_]+ in (\d+ of the results: )`)
+	countedCode   = regexp.MustCompile(`\d+ with [a-z0-9_]+`)
+)
+
+// withoutCodes rewrites a note for a reader who does not know the results' codes.
+func withoutCodes(note string) string {
+	return countedCode.ReplaceAllStringFunc(explainedCode.ReplaceAllString(note, "In $1"), func(counted string) string {
+		if _, code, _ := strings.Cut(counted, " with "); slices.Contains(stc.Codes(), code) {
+			return words(counted)
+		}
+		return counted
+	})
+}
+
+// sentences joins notes into one paragraph.
+func sentences(notes []string) string {
+	plain := make([]string, len(notes))
+	for k, note := range notes {
+		plain[k] = withoutCodes(note)
+	}
+	return strings.Join(plain, " ")
+}
