@@ -316,3 +316,13 @@ func TestAThermometerAtTheAirsTemperatureHasComeOff(t *testing.T) {
 		}
 	}
 }
+
+func TestAWeakStringHasItsOwnPowerFromItsFirstDay(t *testing.T) {
+	p := wet()
+	p.inverters, p.faults = 1, []fault{{wrongModules, []int{1}, 0, 0}}
+	w, powers := newWorld(p, 1), map[int]float64{}
+	health.NewMonitor(w.devices()).Advance(w.day(0), func(d *health.DeviceDay) { powers[d.Device] = d.Modules })
+	if math.Abs(powers[1]-0.91) > 0.025 {
+		t.Errorf("a string that gives 9 %% less stands at %.3f", powers[1])
+	}
+}

@@ -66,6 +66,10 @@ func (m *Monitor) stateOf(device int) DeviceDay {
 		by = bySweeps
 	}
 	standing := own.Tracks[by].Level.plus(m.standingOf(g, by))
+	if t := &own.Tracks[by]; !t.Learnt && t.Level == (signature{}) && len(own.Open) == 0 && len(t.Recent) > 0 && !middleOf(t.Recent).dead() {
+		// Until it has a level, its first days say more than its peers do.
+		standing = standing.plus(middleOf(t.Recent))
+	}
 	open := slices.Concat(own.Open, group.Open)
 	for _, e := range open {
 		if !e.Views[by].Seen && !e.Cause.external() {

@@ -126,14 +126,10 @@ func judge(all []comparison, uOwn []float64) (standings []Standing, mean *compar
 // outlier returns the position of the used comparison that lies furthest from their mean, or −1 if all agree with it.
 func outlier(all []comparison, uOwn []float64, used []int, mean comparison) int {
 	worst, most := -1, float64(agreesAlone)
+	n, ofMean := float64(len(used)), mean.errors.covariance(mean.errors)
 	for _, k := range used {
-		var variance float64
-		for source, c := range all[k].errors {
-			variance += math.Pow(c-mean.errors[source], 2)
-		}
-		// Each other device's own error is in the mean too, and is about as large as this one's.
-		n := float64(len(used))
-		u := math.Sqrt(variance*n/(n-1) + uOwn[k]*uOwn[k]*(n-1)/n)
+		own := all[k].errors
+		u := math.Sqrt(max(0, own.covariance(own)-2*own.covariance(mean.errors)+ofMean) + uOwn[k]*uOwn[k]*(n-1)/n)
 		if apart := math.Abs(all[k].deviation-mean.deviation) / u; apart > most {
 			worst, most = k, apart
 		}

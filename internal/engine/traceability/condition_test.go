@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 	"testing"
+	"time"
 )
 
 // A shared error of 2 % is seen through a certificate of 1 %. By hand: the gain is 4/5, and u² = 4 + 1 − 16/5 for a peer with 1 % of its own.
@@ -36,6 +37,20 @@ func TestContradictions(t *testing.T) {
 		got, mean := judge(all, slices.Repeat([]float64{0.008}, len(all)))
 		if !slices.Equal(got, c.want) || (mean != nil) != slices.Contains(c.want, Used) {
 			t.Errorf("%s: got %v", name, got)
+		}
+	}
+}
+
+func TestTwoLaboratoriesThatDifferAreBothRefused(t *testing.T) {
+	date := time.Date(2025, 3, 1, 0, 0, 0, 0, time.UTC)
+	months := []Month{{Start: date, Clean: 2600, Lasting: map[string]float64{"sensor": 0.02}}}
+	for power, want := range map[float64]Standing{2640: Used, 2725: ContradictsOthers} {
+		anchor := NewAnchor([]Certificate{
+			{Device: "a", Laboratory: "one", Date: date, Power: 2600, U: 0.008},
+			{Device: "b", Laboratory: "two", Date: date, Power: power, U: 0.008},
+		}, map[string][]Month{"a": months, "b": months})
+		if anchor.Findings[0].Standing != want || anchor.Findings[1].Standing != want {
+			t.Errorf("%g W beside 2600 W gives %+v", power, anchor.Findings)
 		}
 	}
 }

@@ -120,11 +120,17 @@ func NewAnchor(certificates []Certificate, months map[string][]Month) *Anchor {
 	var compared []comparison
 	var uOwn []float64
 	var positions []int
+	byLaboratory := map[string]int{}
+	for _, c := range certificates {
+		byLaboratory[c.Laboratory]++
+	}
 	for k, c := range certificates {
 		f := Finding{Certificate: c, Standing: NotSwept}
 		if own, has := c.compare(months[c.Device]); has {
 			f.Deviation, f.UDeviation = math.Expm1(own.deviation), own.errors.u()
-			compared, uOwn, positions = append(compared, own), append(uOwn, c.U), append(positions, k)
+			compared, positions = append(compared, own), append(positions, k)
+			// The budgets take a laboratory's error as one, but its certificates may differ by that much.
+			uOwn = append(uOwn, c.U*float64(min(byLaboratory[c.Laboratory]-1, 1)))
 		}
 		a.Findings = append(a.Findings, f)
 	}
