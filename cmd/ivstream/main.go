@@ -49,7 +49,9 @@ Standard Test Conditions, with its uncertainty. Start with "ivstream demo".
 Every flag has a variable: --data-dir is IVSTREAM_DATA_DIR.`,
 		Version: buildVersion(),
 	}
-	return assemble(root)
+	groupByJob(assemble(root))
+	cli.SetUsage(root)
+	return root
 }
 
 func buildVersion() string {

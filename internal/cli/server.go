@@ -72,10 +72,15 @@ type Server struct {
 
 // AddFlags adds --data-dir, --server, --token and the TLS flags.
 func (s *Server) AddFlags(flags *pflag.FlagSet) {
-	flags.StringVar(&s.DataDir, "data-dir", DefaultDataDir, "data directory of a running 'ivstream up'")
-	flags.StringVar(&s.Address, "server", "", "host:port of the gRPC API, instead of --data-dir")
-	flags.StringVar(&s.Token, "token", "", "access token; prefer IVSTREAM_TOKEN, which other users cannot see")
-	s.TLS.AddFlags(flags, "")
+	var own pflag.FlagSet
+	own.StringVar(&s.DataDir, "data-dir", DefaultDataDir, "data directory of a running 'ivstream up'")
+	own.StringVar(&s.Address, "server", "", "host:port of the gRPC API, instead of --data-dir")
+	own.StringVar(&s.Token, "token", "", "access token; prefer IVSTREAM_TOKEN, which other users cannot see")
+	s.TLS.AddFlags(&own, "")
+	own.VisitAll(func(f *pflag.Flag) {
+		f.Annotations = map[string][]string{connecting: nil}
+		flags.AddFlag(f)
+	})
 }
 
 // Dial connects to the server and checks that it answers.

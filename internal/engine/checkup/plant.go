@@ -5,12 +5,10 @@ package checkup
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"slices"
 	"time"
 
 	"github.com/ivstream/ivstream/internal/plant/site"
-	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/pv/curve"
 	"github.com/ivstream/ivstream/pv/health"
 	"github.com/ivstream/ivstream/pv/stc"
@@ -148,30 +146,6 @@ var unfit = []string{
 
 // wrongVoc are the warnings that put a tracer's error into Voc, where it would pass for bypassed substrings.
 var wrongVoc = []string{stc.VocOvershoot, stc.VocUndershoot}
-
-// RowOf returns a result's row, or false for one that says nothing of its device. The query in read.go does the same.
-func RowOf(r *pb.Result) (Row, bool) {
-	has := func(code string) bool { return slices.Contains(r.GetReasons(), code) }
-	if r.GetTime() == nil || slices.ContainsFunc(unfit, has) || r.Pmax == nil && !has(stc.NoPower) {
-		return Row{}, false
-	}
-	if slices.ContainsFunc(r.GetWarnings(), func(code string) bool { return slices.Contains(wrongVoc, code) }) {
-		return Row{}, false
-	}
-	row := Row{
-		Device: r.GetDevice(), Time: r.GetTime().AsTime(), Irradiance: r.GetIrradiance(), Front: r.GetIrradianceMeasured(),
-		Stepped: r.GetSteps() > 0, Snowy: has(stc.Snow), RowShaded: has(stc.RowShade),
-	}
-	if !has(stc.NoPower) {
-		row.Measured = curve.KeyPoints{Isc: r.GetIsc(), Voc: r.GetVoc(), Imp: r.GetImp(), Vmp: r.GetVmp(), Pmax: r.GetPmax()}
-	}
-	if r.PmaxStc != nil && !slices.Contains(r.GetWarnings(), stc.CloudSuspected) {
-		row.STC = curve.KeyPoints{Isc: r.GetIscStc(), Voc: r.GetVocStc(), Imp: r.GetImpStc(), Vmp: r.GetVmpStc(), Pmax: r.GetPmaxStc()}
-		row.URandom = r.GetUPmaxStcRandom() / r.GetPmaxStc()
-		row.ULasting = math.Sqrt(max(0, r.GetUPmaxStc()*r.GetUPmaxStc()-r.GetUPmaxStcRandom()*r.GetUPmaxStcRandom())) / r.GetPmaxStc()
-	}
-	return row, true
-}
 
 // Day returns the site's calendar day of a time.
 func (p *Plant) Day(t time.Time) health.Day { return health.DayOf(t.In(p.Zone)) }

@@ -17,8 +17,8 @@ import (
 	"github.com/ivstream/ivstream/pv/stc"
 )
 
-// rowsQuery does what [RowOf] does. It takes a device's first sweep in each ten minutes, which keeps
-// the sweeps of a scan together and bounds the work for a tracer that sweeps without a pause.
+// rowsQuery gives the [Row] of each result that says something of its device. It takes a device's first sweep in each ten minutes,
+// which keeps the sweeps of a scan together and bounds the work for a tracer that sweeps without a pause.
 const rowsQuery = `
 WITH has(reasons, 'no_power') AS dead, pmax_stc IS NOT NULL AND NOT has(warnings, 'cloud_suspected') AS rated
 SELECT device, time,
