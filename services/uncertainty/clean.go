@@ -86,6 +86,7 @@ func addUnswept(sums *aggregate.Selection, spans []*pool.Group) (notes []string)
 	}
 	sums.Groups = append(sums.Groups, spans...)
 	slices.SortFunc(sums.Groups, func(a, b *pool.Group) int { return strings.Compare(a.Device, b.Device) })
-	const note = "%d devices have no accepted sweep in this period, so their power rests on their inverters' records. Sweep them before a claim."
+	const note = "%d devices have no accepted sweep in this period, so their power rests on their inverters' records. " +
+		"Sweep them before a claim."
 	return []string{fmt.Sprintf(note, len(spans))}
 }

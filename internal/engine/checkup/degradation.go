@@ -21,7 +21,8 @@ import (
 // monthsQuery gives each device's months without their days of a fault, or with no sensor. A month needs a week of days.
 const monthsQuery = `
 SELECT device, toStartOfMonth(day) AS month, min(time), max(time), sum(sweeps),
-    assumeNotNull(avg(pmax_stc_modules / traced_factor / pmax_nameplate)), assumeNotNull(avg(isc_stc_ratio)), assumeNotNull(avg(voc_stc_ratio))
+    assumeNotNull(avg(pmax_stc_modules / traced_factor / pmax_nameplate)),
+    assumeNotNull(avg(isc_stc_ratio)), assumeNotNull(avg(voc_stc_ratio))
 FROM ivstream.health WHERE %s AND NOT faulty AND pmax_stc_modules IS NOT NULL
     AND (fleet, day) IN (SELECT fleet, day FROM ivstream.soiling WHERE site = ? AND isc_index IS NOT NULL)
 GROUP BY device, month HAVING count() >= 7 ORDER BY device, month`

@@ -7,7 +7,8 @@ import (
 	"time"
 )
 
-// A shared error of 2 % is seen through a certificate of 1 %. By hand: the gain is 4/5, and u² = 4 + 1 − 16/5 for a peer with 1 % of its own.
+// A shared error of 2 % is seen through a certificate of 1 %.
+// By hand: the gain is 4/5, and u² = 4 + 1 − 16/5 for a peer with 1 % of its own.
 func TestConditioning(t *testing.T) {
 	seen := comparison{deviation: 0.01, errors: budget{"sensor": 0.02, "laboratory": 0.01}}
 	factor, u := seen.condition(budget{"sensor": 0.02, "own": 0.01})
