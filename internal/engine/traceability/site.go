@@ -36,9 +36,9 @@ func certificatesOf(v *registry.Version) map[kind][]Certificate {
 			}
 			then := d.At(entry.From)
 			all[kindOf(then)] = append(all[kindOf(then)], Certificate{
-				Number: c.GetNumber(), Laboratory: c.GetLaboratory(), Device: d.ID, Date: entry.From,
-				BeforeLight: entry.From.Before(d.Commissioned),
-				Power:       value.GetValue() * float64(then.Series*then.Parallel), U: value.GetU() / value.GetValue(),
+				Number: c.GetNumber(), Laboratory: c.GetLaboratory(), Device: d.ID,
+				Date: entry.From, BeforeLight: entry.From.Before(d.Commissioned),
+				Power: value.GetValue() * float64(then.Series*then.Parallel), U: value.GetU() / value.GetValue(),
 			})
 		}
 	}
