@@ -49,7 +49,8 @@ func certificatesOf(v *registry.Version) map[kind][]Certificate {
 const monthsQuery = `
 SELECT device, month, clean, u_fleet, power, contributions, random, seasonal FROM (
     SELECT d.device AS device, toStartOfMonth(d.day) AS month,
-        ifNotFinite(avgIf(d.nameplate * d.modules * ifNull(f.power_level, 0), (NOT d.faulty AND f.power_level IS NOT NULL) AS sound), 0) AS clean,
+        ifNotFinite(avgIf(d.nameplate * d.modules * ifNull(f.power_level, 0),
+            (NOT d.faulty AND f.power_level IS NOT NULL) AS sound), 0) AS clean,
         ifNull(avg(f.u_power_level), 0) AS u_fleet
     FROM ivstream.health_rows AS d FINAL
     INNER JOIN ivstream.fleet_rows AS f FINAL ON f.site = d.site AND f.fleet = d.fleet AND f.day = d.day
