@@ -41,6 +41,17 @@ type View struct {
 // timeColumns are the columns that can date a row. The first that a view has counts.
 var timeColumns = []string{"time", "day", "onset", "opened", "valid_from", "changed"}
 
+// filedSweeps is the raw sweeps under the ids that their results have, with an alias in sent_as. The view has the names that
+// they came with, which no selection of devices would find. Those with no alias avoid the join, so that a filter can use the key.
+const filedSweeps = `(SELECT *, '' AS sent_as FROM ivstream.sweeps WHERE (site, device) NOT IN ` + aliases + `
+	UNION ALL SELECT s.* REPLACE (if(is_alias, a_device, s.device) AS device),
+		if((a_device != '' AND (a_until IS NULL OR s.time < assumeNotNull(a_until))) AS is_alias, s.device, '') AS sent_as
+	FROM (SELECT * FROM ivstream.sweeps WHERE (site, device) IN ` + aliases + `) AS s
+	ASOF LEFT JOIN (SELECT site AS a_site, arrayJoin(aliases) AS a_alias, device AS a_device, valid_from AS a_from, valid_until AS a_until
+		FROM ivstream.devices) AS a ON s.site = a_site AND s.device = a_alias AND s.time >= a_from)`
+
+const aliases = "(SELECT site, arrayJoin(aliases) FROM ivstream.devices)"
+
 // SelectView returns the rows of a view that the caller may see and a filter selects. Its errors are fit for gRPC.
 func SelectView(ctx context.Context, db *store.DB, name, site string, filter *pb.ResultFilter) (*View, error) {
 	v := &View{db: db, name: name}
@@ -57,6 +68,9 @@ func SelectView(ctx context.Context, db *store.DB, name, site string, filter *pb
 	}
 	source := "ivstream.`" + name + "`"
 	switch {
+	case name == "sweeps":
+		source = filedSweeps
+		v.columns = append(v.columns, column{name, "sent_as", "String"})
 	case dated < 0:
 		source = "(SELECT *, now64(6, 'UTC') AS time FROM " + source + ")"
 	case dated > 0:

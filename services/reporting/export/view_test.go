@@ -119,6 +119,22 @@ func TestViews(t *testing.T) {
 			t.Errorf("a curve that fits no cell gives %v", err)
 		}
 	})
+	t.Run("a curve that came under an alias is its device's while the alias holds", func(t *testing.T) {
+		check(t, s.db.Exec(t.Context(), `INSERT INTO ivstream.device_rows (site, device, since, before, location, serial, aliases)
+			VALUES ('s', 'new', 0, ?, 'west', 'SN-west', ['old'])`, midnight.UnixMicro()))
+		check(t, s.db.Exec(t.Context(), `INSERT INTO ivstream.sweep_rows (site, device, time, voltage_width, current_width)
+			SELECT 's', ['old', 'new', 'old'][number + 1], toDateTime(['2026-06-01', '2026-06-01', '2026-06-03'][number + 1], 'UTC'), 8, 8
+			FROM numbers(3)`))
+		type sweep struct {
+			Device string `parquet:"device"`
+			SentAs string `parquet:"sent_as"`
+			Serial string `parquet:"serial"`
+		}
+		for _, filter := range []*pb.ResultFilter{{Location: "west"}, {Devices: []string{"new"}}} {
+			bothParquets(t, s, "sweeps", filter, sweep{"new", "old", "SN-west"}, sweep{"new", "", "SN-west"})
+		}
+		bothParquets(t, s, "sweeps", &pb.ResultFilter{Devices: []string{"old"}}, sweep{"old", "", ""})
+	})
 	t.Run("text stays text", func(t *testing.T) {
 		file, err := s.export(t, "records", "csv", around, nil)
 		check(t, err)
