@@ -71,6 +71,10 @@ func SelectView(ctx context.Context, db *store.DB, name, site string, filter *pb
 	case name == "sweeps":
 		source = filedSweeps
 		v.columns = append(v.columns, column{name, "sent_as", "String"})
+	case name == "devices" && filter.GetFrom() != nil:
+		// A period that began earlier counts for as long as it lasts.
+		source = fmt.Sprintf("(SELECT *, greatest(valid_from, %[1]s) AS time FROM %[2]s WHERE valid_until IS NULL OR valid_until > %[1]s)",
+			store.Micros(filter.GetFrom().AsTime().UnixMicro()), source)
 	case dated < 0:
 		source = "(SELECT *, now64(6, 'UTC') AS time FROM " + source + ")"
 	case dated > 0:

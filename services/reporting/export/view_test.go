@@ -160,6 +160,15 @@ func TestViews(t *testing.T) {
 	})
 }
 
+func TestDevicesAreSelectedByTheTimeThatTheyLasted(t *testing.T) {
+	s := withRecords(t, 2, 1)
+	file, err := s.export(t, "devices", "csv", &pb.ResultFilter{From: timestamppb.New(time.Date(2026, 6, 3, 0, 0, 0, 0, time.UTC))}, nil)
+	check(t, err)
+	if !bytes.Contains(file, []byte("SN-1")) || !bytes.Contains(file, []byte("SN-new")) || bytes.Contains(file, []byte("SN-0")) {
+		t.Errorf("got %s", file)
+	}
+}
+
 // BenchmarkRecordsAsParquet reports the time of an export over that of ClickHouse's own Parquet output of the bare view.
 func BenchmarkRecordsAsParquet(b *testing.B) {
 	const devices = 1000
