@@ -138,7 +138,12 @@ func TestAnOwnerGetsOnlyItsOwnSite(t *testing.T) {
 
 	run(t, nil, "token", "revoke", "of q", "--tokens", tokenFile).ok(t)
 	eventually(t, "the login to end", func() bool { return strings.Contains(q.ask(t, "SELECT 1"), "Authentication failed") })
-	s.run("query", "--token", q.token, "SELECT 1").fails(t, 1, "revoked")
+	// The API reads the token file at its own moment. Until then the engine refuses the query.
+	eventually(t, "the API to refuse the token", func() bool {
+		refused := s.run("query", "--token", q.token, "SELECT 1")
+		refused.fails(t, 1)
+		return strings.Contains(refused.stderr, "revoked")
+	})
 	contains(t, p.ask(t, "SELECT DISTINCT device FROM ivstream.results"), deviceOfP)
 	if strings.Contains(s.log(), "ClickHouse died") {
 		t.Error("a change of the tokens counts as a death of the engine")
