@@ -347,11 +347,6 @@ func (m *Monitor) take(r *review, basis Basis, samples []sample, key suspectKey,
 	if records := m.days[devices[0]].records; records != nil && r.by == byRecords {
 		o.Efficiency = math.Log(records.Efficiency)
 	}
-	if key.IsGroup && r.Learnt && !o.Value.dead() && m.data.doubts(m.list[devices[0]].Thermometer) {
-		// Its voltage against other groups rests on that thermometer.
-		o.Energy += r.expected()[voltage] - o.Value[voltage]
-		o.Value[voltage] = r.expected()[voltage]
-	}
 	ended, suspect, changedFrom := r.take(o)
 	if delete(m.suspects, key); suspect != nil {
 		m.suspects[key] = *suspect
