@@ -133,7 +133,8 @@ func (s *dataState) take(day Day, source string, v verdict) {
 		t.Fault, t.Test = DataFault{Source: source, Cause: v.cause}, cusum{}
 		fallthrough
 	default:
-		if t.Test.add(day, evidence); t.Test.Sum >= confirmed {
+		t.Test.add(day, evidence)
+		if t.Test.Sum >= confirmed {
 			t.Fault.Onset, t.Fault.Detected, t.Fault.Evidence = t.Test.Since, day, v.evidence
 			if v.cause == Drift && t.Sound != 0 {
 				t.Fault.Onset = min(t.Fault.Onset, t.Sound+1)

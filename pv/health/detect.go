@@ -151,7 +151,8 @@ func (r *review) cap() float64 {
 func (r *review) test() (alarms []alarm) {
 	o := r.today()
 	add := func(p pace, factor int, test *cusum, reference signature, evidence float64) {
-		if test.add(o.Day, evidence); test.Sum >= suspected {
+		test.add(o.Day, evidence)
+		if test.Sum >= suspected {
 			days := r.since(test.Since)
 			alarms = append(alarms, alarm{p, factor, test, reference, middleOf(days[len(days)/3:]).minus(reference)})
 		}
@@ -275,7 +276,8 @@ func (r *review) testDips(add func(evidence float64)) {
 // take takes in a day: it ends the faults that are gone, measures the others, and opens new ones. It returns those that have ended,
 // the one that it suspects, if any, and the first day whose picture has changed, or 0.
 func (r *review) take(o observation) (ended []*episode, suspect *episode, changedFrom Day) {
-	if r.remember(o); len(r.Recent) <= fewestDays && !r.rated() && !o.Value.dead() {
+	r.remember(o)
+	if len(r.Recent) <= fewestDays && !r.rated() && !o.Value.dead() {
 		r.Level, r.Baseline = middleOf(r.Recent), middleOf(r.Recent)
 	}
 	for _, e := range slices.Backward(slices.Clone(r.Open)) {
@@ -291,7 +293,8 @@ func (r *review) take(o observation) (ended []*episode, suspect *episode, change
 		case e == nil:
 		case a.Test.Sum >= confirmed:
 			r.begin(e, a)
-			if r.settle(); !e.gradual() {
+			r.settle()
+			if !e.gradual() {
 				changedFrom = e.Onset
 			}
 			return ended, nil, changedFrom
@@ -305,7 +308,8 @@ func (r *review) take(o observation) (ended []*episode, suspect *episode, change
 
 // accept takes a change for part of an open fault, or for another string's doing.
 func (r *review) accept(a alarm) {
-	if *a.Test = (cusum{}); a.Pace == step && !r.heldDown() {
+	*a.Test = (cusum{})
+	if a.Pace == step && !r.heldDown() {
 		r.Level[a.Factor] += a.Change[a.Factor]
 	}
 }
@@ -345,7 +349,8 @@ func (r *review) settle() {
 func (r *review) withoutFaults(value signature) signature {
 	for _, e := range slices.Backward(r.Open) {
 		for f, shift := range e.Views[r.by].Shift {
-			if value[f] -= shift; shift != 0 && e.grows() {
+			value[f] -= shift
+			if shift != 0 && e.grows() {
 				value[f] = e.Views[r.by].Before[f]
 			}
 		}
@@ -359,7 +364,8 @@ func (r *review) testRise() {
 	for f := voltage; f < factors && len(r.Open) == 0; f++ {
 		evidence = max(evidence, evidenceOf(o.Value[f]-r.Level[f]-r.stepLimit(f), r.Noise[f], stepCap))
 	}
-	if r.Rise.add(o.Day, evidence); r.Rise.Sum >= confirmed {
+	r.Rise.add(o.Day, evidence)
+	if r.Rise.Sum >= confirmed {
 		r.rebase(middleOf(r.since(r.Rise.Since)))
 	}
 }

@@ -156,7 +156,8 @@ func (r *review) keepUp(e *episode) bool {
 	if e.Gone.Sum == 0 {
 		e.LostBefore = e.LostHours
 	}
-	if e.Gone.add(r.today().Day, r.recovery(e)); e.Gone.Sum >= confirmed {
+	e.Gone.add(r.today().Day, r.recovery(e))
+	if e.Gone.Sum >= confirmed {
 		r.end(e)
 		return true
 	}

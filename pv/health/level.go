@@ -83,7 +83,8 @@ func leadingSource(days []fleetDay) (by source, offset signature) {
 	more := 0
 	for _, d := range days {
 		sweeps, records := d.Levels[bySweeps], d.Levels[byRecords]
-		if more += count(records.Rated) - count(sweeps.Rated); sweeps.Rated && records.Rated {
+		more += count(records.Rated) - count(sweeps.Rated)
+		if sweeps.Rated && records.Rated {
 			both = append(both, sweeps.Value.minus(records.Value))
 		}
 	}

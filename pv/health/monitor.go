@@ -348,7 +348,8 @@ func (m *Monitor) take(r *review, basis Basis, samples []sample, key suspectKey,
 		o.Efficiency = math.Log(records.Efficiency)
 	}
 	ended, suspect, changedFrom := r.take(o)
-	if delete(m.suspects, key); suspect != nil {
+	delete(m.suspects, key)
+	if suspect != nil {
 		m.suspects[key] = *suspect
 	}
 	for _, device := range devices {

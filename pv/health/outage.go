@@ -55,7 +55,8 @@ func (s *standstill) take(day Day, r *Records, cause Cause) bool {
 		s.Stood, s.Lost, s.Gone = s.Stood+1, s.Lost+r.Standstill, cusum{}
 	}
 	if s.Fault.Cause == "" {
-		if s.Test.add(day, min(fullCap*r.Standstill/max(r.Yield, fairDay)/fullOutage-spared, fullCap)); s.Test.Sum >= confirmed {
+		s.Test.add(day, min(fullCap*r.Standstill/max(r.Yield, fairDay)/fullOutage-spared, fullCap))
+		if s.Test.Sum >= confirmed {
 			s.Fault = Fault{Cause: cause, Detected: day}
 		}
 		return false

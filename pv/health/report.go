@@ -91,7 +91,8 @@ func (m *Monitor) stateOf(device int) DeviceDay {
 			continue
 		}
 		d.Watched = s.Tracks[bySweeps].Learnt || s.Tracks[byRecords].Learnt
-		if d.Basis = t.today().Basis; d.Basis != Sensors && t.today().Day == m.last {
+		d.Basis = t.today().Basis
+		if d.Basis != Sensors && t.today().Day == m.last {
 			d.PeerRatio = math.Exp(t.today().Value.power())
 		}
 		if s == own || len(m.fleets[f].groups) > 1 {

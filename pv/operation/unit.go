@@ -110,7 +110,8 @@ func (u *unit) sumPower() {
 			}
 		}
 	})
-	if u.metered = median(efficiencies); u.metered > leastEfficiency && u.metered < mostEfficiency {
+	u.metered = median(efficiencies)
+	if u.metered > leastEfficiency && u.metered < mostEfficiency {
 		u.efficiency = u.metered
 	}
 	if u.devices[0].estimated {

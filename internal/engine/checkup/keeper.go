@@ -69,7 +69,8 @@ func (k *Keeper) Update(ctx context.Context, v *registry.Version, c Change) (unf
 		if r != nil {
 			changed = min(changed, r.from)
 		}
-		if r, err = k.begin(ctx, p, min(changed, p.dayOf(c.Unfinished))); err != nil || r == nil {
+		r, err = k.begin(ctx, p, min(changed, p.dayOf(c.Unfinished)))
+		if err != nil || r == nil {
 			return unfinished, err
 		}
 	} else if changed != never {
@@ -90,7 +91,8 @@ func (k *Keeper) Update(ctx context.Context, v *registry.Version, c Change) (unf
 	if err := r.conclude(ctx); err != nil {
 		return unfinished, fmt.Errorf("update the health of site %s: %w", v.Site.ID, err)
 	}
-	if p.kept, p.version = r.kept, r.version; r.kept != nil {
+	p.kept, p.version = r.kept, r.version
+	if r.kept != nil {
 		p.keptInputs = p.inputs(r.kept.Day())
 	}
 	return unfinished, nil
@@ -130,7 +132,8 @@ func (k *Keeper) begin(ctx context.Context, p *progress, changed health.Day) (*r
 		return nil, err
 	}
 	r := &run{source: p.source, inputs: p.inputs(never)}
-	if r.version, err = k.DB.NowMicros(ctx); err != nil {
+	r.version, err = k.DB.NowMicros(ctx)
+	if err != nil {
 		return nil, err
 	}
 	r.sink = &sink{Plant: p.Plant, db: k.DB, version: r.version}
@@ -145,7 +148,8 @@ func (k *Keeper) begin(ctx context.Context, p *progress, changed health.Day) (*r
 	case kept != nil && ownRuns > 0 && kept.Day() < seen && p.keptInputs == p.inputs(kept.Day()):
 		r.monitor = kept
 	default:
-		if r.monitor, err = r.load(ctx, changed); err != nil {
+		r.monitor, err = r.load(ctx, changed)
+		if err != nil {
 			return nil, err
 		}
 	}

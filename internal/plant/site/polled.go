@@ -40,7 +40,8 @@ func (m Map) itemsOf(node *yaml.Node) (items []*yaml.Node) {
 		return nil
 	}
 	for _, item := range given {
-		if item = resolve(item); item != nil {
+		item = resolve(item)
+		if item != nil {
 			items = append(items, item)
 		}
 	}

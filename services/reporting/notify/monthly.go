@@ -28,7 +28,8 @@ func (r *round) dueReport(ctx context.Context, to recipient) *message {
 			continue
 		}
 		m, err := r.report(ctx, site, month)
-		if r.unmade[site] = r.unmade[site].after(err, longestReportPause); err == nil {
+		r.unmade[site] = r.unmade[site].after(err, longestReportPause)
+		if err == nil {
 			return m
 		}
 		r.deps.Log.Warn("cannot make the monthly report; trying again", "site", site, "error", err)
@@ -39,7 +40,8 @@ func (r *round) dueReport(ctx context.Context, to recipient) *message {
 func (r *round) report(ctx context.Context, site, month string) (m *message, err error) {
 	which := told{site, reportEvent, month}
 	if r.reports[which] == nil {
-		if r.reports[which], err = r.render(ctx, site, month); err != nil {
+		r.reports[which], err = r.render(ctx, site, month)
+		if err != nil {
 			return nil, fmt.Errorf("the report of %s for %s: %s", site, month, status.Convert(err).Message())
 		}
 	}

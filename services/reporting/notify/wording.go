@@ -94,7 +94,8 @@ func (r *round) news(changes []*pb.PortfolioChange) (subject, body string) {
 	for _, c := range changes {
 		items = append(items, oneLine(titled(c))+"\n"+oneLine(r.details(c)))
 	}
-	if subject = titled(changes[0]); len(changes) > 1 {
+	subject = titled(changes[0])
+	if len(changes) > 1 {
 		subject += fmt.Sprintf(", and %d more", len(changes)-1)
 	}
 	sites := map[string]bool{}

@@ -76,7 +76,8 @@ func findDays(ctx context.Context, db *store.DB, site, device string, response *
 	err := db.Each(ctx, query, []any{site, device}, func(rows driver.Rows) error {
 		var isLit bool
 		err := rows.Scan(&last, &isLit)
-		if days = append(days, last); isLit {
+		days = append(days, last)
+		if isLit {
 			lastLit = last
 		}
 		return err
