@@ -7,8 +7,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/ivstream/ivstream/internal/engine/analysis"
-	"github.com/ivstream/ivstream/internal/engine/inquiry"
+	"github.com/ivstream/ivstream/internal/analysis"
+	"github.com/ivstream/ivstream/internal/engine/sweepquery"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/pv/stc"
 )
@@ -48,7 +48,7 @@ type Measurements struct {
 func (s *Site) ReadFiles(paths ...string) (Measurements, error) {
 	var m Measurements
 	var refusals []error
-	files := inquiry.Files{Engine: s.engine, Report: func(message string, refused bool) {
+	files := sweepquery.Files{Engine: s.engine, Report: func(message string, refused bool) {
 		if refused {
 			refusals = append(refusals, errors.New(message))
 		} else {

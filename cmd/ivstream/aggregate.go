@@ -12,7 +12,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/cli"
 	"github.com/ivstream/ivstream/internal/engine/aggregate"
-	"github.com/ivstream/ivstream/internal/engine/inquiry"
+	"github.com/ivstream/ivstream/internal/engine/sweepquery"
 	"github.com/ivstream/ivstream/internal/render/flat"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
@@ -99,7 +99,7 @@ selection changed by the --baseline flags. Given files, it needs no server.`,
 }
 
 func aggregateFiles(cmd *cobra.Command, files *sweepFiles, paths []string, request *pb.AggregateRequest) error {
-	options, err := inquiry.Options(&files.choices)
+	options, err := sweepquery.Options(&files.choices)
 	if err != nil {
 		return cli.Usagef("%v", err)
 	}

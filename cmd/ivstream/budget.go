@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/ivstream/ivstream/internal/analysis"
 	"github.com/ivstream/ivstream/internal/cli"
-	"github.com/ivstream/ivstream/internal/engine/analysis"
-	"github.com/ivstream/ivstream/internal/engine/inquiry"
+	"github.com/ivstream/ivstream/internal/engine/sweepquery"
 	"github.com/ivstream/ivstream/internal/render/flat"
 	"github.com/ivstream/ivstream/metrology/gum"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -77,12 +77,12 @@ a stored sweep. Given files instead, it needs no server.`,
 		if monteCarlo || cmd.Flags().Changed("trials") {
 			request.Trials = trials
 		}
-		options, err = inquiry.Options(&files.choices)
-		return cmp.Or(err, inquiry.CheckBudget(request))
+		options, err = sweepquery.Options(&files.choices)
+		return cmp.Or(err, sweepquery.CheckBudget(request))
 	}, func(paths []string, out *cli.Printer) error {
 		printed, without := 0, 0
 		why := fmt.Errorf("no sweep has the label, time or id %q", only)
-		err := files.each(cmd, paths, options[0], func(q inquiry.Question) error {
+		err := files.each(cmd, paths, options[0], func(q sweepquery.Question) error {
 			if s := q.Sweep; only != "" && only != s.GetId() && only != s.GetLabel() && only != sweepName(&pb.Result{Time: s.GetTime()}) {
 				return nil
 			}

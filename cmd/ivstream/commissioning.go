@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ivstream/ivstream/internal/cli"
-	"github.com/ivstream/ivstream/internal/engine/inquiry"
+	"github.com/ivstream/ivstream/internal/engine/sweepquery"
 	"github.com/ivstream/ivstream/internal/plant/selection"
 	"github.com/ivstream/ivstream/services/reporting/report"
 )
@@ -31,7 +31,7 @@ func newCommissioningCommand() *cobra.Command {
 		if !files.hasSite() {
 			return cli.Usagef("the strings are judged against their datasheet: give a site file with --site, or --module and --series")
 		}
-		options, err := inquiry.Options(&files.choices)
+		options, err := sweepquery.Options(&files.choices)
 		if err != nil {
 			return cli.Usagef("%v", err)
 		}
@@ -39,7 +39,7 @@ func newCommissioningCommand() *cobra.Command {
 			return cli.Usagef("a commissioning report is for one method, at STC")
 		}
 		selected := wanted.Matcher()
-		unread := files.each(cmd, paths, options[0], func(q inquiry.Question) error {
+		unread := files.each(cmd, paths, options[0], func(q sweepquery.Question) error {
 			visit.Site = q.Engine.Site()
 			if outcome := q.Translate(options[0], true); q.Engine.Selects(selected, outcome.GetResult()) {
 				visit.Add(q.Sweep, outcome)

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ivstream/ivstream/internal/cli"
-	"github.com/ivstream/ivstream/internal/engine/comparison"
+	"github.com/ivstream/ivstream/internal/engine/intercomparison"
 	"github.com/ivstream/ivstream/internal/ingest/formats"
 	"github.com/ivstream/ivstream/internal/ingest/tables"
 	"github.com/ivstream/ivstream/metrology/gum"
@@ -43,7 +43,7 @@ func newCombineCommand() *cobra.Command {
 			defer conn.Close()
 			r, err = pb.NewSensorServiceClient(conn).Combine(cmd.Context(), request)
 		} else if request.Calibrations, err = tables.Calibrations(args[0], files); err == nil {
-			r, err = comparison.Combine(request, nil)
+			r, err = intercomparison.Combine(request, nil)
 		}
 		if err != nil {
 			return err
@@ -92,7 +92,7 @@ func newCompareCommand() *cobra.Command {
 		if request.Participants, err = tables.Calibrations(args[0], files); err != nil {
 			return err
 		}
-		r, err := comparison.Compare(request)
+		r, err := intercomparison.Compare(request)
 		if err != nil {
 			return err
 		}
@@ -139,7 +139,7 @@ func compareSeries(path string, o formats.Options, out *cli.Printer) error {
 	if err != nil {
 		return err
 	}
-	r, err := comparison.Series(request)
+	r, err := intercomparison.Series(request)
 	if err != nil || !out.ForPeople() {
 		if err == nil {
 			out.Message(r)

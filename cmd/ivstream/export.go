@@ -6,8 +6,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ivstream/ivstream/internal/cli"
+	"github.com/ivstream/ivstream/internal/platform/progress"
 	"github.com/ivstream/ivstream/internal/platform/remote"
-	"github.com/ivstream/ivstream/internal/render/progress"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 

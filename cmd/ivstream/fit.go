@@ -10,10 +10,10 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/ivstream/ivstream/internal/analysis"
 	"github.com/ivstream/ivstream/internal/cli"
-	"github.com/ivstream/ivstream/internal/engine/analysis"
 	"github.com/ivstream/ivstream/internal/engine/fitting"
-	"github.com/ivstream/ivstream/internal/engine/inquiry"
+	"github.com/ivstream/ivstream/internal/engine/sweepquery"
 	"github.com/ivstream/ivstream/internal/ingest/formats"
 	"github.com/ivstream/ivstream/internal/plant/selection"
 	"github.com/ivstream/ivstream/internal/plant/site"
@@ -98,7 +98,7 @@ func (f fitCommand[R]) run(cmd *cobra.Command, c *fitFlags, paths []string) (err
 		return err
 	}
 	c.files.Sensors = map[string]string{fitting.InjectedVoltage: ""}
-	c.files = inquiry.WithSite(c.files, c.site)
+	c.files = sweepquery.WithSite(c.files, c.site)
 	needsSweeps, err := f.prepare(c)
 	if err != nil {
 		return err

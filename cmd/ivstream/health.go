@@ -10,7 +10,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/ivstream/ivstream/internal/cli"
-	"github.com/ivstream/ivstream/internal/engine/checkup"
+	"github.com/ivstream/ivstream/internal/engine/health"
 	"github.com/ivstream/ivstream/internal/engine/work"
 	"github.com/ivstream/ivstream/metrology/gum"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -104,7 +104,7 @@ func listFaults(c *cli.Call, request *pb.ListFaultsRequest) (all *pb.ListFaultsR
 			prefix = id + ": "
 		}
 		for _, f := range response.GetDataFaults() {
-			all.Notes = append(all.Notes, prefix+checkup.DescribeData(f))
+			all.Notes = append(all.Notes, prefix+health.DescribeData(f))
 		}
 		for _, note := range response.GetNotes() {
 			all.Notes = append(all.Notes, prefix+note)

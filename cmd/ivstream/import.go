@@ -18,11 +18,11 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/ivstream/ivstream/internal/cli"
+	"github.com/ivstream/ivstream/internal/engine/importer"
 	"github.com/ivstream/ivstream/internal/ingest/formats"
-	"github.com/ivstream/ivstream/internal/ingest/importer"
 	"github.com/ivstream/ivstream/internal/ingest/sender"
+	"github.com/ivstream/ivstream/internal/platform/progress"
 	"github.com/ivstream/ivstream/internal/platform/retry"
-	"github.com/ivstream/ivstream/internal/render/progress"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 

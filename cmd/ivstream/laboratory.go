@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/ivstream/ivstream/internal/cli"
-	"github.com/ivstream/ivstream/internal/engine/inquiry"
+	"github.com/ivstream/ivstream/internal/engine/sweepquery"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/metrology/decide"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -55,7 +55,7 @@ func (f *benchFiles) useBench(known *site.Site) error {
 
 // results translates each sweep of the files once. The site is nil if none could be read. With a site, the error says that some could not.
 func (f *benchFiles) results(cmd *cobra.Command, paths []string) (all []*pb.Result, known *site.Site, err error) {
-	options, err := inquiry.Options(&f.choices)
+	options, err := sweepquery.Options(&f.choices)
 	switch {
 	case err != nil:
 		return nil, nil, cli.Usagef("%v", err)

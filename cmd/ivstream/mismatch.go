@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ivstream/ivstream/internal/engine/inquiry"
+	"github.com/ivstream/ivstream/internal/engine/sweepquery"
 	"github.com/ivstream/ivstream/internal/ingest/formats"
 	"github.com/ivstream/ivstream/internal/ingest/tables"
 	"github.com/ivstream/ivstream/internal/plant/site"
@@ -81,7 +81,7 @@ func (c *mismatchCommand) run(cmd *cobra.Command, paths []string) error {
 		return out.Write([]string{at.UTC().Format(time.RFC3339Nano), strconv.FormatFloat(factor, 'f', 5, 64)})
 	}
 	for _, path := range paths {
-		n, err := tables.Mismatches(path, inquiry.WithSite(c.files, home), responses, write)
+		n, err := tables.Mismatches(path, sweepquery.WithSite(c.files, home), responses, write)
 		if err != nil {
 			return err
 		}

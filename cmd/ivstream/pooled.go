@@ -6,10 +6,10 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/ivstream/ivstream/internal/analysis"
 	"github.com/ivstream/ivstream/internal/cli"
 	"github.com/ivstream/ivstream/internal/engine/aggregate"
-	"github.com/ivstream/ivstream/internal/engine/analysis"
-	"github.com/ivstream/ivstream/internal/engine/inquiry"
+	"github.com/ivstream/ivstream/internal/engine/sweepquery"
 	"github.com/ivstream/ivstream/internal/plant/selection"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/internal/storage/results"
@@ -68,7 +68,7 @@ func (f *sweepFiles) translateAll(cmd *cobra.Command, paths []string, o analysis
 	var all []*pb.Result
 	var known *site.Site
 	seen := map[string]bool{}
-	err := f.each(cmd, paths, o, func(q inquiry.Question) error {
+	err := f.each(cmd, paths, o, func(q sweepquery.Question) error {
 		known = q.Engine.Site()
 		if !seen[q.Sweep.GetId()] {
 			seen[q.Sweep.GetId()] = true

@@ -12,7 +12,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/ivstream/ivstream/internal/cli"
-	"github.com/ivstream/ivstream/internal/engine/inquiry"
+	"github.com/ivstream/ivstream/internal/engine/sweepquery"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -121,7 +121,7 @@ func printStored(out *cli.Printer, results []*pb.Result) {
 		}
 		power := "-"
 		if r.PmaxStc != nil && r.UPmaxStc != nil {
-			power = inquiry.Power(r)
+			power = sweepquery.Power(r)
 		}
 		notes := strings.Join(slices.Concat(r.GetReasons(), r.GetFindings(), r.GetWarnings()), " ")
 		out.Header("sweep id", "rev", "device", "time", "W/m²", "°C", "status", "Pmax at STC", "notes")

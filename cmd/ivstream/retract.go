@@ -13,7 +13,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/ivstream/ivstream/internal/cli"
-	"github.com/ivstream/ivstream/internal/ingest/importer"
+	"github.com/ivstream/ivstream/internal/engine/importer"
 	"github.com/ivstream/ivstream/internal/platform/retry"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )

@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ivstream/ivstream/internal/cli"
-	"github.com/ivstream/ivstream/internal/engine/inquiry"
 	"github.com/ivstream/ivstream/internal/engine/lab"
+	"github.com/ivstream/ivstream/internal/engine/sweepquery"
 	"github.com/ivstream/ivstream/internal/ingest/formats"
 	"github.com/ivstream/ivstream/internal/plant/site"
 )
@@ -106,7 +106,7 @@ func (c *stabilisationCommand) readLight(known *site.Site) (light *lab.Light, un
 	if err != nil {
 		return nil, err
 	}
-	reading := inquiry.WithSite(c.files.reading, known)
+	reading := sweepquery.WithSite(c.files.reading, known)
 	reading.InputFormat = "" // that of the sweeps
 	for _, path := range paths {
 		_, err := formats.Read(path, reading, func(r formats.Record) error {

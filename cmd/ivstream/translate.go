@@ -15,12 +15,12 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/ivstream/ivstream/internal/analysis"
 	"github.com/ivstream/ivstream/internal/cli"
-	"github.com/ivstream/ivstream/internal/engine/analysis"
+	"github.com/ivstream/ivstream/internal/engine/draft"
 	"github.com/ivstream/ivstream/internal/engine/evidence"
-	"github.com/ivstream/ivstream/internal/engine/inquiry"
+	"github.com/ivstream/ivstream/internal/engine/sweepquery"
 	"github.com/ivstream/ivstream/internal/ingest/formats"
-	"github.com/ivstream/ivstream/internal/plant/draft"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/internal/render/flat"
 	"github.com/ivstream/ivstream/metrology/gum"
@@ -100,13 +100,13 @@ func (f *sweepFiles) load(cmd *cobra.Command) (known *site.Site, err error) {
 }
 
 // each passes every sweep of the files to visit. It returns cli.ErrReported if something could not be read.
-func (f *sweepFiles) each(cmd *cobra.Command, paths []string, o analysis.Options, visit func(inquiry.Question) error) error {
+func (f *sweepFiles) each(cmd *cobra.Command, paths []string, o analysis.Options, visit func(sweepquery.Question) error) error {
 	known, err := f.load(cmd)
 	if err != nil {
 		return err
 	}
 	var failed error
-	files := inquiry.Files{Engine: analysis.New(known), Reading: f.reading, Options: o, Report: func(message string, refused bool) {
+	files := sweepquery.Files{Engine: analysis.New(known), Reading: f.reading, Options: o, Report: func(message string, refused bool) {
 		if cmd.PrintErrln(message); refused {
 			failed = cli.ErrReported
 		}
@@ -115,7 +115,7 @@ func (f *sweepFiles) each(cmd *cobra.Command, paths []string, o analysis.Options
 		files.Frame = f.recorder.AddFrame
 	}
 	sweeps := 0
-	err = files.Each(cmd.Context(), slices.Concat(f.sensors, paths), func(q inquiry.Question) error {
+	err = files.Each(cmd.Context(), slices.Concat(f.sensors, paths), func(q sweepquery.Question) error {
 		sweeps++
 		if f.recorder != nil {
 			f.recorder.AddSweep(q, o)
@@ -143,7 +143,7 @@ parameters and a diagnosis: the same numbers as the server. For a quick look,
 gives the measured key points, the steps and the diode parameters.`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, paths []string) error {
-			options, err := inquiry.Options(&files.choices)
+			options, err := sweepquery.Options(&files.choices)
 			if err != nil {
 				return cli.Usagef("%v", err)
 			}
@@ -152,7 +152,7 @@ gives the measured key points, the steps and the diode parameters.`,
 			out := outcomePrinter{Printer: cli.NewPrinter(cmd.OutOrStdout(), format), format: format, target: options[0].Target, curves: curves,
 				hasSite: files.hasSite()}
 			statuses, reasons := map[string]int{}, map[string]int{}
-			err = files.each(cmd, paths, inquiry.Widest(options), func(q inquiry.Question) error {
+			err = files.each(cmd, paths, sweepquery.Widest(options), func(q sweepquery.Question) error {
 				for _, o := range options {
 					outcome := q.Translate(o, curves)
 					statuses[outcome.GetResult().GetStatus()]++
@@ -274,7 +274,7 @@ func (p outcomePrinter) line(r *pb.Result) {
 	}
 	p.Header("device", "sweep", "W/m²", "°C", "measured W", "status", "method", "Pmax at "+at, "Isc A", "Voc V", "FF", "notes")
 	p.Cells(append(name, plain(r.Irradiance, 0), plain(r.CellTemperature, 1), rounded(r.Pmax, r.UPmax), r.GetStatus(), cmp.Or(r.GetMethod(), "-"),
-		inquiry.Power(r), rounded(r.IscStc, r.UIscStc), rounded(r.VocStc, r.UVocStc), rounded(r.FfStc, r.UFfStc),
+		sweepquery.Power(r), rounded(r.IscStc, r.UIscStc), rounded(r.VocStc, r.UVocStc), rounded(r.FfStc, r.UFfStc),
 		strings.Join(codes, " "))...)
 }
 

@@ -11,11 +11,11 @@ import (
 	"github.com/spf13/pflag"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/ivstream/ivstream/internal/analysis"
 	"github.com/ivstream/ivstream/internal/cli"
 	"github.com/ivstream/ivstream/internal/engine/aggregate"
-	"github.com/ivstream/ivstream/internal/engine/analysis"
 	"github.com/ivstream/ivstream/internal/engine/fitting"
-	"github.com/ivstream/ivstream/internal/engine/inquiry"
+	"github.com/ivstream/ivstream/internal/engine/sweepquery"
 	"github.com/ivstream/ivstream/internal/plant/selection"
 	"github.com/ivstream/ivstream/metrology/gum"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -59,7 +59,7 @@ is a result: the exit code is still 0.`,
 	})
 	orFromFiles(cmd, func() (err error) {
 		request.Filter, request.Commissioned = filter(), commissioned.Timestamp
-		if options, err = inquiry.Options(&files.choices); len(options) > 1 || err == nil && options[0].Target != nil {
+		if options, err = sweepquery.Options(&files.choices); len(options) > 1 || err == nil && options[0].Target != nil {
 			return errors.New("a verdict is for one method, at STC")
 		}
 		return cmp.Or(err, aggregate.CheckDecision(&request))

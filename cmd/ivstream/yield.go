@@ -9,7 +9,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/cli"
 	"github.com/ivstream/ivstream/internal/engine/fitting"
-	"github.com/ivstream/ivstream/internal/engine/inquiry"
+	"github.com/ivstream/ivstream/internal/engine/sweepquery"
 	"github.com/ivstream/ivstream/internal/ingest/formats"
 	"github.com/ivstream/ivstream/internal/ingest/tables"
 	"github.com/ivstream/ivstream/internal/plant/site"
@@ -40,7 +40,7 @@ func newYieldCommand() *cobra.Command {
 			r.InverterEfficiency = append(r.InverterEfficiency, percent/100)
 		}
 		home, _, err := site.Load(siteFile)
-		files = inquiry.WithSite(files, home)
+		files = sweepquery.WithSite(files, home)
 		if err == nil && measuredFile != "" {
 			r.Measured, err = readMeasured(measuredFile)
 		}

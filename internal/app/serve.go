@@ -12,16 +12,16 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/spf13/pflag"
 
-	"github.com/ivstream/ivstream/internal/engine/checkup"
 	"github.com/ivstream/ivstream/internal/engine/fitting"
-	"github.com/ivstream/ivstream/internal/plant/registry"
+	"github.com/ivstream/ivstream/internal/engine/health"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/platform/embedded"
 	"github.com/ivstream/ivstream/internal/platform/host"
 	"github.com/ivstream/ivstream/internal/platform/retry"
-	"github.com/ivstream/ivstream/internal/platform/service"
 	"github.com/ivstream/ivstream/internal/platform/telemetry"
+	"github.com/ivstream/ivstream/internal/registry"
+	"github.com/ivstream/ivstream/internal/service"
 	"github.com/ivstream/ivstream/internal/storage/damage"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	"github.com/ivstream/ivstream/services/acquisition"
@@ -79,7 +79,7 @@ func (c *Config) build(name string, deps service.Deps) (service.Service, error) 
 
 // checkSections checks the parts of a site file that single services own.
 func checkSections(s *site.Site) error {
-	return errors.Join(acquisition.CheckSite(s), fitting.CheckSite(s), sensors.CheckSite(s), reporting.CheckSite(s), checkup.CheckSite(s))
+	return errors.Join(acquisition.CheckSite(s), fitting.CheckSite(s), sensors.CheckSite(s), reporting.CheckSite(s), health.CheckSite(s))
 }
 
 // Serve runs one service against outside servers until ctx ends.

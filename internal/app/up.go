@@ -17,7 +17,7 @@ import (
 	"github.com/ivstream/ivstream/internal/platform/auth"
 	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/platform/embedded"
-	"github.com/ivstream/ivstream/internal/platform/service"
+	"github.com/ivstream/ivstream/internal/service"
 )
 
 // The embedded servers' ports, unless they are chosen freely.

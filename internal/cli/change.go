@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/ivstream/ivstream/internal/platform/progress"
 	"github.com/ivstream/ivstream/internal/platform/retry"
-	"github.com/ivstream/ivstream/internal/render/progress"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 

@@ -10,8 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ivstream/ivstream/internal/engine/importer"
 	"github.com/ivstream/ivstream/internal/ingest/formats"
-	"github.com/ivstream/ivstream/internal/ingest/importer"
 	"github.com/ivstream/ivstream/internal/platform/atomicfile"
 	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/platform/retry"

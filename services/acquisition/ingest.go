@@ -13,11 +13,11 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/ivstream/ivstream/internal/ingest/intake"
-	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/platform/auth"
 	"github.com/ivstream/ivstream/internal/platform/bus"
-	"github.com/ivstream/ivstream/internal/platform/service"
 	"github.com/ivstream/ivstream/internal/platform/telemetry"
+	"github.com/ivstream/ivstream/internal/registry"
+	"github.com/ivstream/ivstream/internal/service"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/hardware/station"
 	"github.com/ivstream/ivstream/internal/plant/site"
-	"github.com/ivstream/ivstream/internal/platform/service"
+	"github.com/ivstream/ivstream/internal/service"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 

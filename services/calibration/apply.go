@@ -10,8 +10,8 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/ivstream/ivstream/internal/plant/ledger"
-	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/plant/site"
+	"github.com/ivstream/ivstream/internal/registry"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 

@@ -10,11 +10,11 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/ivstream/ivstream/internal/engine/redo"
-	"github.com/ivstream/ivstream/internal/plant/registry"
+	"github.com/ivstream/ivstream/internal/engine/recompute"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/internal/platform/auth"
 	"github.com/ivstream/ivstream/internal/platform/bus"
+	"github.com/ivstream/ivstream/internal/registry"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -59,7 +59,7 @@ func (s *Service) change(ctx context.Context, e edit) (*pb.Change, error) {
 		}
 		change := &pb.Change{Site: e.site, Version: next.GetVersion(), Changed: true}
 		if e.dryRun {
-			change.Impact, err = redo.Impact(ctx, s.DB, current, version)
+			change.Impact, err = recompute.Impact(ctx, s.DB, current, version)
 			return change, err
 		}
 		if err := s.Registry.Store(ctx, version); !errors.Is(err, registry.ErrConflict) {

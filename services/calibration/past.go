@@ -6,9 +6,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ivstream/ivstream/internal/engine/redo"
-	"github.com/ivstream/ivstream/internal/plant/registry"
+	"github.com/ivstream/ivstream/internal/engine/recompute"
 	"github.com/ivstream/ivstream/internal/plant/site"
+	"github.com/ivstream/ivstream/internal/registry"
 )
 
 // pastNotices says where an edit of the site file changes finished results without giving a date, and how to give one.
@@ -56,7 +56,7 @@ func (s *Service) reachOf(ctx context.Context, id string, differences []site.Dif
 		first, last     time.Time
 		device          string
 	)
-	where := redo.InScope(id, scopes.List()).And("status != 'waiting'")
+	where := recompute.InScope(id, scopes.List()).And("status != 'waiting'")
 	err := s.DB.QueryRow(ctx, "SELECT count(), uniqExact(device), min(time), max(time), min(device) FROM ivstream.results WHERE "+where.SQL(),
 		where.Args()...).Scan(&sweeps, &devices, &first, &last, &device)
 	if err != nil {

@@ -19,7 +19,7 @@ import (
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/internal/platform/auth"
 	"github.com/ivstream/ivstream/internal/platform/bus"
-	"github.com/ivstream/ivstream/internal/storage/store/storetest"
+	"github.com/ivstream/ivstream/internal/testutil/storetest"
 	"github.com/ivstream/ivstream/internal/testutil/testservice"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )

@@ -14,12 +14,12 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/encoding/protojson"
 
+	"github.com/ivstream/ivstream/internal/engine/draft"
 	"github.com/ivstream/ivstream/internal/hardware/station"
 	"github.com/ivstream/ivstream/internal/ingest/intake"
-	"github.com/ivstream/ivstream/internal/plant/draft"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/internal/platform/auth"
-	"github.com/ivstream/ivstream/internal/platform/service"
+	"github.com/ivstream/ivstream/internal/service"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )

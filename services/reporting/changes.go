@@ -15,7 +15,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/ivstream/ivstream/internal/plant/selection"
-	"github.com/ivstream/ivstream/internal/platform/service"
+	"github.com/ivstream/ivstream/internal/service"
 	"github.com/ivstream/ivstream/internal/storage/changes"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"

@@ -10,7 +10,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/engine/energy"
 	"github.com/ivstream/ivstream/internal/platform/bus"
-	"github.com/ivstream/ivstream/internal/platform/service"
+	"github.com/ivstream/ivstream/internal/service"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 

@@ -7,11 +7,11 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/ivstream/ivstream/internal/engine/checkup"
+	"github.com/ivstream/ivstream/internal/engine/health"
 	"github.com/ivstream/ivstream/internal/engine/work"
 	"github.com/ivstream/ivstream/internal/platform/auth"
 	"github.com/ivstream/ivstream/internal/platform/bus"
-	"github.com/ivstream/ivstream/internal/platform/service"
+	"github.com/ivstream/ivstream/internal/service"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/services/reporting/alerts"
@@ -37,9 +37,9 @@ func (s workServer) find(ctx context.Context, id string) (*pb.Finding, *work.Boo
 		return nil, nil, unknown
 	}
 	where = where.And("site = ?", site)
-	found, err := checkup.Findings(ctx, s.DB, where)
+	found, err := health.Findings(ctx, s.DB, where)
 	if err == nil && len(found) == 0 {
-		found, err = checkup.Suspected(ctx, s.DB, where)
+		found, err = health.Suspected(ctx, s.DB, where)
 	}
 	if err != nil {
 		return nil, nil, err

@@ -7,8 +7,8 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/ivstream/ivstream/internal/engine/redo"
 	"github.com/ivstream/ivstream/internal/platform/bus"
+	"github.com/ivstream/ivstream/internal/storage/results"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -65,9 +65,9 @@ func (s *Service) announceEndedPeriods(ctx context.Context, from int64) (until i
 		var due uint64
 		err := s.DB.QueryRow(ctx,
 			"SELECT count() FROM ivstream.result_rows WHERE site = ? AND depends_until BETWEEN ? AND ? AND depends_on = [?]",
-			site, from, until, redo.ClockSource).Scan(&due)
+			site, from, until, results.ClockSource).Scan(&due)
 		if err == nil && due > 0 {
-			arrival := &pb.Arrival{Site: site, Sources: []string{redo.ClockSource}, From: from, Until: until, ArchivedAt: now}
+			arrival := &pb.Arrival{Site: site, Sources: []string{results.ClockSource}, From: from, Until: until, ArchivedAt: now}
 			once := jetstream.WithMsgID(fmt.Sprint("periods of ", site, " ", now/periodsEvery.Microseconds()))
 			err = s.Bus.Publish(ctx, bus.LaneOf(site).Subject(bus.ArrivalJob), arrival, once)
 		}

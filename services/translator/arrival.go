@@ -13,10 +13,10 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/ivstream/ivstream/internal/engine/redo"
 	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/platform/retry"
 	"github.com/ivstream/ivstream/internal/storage/archive"
+	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
@@ -68,14 +68,14 @@ func (s *Service) archiveInputs(ctx context.Context, frames []*pb.Frame, compani
 		at := f.GetTime().AsTime().UnixMicro()
 		sources = sources[:0]
 		for sensor := range f.GetReadings() {
-			sources = append(sources, redo.SensorSource(sensor))
+			sources = append(sources, results.SensorSource(sensor))
 		}
 		news.add(f.GetSite(), store.Span{From: at, Until: at}, now, sources...)
 	}
 	for _, packed := range companions {
 		c := packed.GetSweep()
 		at := c.GetTime().AsTime().UnixMicro()
-		news.add(c.GetSite(), store.Span{From: at, Until: at}, now, redo.DeviceSource(c.GetDevice()))
+		news.add(c.GetSite(), store.Span{From: at, Until: at}, now, results.DeviceSource(c.GetDevice()))
 	}
 	for site, a := range news {
 		// Two spans keep live data apart from a backfill that came in the same batch.

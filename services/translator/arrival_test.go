@@ -8,10 +8,10 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/ivstream/ivstream/internal/platform/embedded"
-	"github.com/ivstream/ivstream/internal/platform/service"
+	"github.com/ivstream/ivstream/internal/service"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/internal/storage/store"
-	"github.com/ivstream/ivstream/internal/storage/store/storetest"
+	"github.com/ivstream/ivstream/internal/testutil/storetest"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 

@@ -8,12 +8,12 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/ivstream/ivstream/internal/engine/redo"
+	"github.com/ivstream/ivstream/internal/engine/recompute"
 	"github.com/ivstream/ivstream/internal/ingest/intake"
-	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/platform/retry"
 	"github.com/ivstream/ivstream/internal/platform/telemetry"
+	"github.com/ivstream/ivstream/internal/registry"
 	"github.com/ivstream/ivstream/internal/storage/archive"
 	"github.com/ivstream/ivstream/internal/storage/packing"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -119,7 +119,7 @@ func decodeRaw(m *bus.Message, raw *pb.RawBatch) error {
 func (s *Service) translate(ctx context.Context, sites registry.Snapshot, bySite map[string][]*pb.PackedSweep) (map[*pb.PackedSweep]*pb.Translated, error) {
 	all := map[*pb.PackedSweep]*pb.Translated{}
 	for site, sweeps := range bySite {
-		translated, err := redo.Translate(ctx, s.DB, sites.Of(site), sweeps)
+		translated, err := recompute.Translate(ctx, s.DB, sites.Of(site), sweeps)
 		if err != nil {
 			return nil, err
 		}

@@ -3,7 +3,7 @@ package translator
 import (
 	"context"
 
-	"github.com/ivstream/ivstream/internal/engine/inquiry/stored"
+	"github.com/ivstream/ivstream/internal/engine/sweepquery/stored"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 

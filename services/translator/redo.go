@@ -10,10 +10,10 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/ivstream/ivstream/internal/engine/analysis"
-	"github.com/ivstream/ivstream/internal/engine/redo"
-	"github.com/ivstream/ivstream/internal/plant/registry"
+	"github.com/ivstream/ivstream/internal/analysis"
+	"github.com/ivstream/ivstream/internal/engine/recompute"
 	"github.com/ivstream/ivstream/internal/platform/bus"
+	"github.com/ivstream/ivstream/internal/registry"
 	"github.com/ivstream/ivstream/internal/storage/damage"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/internal/storage/store"
@@ -90,16 +90,16 @@ type revision struct {
 // smallPage is as many results as delay no other noticeably.
 const smallPage = 1000
 
-func (s *Service) compute(ctx context.Context, job revision, after *pb.Position) ([]*redo.Revision, *pb.Position, error) {
+func (s *Service) compute(ctx context.Context, job revision, after *pb.Position) ([]*recompute.Revision, *pb.Position, error) {
 	if job.holdsIntake {
 		s.intake.Lock()
 		defer s.intake.Unlock()
 	}
-	return redo.Page(ctx, s.DB, job.under, job.where, after)
+	return recompute.Page(ctx, s.DB, job.under, job.where, after)
 }
 
 // revise recomputes one page of results and publishes those that must be replaced.
-func (s *Service) revise(ctx context.Context, job revision, after *pb.Position) ([]*redo.Revision, *pb.Position, error) {
+func (s *Service) revise(ctx context.Context, job revision, after *pb.Position) ([]*recompute.Revision, *pb.Position, error) {
 	job.turn.Lock()
 	defer job.turn.Unlock()
 	page, next, err := s.compute(ctx, job, after)
@@ -201,7 +201,7 @@ func (s *reviser) scope(ctx context.Context, site string, version uint64) (store
 	if err != nil {
 		return store.Where{}, err
 	}
-	s.lastScope = &scope{site, version, redo.InScope(site, registry.Affected(before, after))}
+	s.lastScope = &scope{site, version, recompute.InScope(site, registry.Affected(before, after))}
 	return s.lastScope.where, nil
 }
 

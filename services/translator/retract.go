@@ -9,7 +9,7 @@ import (
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/ivstream/ivstream/internal/engine/redo"
+	"github.com/ivstream/ivstream/internal/engine/recompute"
 	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/storage/archive"
 	"github.com/ivstream/ivstream/internal/storage/results"
@@ -70,7 +70,7 @@ func causeOf(r *pb.Retraction) string {
 }
 
 // withdraw takes the rows of a page that no longer count out of the results, and announces their days like any revision's.
-func (s *Service) withdraw(ctx context.Context, page []*redo.Revision) error {
+func (s *Service) withdraw(ctx context.Context, page []*recompute.Revision) error {
 	changing := map[results.Withdrawal][]*pb.Result{}
 	out := s.Bus.Outbox(bus.ResultsSubject)
 	for _, r := range page {

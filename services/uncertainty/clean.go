@@ -10,9 +10,9 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/ivstream/ivstream/internal/engine/aggregate"
-	"github.com/ivstream/ivstream/internal/engine/checkup"
+	"github.com/ivstream/ivstream/internal/engine/health"
 	"github.com/ivstream/ivstream/internal/engine/traceability"
-	"github.com/ivstream/ivstream/internal/plant/registry"
+	"github.com/ivstream/ivstream/internal/registry"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	"github.com/ivstream/ivstream/metrology/pool"
@@ -24,7 +24,7 @@ const shortRecord = "The degradation of the clean power needs four months twice,
 
 // withoutFaulty narrows the sweeps of a line to the devices that had no fault, since a fault would pass for ageing.
 func (s *Service) withoutFaulty(ctx context.Context, where store.Where) (sound store.Where, notes []string, err error) {
-	faulty, others, err := checkup.FaultyDevices(ctx, s.DB, where)
+	faulty, others, err := health.FaultyDevices(ctx, s.DB, where)
 	switch {
 	case err != nil || len(faulty) == 0:
 		return where, []string{shortRecord}, err
@@ -53,7 +53,7 @@ func (s *Service) takeClean(ctx context.Context, v *registry.Version, r *pb.Deci
 	if err != nil {
 		return nil, err
 	}
-	clean, err := checkup.LoadClean(ctx, s.DB, v.Site.ID, where)
+	clean, err := health.LoadClean(ctx, s.DB, v.Site.ID, where)
 	clean.Notes = append(clean.Notes, certified.Notes()...)
 	sums.Clean, sums.CleanNameplate = clean.Power, clean.Nameplate
 	var unknown int

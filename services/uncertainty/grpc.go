@@ -8,9 +8,9 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/ivstream/ivstream/internal/engine/aggregate"
-	"github.com/ivstream/ivstream/internal/engine/checkup"
-	"github.com/ivstream/ivstream/internal/engine/inquiry"
-	"github.com/ivstream/ivstream/internal/engine/inquiry/stored"
+	sitehealth "github.com/ivstream/ivstream/internal/engine/health"
+	"github.com/ivstream/ivstream/internal/engine/sweepquery"
+	"github.com/ivstream/ivstream/internal/engine/sweepquery/stored"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -27,7 +27,7 @@ func withCode(code codes.Code, err error) error {
 
 // GetBudget implements pb.UncertaintyServiceServer.
 func (s *Service) GetBudget(ctx context.Context, r *pb.GetBudgetRequest) (*pb.GetBudgetResponse, error) {
-	if err := inquiry.CheckBudget(r); err != nil {
+	if err := sweepquery.CheckBudget(r); err != nil {
 		return nil, withCode(codes.InvalidArgument, err)
 	}
 	q, options, err := stored.Load(ctx, s.DB, s.Registry, r.GetSite(), r.GetSource(), r.GetChoices())
@@ -54,14 +54,14 @@ func (s *Service) Aggregate(ctx context.Context, r *pb.AggregateRequest) (*pb.Ag
 	var notes []string
 	var dirtTrend float64
 	if r.GetStatistic() == "degradation" && !r.GetAsMeasured() && byDays(r.GetFilter()) {
-		response, err := checkup.Degradation(ctx, s.DB, version.Site, selected)
+		response, err := sitehealth.Degradation(ctx, s.DB, version.Site, selected)
 		if !errors.Is(err, health.ErrShortRecord) {
 			return response, err
 		}
 		if selected, notes, err = s.withoutFaulty(ctx, selected); err != nil {
 			return nil, err
 		}
-		if dirtTrend, err = checkup.DirtTrend(ctx, s.DB, selected); err != nil {
+		if dirtTrend, err = sitehealth.DirtTrend(ctx, s.DB, selected); err != nil {
 			return nil, err
 		}
 	}

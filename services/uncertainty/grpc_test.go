@@ -13,7 +13,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/platform/embedded"
 	"github.com/ivstream/ivstream/internal/storage/results"
-	"github.com/ivstream/ivstream/internal/storage/store/storetest"
+	"github.com/ivstream/ivstream/internal/testutil/storetest"
 	"github.com/ivstream/ivstream/internal/testutil/testservice"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/pv/stc"

@@ -8,10 +8,10 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/ivstream/ivstream/internal/engine/checkup"
+	"github.com/ivstream/ivstream/internal/engine/health"
 	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/platform/retry"
-	"github.com/ivstream/ivstream/internal/platform/service"
+	"github.com/ivstream/ivstream/internal/service"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -27,7 +27,7 @@ const (
 // healthWorker keeps the views of health, soiling and faults up to date.
 type healthWorker struct {
 	service.Deps
-	keeper    checkup.Keeper
+	keeper    health.Keeper
 	restUntil time.Time
 }
 
@@ -94,7 +94,7 @@ func (w *healthWorker) work(ctx context.Context, m *bus.Message, stopping <-chan
 	var failure error
 	goesOn := false
 	for _, id := range sites.IDs() {
-		rest, err := w.keeper.Update(ctx, sites[id], checkup.Change{From: changed.of(id), Unfinished: unfinished.of(id)})
+		rest, err := w.keeper.Update(ctx, sites[id], health.Change{From: changed.of(id), Unfinished: unfinished.of(id)})
 		if !rest.IsZero() {
 			goesOn, err = true, w.Bus.Publish(ctx, bus.HealthRestSubject, &pb.HealthJob{Site: id, ChangedFrom: rest.UnixMicro()})
 		} else if err == nil && (!changed.of(id).IsZero() || !unfinished.of(id).IsZero()) {

@@ -13,10 +13,10 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/ivstream/ivstream/internal/engine/checkup"
-	"github.com/ivstream/ivstream/internal/plant/registry"
+	sitehealth "github.com/ivstream/ivstream/internal/engine/health"
 	"github.com/ivstream/ivstream/internal/platform/bus"
-	"github.com/ivstream/ivstream/internal/platform/service"
+	"github.com/ivstream/ivstream/internal/registry"
+	"github.com/ivstream/ivstream/internal/service"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -79,11 +79,11 @@ func (s *healthServer) ListFaults(ctx context.Context, r *pb.ListFaultsRequest) 
 		where = where.And("ended IS NULL")
 	}
 	response := &pb.ListFaultsResponse{}
-	if response.Findings, err = checkup.Findings(ctx, s.DB, where); err != nil {
+	if response.Findings, err = sitehealth.Findings(ctx, s.DB, where); err != nil {
 		return nil, err
 	}
 	if r.GetWithSuspected() {
-		suspected, err := checkup.Suspected(ctx, s.DB, where)
+		suspected, err := sitehealth.Suspected(ctx, s.DB, where)
 		if err != nil {
 			return nil, err
 		}
@@ -92,10 +92,10 @@ func (s *healthServer) ListFaults(ctx context.Context, r *pb.ListFaultsRequest) 
 	if err := s.addWork(ctx, home.ID, r, response); err != nil {
 		return nil, err
 	}
-	if response.DataFaults, err = checkup.DataFaults(ctx, s.DB, home.ID); err != nil {
+	if response.DataFaults, err = sitehealth.DataFaults(ctx, s.DB, home.ID); err != nil {
 		return nil, err
 	}
-	response.Notes, err = checkup.Coverage(ctx, s.DB, home.ID, devices)
+	response.Notes, err = sitehealth.Coverage(ctx, s.DB, home.ID, devices)
 	response.Notes = append(response.Notes, s.lag(ctx, home.ID)...)
 	return response, err
 }
@@ -135,11 +135,11 @@ func (s *healthServer) GetSoiling(ctx context.Context, r *pb.GetSoilingRequest) 
 		until = min(until, max(0, health.DayOf(t.AsTime().Add(-time.Microsecond))))
 	}
 	home, response := version.Site, &pb.GetSoilingResponse{}
-	response.Fleets, err = checkup.Soiling(ctx, s.DB, home, devices, until, r)
+	response.Fleets, err = sitehealth.Soiling(ctx, s.DB, home, devices, until, r)
 	if err == nil {
-		err = checkup.NoteWashes(ctx, s.DB, version, devices, until, response.GetFleets())
+		err = sitehealth.NoteWashes(ctx, s.DB, version, devices, until, response.GetFleets())
 	}
-	switch settings, _ := checkup.SettingsOf(home); {
+	switch settings, _ := sitehealth.SettingsOf(home); {
 	case len(response.GetFleets()) == 0:
 		response.Notes = append(response.Notes, "No selected device has a recent sweep or record, so nothing is known of their dirt.")
 	case settings.Clean == "":

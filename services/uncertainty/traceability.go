@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/ivstream/ivstream/internal/engine/traceability"
-	"github.com/ivstream/ivstream/internal/platform/service"
+	"github.com/ivstream/ivstream/internal/service"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 

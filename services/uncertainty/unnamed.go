@@ -5,7 +5,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/ivstream/ivstream/internal/engine/checkup"
+	sitehealth "github.com/ivstream/ivstream/internal/engine/health"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/storage/store"
@@ -21,7 +21,7 @@ func (w *healthWorker) askForSweeps(ctx context.Context, s *site.Site) error {
 		return nil
 	}
 	where := store.Where{}.And("site = ? AND ended IS NULL", s.ID).And("cause IN (?, ?)", string(health.LowCurrent), string(health.LowVoltage))
-	findings, err := checkup.Findings(ctx, w.DB, where)
+	findings, err := sitehealth.Findings(ctx, w.DB, where)
 	if err != nil {
 		return err
 	}

@@ -8,7 +8,7 @@ import (
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/ivstream/ivstream/internal/engine/inquiry"
+	"github.com/ivstream/ivstream/internal/engine/sweepquery"
 	"github.com/ivstream/ivstream/metrology/gum"
 	"github.com/ivstream/ivstream/metrology/pool"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -105,7 +105,7 @@ func (s *Selection) Answer(statistic string) (*pb.AggregateResponse, error) {
 	}
 	first, last := s.Span()
 	r := &pb.AggregateResponse{
-		Statistic: statistic, Estimate: inquiry.Estimate(q.Quantity, unit), Lines: BudgetLines(q), Notes: append(notes, s.doubts()...),
+		Statistic: statistic, Estimate: sweepquery.Estimate(q.Quantity, unit), Lines: BudgetLines(q), Notes: append(notes, s.doubts()...),
 		Devices: uint64(len(s.nameplates)), First: timestamppb.New(first), Last: timestamppb.New(last),
 	}
 	for _, g := range s.Groups {

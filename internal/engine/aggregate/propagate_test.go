@@ -12,7 +12,7 @@ import (
 	"github.com/ivstream/ivstream/internal/engine/aggregate"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/internal/storage/store"
-	"github.com/ivstream/ivstream/internal/storage/store/storetest"
+	"github.com/ivstream/ivstream/internal/testutil/storetest"
 	"github.com/ivstream/ivstream/metrology/gum"
 	"github.com/ivstream/ivstream/metrology/pool"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"

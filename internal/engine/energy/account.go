@@ -76,8 +76,8 @@ func periodOf(f *pb.ResultFilter, labelled period, zone *time.Location) period {
 	return p.within(period{time.Unix(0, 0).UTC(), latest})
 }
 
-// inquiry is a request at work.
-type inquiry struct {
+// accounting is a request at work.
+type accounting struct {
 	*pb.GetEnergyRequest
 	home   *site.Site
 	period period
@@ -94,7 +94,7 @@ func Accounts(ctx context.Context, db *store.DB, home *site.Site, r *pb.GetEnerg
 		return nil, err
 	}
 	wanted := selection.Of(r.GetFilter())
-	q := inquiry{GetEnergyRequest: r, home: home, period: periodOf(r.GetFilter(), labelled, home.Location)}
+	q := accounting{GetEnergyRequest: r, home: home, period: periodOf(r.GetFilter(), labelled, home.Location)}
 	q.depth = cmp.Or(int(r.GetDepth()), 1+len(strings.FieldsFunc(wanted.Location, func(r rune) bool { return r == '/' })))
 	where := results.Selected(store.Where{}.And("site = ?", home.ID), wanted).
 		And("day BETWEEN ? AND ?", q.period.first.Format(time.DateOnly), q.period.last.Format(time.DateOnly))
@@ -121,7 +121,7 @@ func Accounts(ctx context.Context, db *store.DB, home *site.Site, r *pb.GetEnerg
 	return response, nil
 }
 
-func (q *inquiry) whyNothing() string {
+func (q *accounting) whyNothing() string {
 	from, until := q.GetFilter().GetFrom(), q.GetFilter().GetUntil()
 	if from != nil && until != nil && until.AsTime().Sub(from.AsTime()) < oneDay && q.period.days() == 0 {
 		return "The energy is kept by whole days, and this period takes in no day's noon. The view ivstream.records has each interval."
@@ -160,7 +160,7 @@ func degreesBetween(a, b stc.Plane) float64 {
 	return math.Acos(min(cosA*cosB+sinA*sinB*math.Cos((a.Azimuth-b.Azimuth)*degree), 1)) / degree
 }
 
-func (q *inquiry) countDevices(wanted selection.Selection, withRecords int) {
+func (q *accounting) countDevices(wanted selection.Selection, withRecords int) {
 	q.due = map[string]int{}
 	matcher, total := wanted.Matcher(), 0
 	for _, listed := range q.home.Devices {
@@ -186,7 +186,7 @@ func optional(x float64) *float64 {
 	return &x
 }
 
-func (q *inquiry) account(s records.Sums) *pb.EnergyAccount {
+func (q *accounting) account(s records.Sums) *pb.EnergyAccount {
 	plain := operation.Account{
 		DC: s.DC, Clipping: s.Clipping, Curtailment: s.Curtailment, Outage: s.Outage, Delivered: s.Delivered, Reference: s.Reference,
 		DaylightHours: s.DaylightHours, StoppedHours: s.StoppedHours,
@@ -224,7 +224,7 @@ func (q *inquiry) account(s records.Sums) *pb.EnergyAccount {
 }
 
 // notes says where the sums of the whole selection are less than they seem.
-func (q *inquiry) notes(s records.Sums) (notes []string) {
+func (q *accounting) notes(s records.Sums) (notes []string) {
 	// worthNoting is the share from which a shortcoming is told.
 	const worthNoting = 0.05
 	say := func(holds bool, format string, percent float64) {

@@ -55,7 +55,7 @@ devices: [{id: a, azimuth: 355}, {id: b, azimuth: %d}]`
 		if err != nil {
 			t.Fatal(err)
 		}
-		q := inquiry{home: home, due: map[string]int{inAll: 2}}
+		q := accounting{home: home, due: map[string]int{inAll: 2}}
 		if got := strings.Join(q.notes(c.sums), " "); !strings.Contains(got, c.want) || c.want == "" && got != "" {
 			t.Errorf("%+v: got %q", c, got)
 		}

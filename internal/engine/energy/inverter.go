@@ -3,12 +3,12 @@ package energy
 import (
 	"cmp"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/ivstream/ivstream/internal/ingest/intake"
 	"github.com/ivstream/ivstream/internal/plant/site"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 	"github.com/ivstream/ivstream/internal/storage/records"
 	"github.com/ivstream/ivstream/pv/operation"
 )
@@ -122,14 +122,14 @@ func counted(c records.Channel) (s operation.Series) {
 // stateWords are what makers' logs call the states, in the order in which they are tried. Makers number them each in their own way,
 // so a number means nothing unless the site file says what.
 var stateWords = []struct {
-	words *lazyregexp.Regexp
+	words *regexp.Regexp
 	state operation.State
 }{
-	{lazyregexp.New(`sleep|night|no irradia|no sun|standby|starting|initiali`), operation.Unstated},
-	{lazyregexp.New(`clip`), operation.Clipped},
-	{lazyregexp.New(`limit|throttl|derat|curtail|dispatch|abregel`), operation.Curtailed},
-	{lazyregexp.New(`fault|shutdown|shut down|stop|trip|error|^off$|st(ö|oe)rung`), operation.Stopped},
-	{lazyregexp.New(`mpp|track`), operation.Tracking},
+	{regexp.MustCompile(`sleep|night|no irradia|no sun|standby|starting|initiali`), operation.Unstated},
+	{regexp.MustCompile(`clip`), operation.Clipped},
+	{regexp.MustCompile(`limit|throttl|derat|curtail|dispatch|abregel`), operation.Curtailed},
+	{regexp.MustCompile(`fault|shutdown|shut down|stop|trip|error|^off$|st(ö|oe)rung`), operation.Stopped},
+	{regexp.MustCompile(`mpp|track`), operation.Tracking},
 }
 
 func stateOf(inverter *site.Inverter, logged string) operation.State {

@@ -10,7 +10,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/ivstream/ivstream/internal/plant/registry"
+	"github.com/ivstream/ivstream/internal/registry"
 	"github.com/ivstream/ivstream/internal/storage/records"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	"github.com/ivstream/ivstream/pv/operation"

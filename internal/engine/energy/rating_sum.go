@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/ivstream/ivstream/internal/engine/aggregate"
-	estimates "github.com/ivstream/ivstream/internal/engine/inquiry"
+	estimates "github.com/ivstream/ivstream/internal/engine/sweepquery"
 	"github.com/ivstream/ivstream/metrology/gum"
 	"github.com/ivstream/ivstream/metrology/pool"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"

@@ -18,7 +18,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ivstream/ivstream/internal/engine/analysis"
+	"github.com/ivstream/ivstream/internal/analysis"
 )
 
 // The limits keep a verification within the memory of a laptop.

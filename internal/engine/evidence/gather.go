@@ -11,8 +11,8 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/encoding/protojson"
 
-	"github.com/ivstream/ivstream/internal/engine/analysis"
-	"github.com/ivstream/ivstream/internal/plant/registry"
+	"github.com/ivstream/ivstream/internal/analysis"
+	"github.com/ivstream/ivstream/internal/registry"
 	"github.com/ivstream/ivstream/internal/storage/archive"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/internal/storage/store"

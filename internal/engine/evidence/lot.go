@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"strconv"
 
+	"github.com/ivstream/ivstream/internal/analysis"
 	"github.com/ivstream/ivstream/internal/engine/aggregate"
-	"github.com/ivstream/ivstream/internal/engine/analysis"
-	"github.com/ivstream/ivstream/internal/engine/inquiry"
 	"github.com/ivstream/ivstream/internal/engine/lab"
+	"github.com/ivstream/ivstream/internal/engine/sweepquery"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/metrology/gum"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -42,7 +42,7 @@ func (r *Recorder) AddFrame(f *pb.Frame) {
 }
 
 // AddSweep keeps a question's sweep.
-func (r *Recorder) AddSweep(q inquiry.Question, o analysis.Options) {
+func (r *Recorder) AddSweep(q sweepquery.Question, o analysis.Options) {
 	if r.err == nil && !r.seen[q.Sweep.GetId()] {
 		r.err = addMessages(r.Bundle, sweepsFile, q.Sweep)
 	}
@@ -113,7 +113,7 @@ func (b *Bundle) recomputeLot(o *Outcome) (Figures, error) {
 	if err := decodeJSON(b.Files[termsFile], &terms); err != nil {
 		return nil, fmt.Errorf("%s: %w", termsFile, err)
 	}
-	options, optionsErr := inquiry.Options(terms.Choices)
+	options, optionsErr := sweepquery.Options(terms.Choices)
 	lot, listErr := b.flashList()
 	v, err := b.registry(func(known *site.Site) {
 		if bench := known.Device(terms.Bench); bench != nil {

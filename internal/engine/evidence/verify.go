@@ -11,12 +11,12 @@ import (
 
 	"google.golang.org/protobuf/encoding/protojson"
 
+	"github.com/ivstream/ivstream/internal/analysis"
 	"github.com/ivstream/ivstream/internal/engine/aggregate"
-	"github.com/ivstream/ivstream/internal/engine/analysis"
-	"github.com/ivstream/ivstream/internal/engine/checkup"
+	"github.com/ivstream/ivstream/internal/engine/health"
 	"github.com/ivstream/ivstream/internal/ingest/intake"
-	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/plant/site"
+	"github.com/ivstream/ivstream/internal/registry"
 	"github.com/ivstream/ivstream/metrology/gum"
 	"github.com/ivstream/ivstream/metrology/pool"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -249,7 +249,7 @@ type deviceDay struct {
 	U             float64  `json:"u_pmax_stc_modules"`
 }
 
-// judgedDays returns, by device, the days that [checkup.LoadClean] would take.
+// judgedDays returns, by device, the days that [health.LoadClean] would take.
 func (b *Bundle) judgedDays() (map[string][]deviceDay, error) {
 	knownDays, byDevice := map[string]int{}, map[string][]deviceDay{}
 	fleetsErr := b.eachLine(fleetDaysFile, maxRows, func(line []byte) error {
@@ -266,7 +266,7 @@ func (b *Bundle) judgedDays() (map[string][]deviceDay, error) {
 	err := b.eachLine(deviceDaysFile, maxRows, func(line []byte) error {
 		var day deviceDay
 		err := decodeJSON(line, &day)
-		if day.Selected && day.Power != nil && knownDays[day.Fleet] >= checkup.FewestCleanDays {
+		if day.Selected && day.Power != nil && knownDays[day.Fleet] >= health.FewestCleanDays {
 			byDevice[day.Device] = append(byDevice[day.Device], day)
 		}
 		return err

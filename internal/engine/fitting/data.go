@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ivstream/ivstream/internal/engine/analysis"
+	"github.com/ivstream/ivstream/internal/analysis"
 	"github.com/ivstream/ivstream/internal/ingest/intake"
 	"github.com/ivstream/ivstream/internal/plant/selection"
 	"github.com/ivstream/ivstream/internal/plant/site"

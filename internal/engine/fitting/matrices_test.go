@@ -12,9 +12,9 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/ivstream/ivstream/internal/engine/analysis"
+	"github.com/ivstream/ivstream/internal/analysis"
 	"github.com/ivstream/ivstream/internal/engine/fitting"
-	"github.com/ivstream/ivstream/internal/engine/inquiry"
+	"github.com/ivstream/ivstream/internal/engine/sweepquery"
 	"github.com/ivstream/ivstream/internal/ingest/formats"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/internal/testutil/testenv"
@@ -42,8 +42,8 @@ func fitFiles(siteText []byte, paths ...string) (*pb.FitCorrectionResponse, []by
 
 func translateFiles(siteText []byte, method stc.Method, paths ...string) (all []*pb.Result) {
 	o := analysis.Options{Method: method}
-	files := inquiry.Files{Engine: analysis.New(must(site.Parse("site.yaml", siteText))), Options: o, Report: func(string, bool) {}}
-	must(0, files.Each(context.Background(), paths, func(q inquiry.Question) error {
+	files := sweepquery.Files{Engine: analysis.New(must(site.Parse("site.yaml", siteText))), Options: o, Report: func(string, bool) {}}
+	must(0, files.Each(context.Background(), paths, func(q sweepquery.Question) error {
 		all = append(all, q.Translate(o, false).GetResult())
 		return nil
 	}))

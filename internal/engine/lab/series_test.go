@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/ivstream/ivstream/internal/engine/analysis"
-	"github.com/ivstream/ivstream/internal/engine/inquiry"
+	"github.com/ivstream/ivstream/internal/analysis"
 	"github.com/ivstream/ivstream/internal/engine/lab"
+	"github.com/ivstream/ivstream/internal/engine/sweepquery"
 	"github.com/ivstream/ivstream/internal/ingest/formats"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/internal/sim/simulate"
@@ -96,7 +96,7 @@ devices: [{id: a, module_type: mono-60}, {id: b, module_type: mono-60}, {id: c, 
 		d.Module = simulate.Mono60
 		s := &pb.Sweep{Id: name, Device: name, Irradiance: new(950.0), Temperature: new(30.0)}
 		s.Voltage, s.Current = d.At(950, 30).Sample(simulate.Sampling{}, rng)
-		w.Outcomes = append(w.Outcomes, inquiry.Question{Engine: engine, Sweep: s}.Translate(analysis.Options{}, true))
+		w.Outcomes = append(w.Outcomes, sweepquery.Question{Engine: engine, Sweep: s}.Translate(analysis.Options{}, true))
 	}
 	s, err := w.Series()
 	if err != nil {

@@ -2,13 +2,12 @@ package cell
 
 import (
 	"math"
+	"regexp"
 	"strconv"
 	"strings"
 	"unicode"
 
 	"golang.org/x/text/unicode/norm"
-
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // LeadingNumber is [plainNumber] for the start of a text. It takes no number that could stand for a missing value.
@@ -100,9 +99,9 @@ func plainNumber(s string, mark byte) (float64, bool) {
 }
 
 // grouped matches a number whose digits are grouped by something other than its decimal mark.
-var grouped = map[byte]*lazyregexp.Regexp{
-	'.': lazyregexp.New(`^[-+]?[1-9]\d{0,2}([,' ’]\d{3})+(\.\d*)?$`),
-	',': lazyregexp.New(`^[-+]?[1-9]\d{0,2}([.' ’]\d{3})+(,\d*)?$`),
+var grouped = map[byte]*regexp.Regexp{
+	'.': regexp.MustCompile(`^[-+]?[1-9]\d{0,2}([,' ’]\d{3})+(\.\d*)?$`),
+	',': regexp.MustCompile(`^[-+]?[1-9]\d{0,2}([.' ’]\d{3})+(,\d*)?$`),
 }
 
 // ParseNumber reads a cell of a column whose decimal mark is mark. The other mark

@@ -3,11 +3,10 @@ package cell
 import (
 	"fmt"
 	"math"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
-
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // Stamp is a time as written. Unless absolute, wall is a clock reading labelled UTC.
@@ -19,31 +18,31 @@ type Stamp struct {
 const clockPattern = `(\d{1,2})[:h._-](\d\d)(?:[:m._-](\d\d)(?:[.,:](\d+)|s)?)?\s*(?:([ap])\.?\s?m\.?|uhr|h)?\s*(?:\(?([a-z]{1,4}|(?:utc|gmt)?\s*[-+]\d{1,2}(?::?\d\d)?(?: utc)?)\)?)?`
 
 var (
-	datePattern = lazyregexp.New(`^(?:\pL+\.?,?\s+)??(\d{1,4}|\pL{3,})(?:st|nd|rd|th)?([-/._]|\.?\s+(?:de )?)` +
+	datePattern = regexp.MustCompile(`^(?:\pL+\.?,?\s+)??(\d{1,4}|\pL{3,})(?:st|nd|rd|th)?([-/._]|\.?\s+(?:de )?)` +
 		`(\d{1,2}|\pL{3,})(?:st|nd|rd|th)?(?:[-/._]|[.,]?\s+(?:de )?)(\d{4}|\d{1,2})` +
 		`(?:(?:[t_:]|,?\s+(?:(?:[-/@]|at|um|a|a las?)\s+)?)` + clockPattern + `)?$`)
-	CompactPattern = lazyregexp.New(`^((?:19|20)\d\d)(\d\d)(\d\d)(?:[t_ -]?(\d\d):?(\d\d):?(\d\d)?(z|[-+]\d{4})?)?$`)
+	CompactPattern = regexp.MustCompile(`^((?:19|20)\d\d)(\d\d)(\d\d)(?:[t_ -]?(\d\d):?(\d\d):?(\d\d)?(z|[-+]\d{4})?)?$`)
 	// orderInHeading matches "Date (DD/MM/YYYY)" and its translations.
-	orderInHeading = lazyregexp.New(`(?i)\b(?:((?:dd|tt|jj)[-/.]mm)|mm[-/.]dd)[-/.](?:yy|jj|aa)`)
-	shortYear      = lazyregexp.New(`^\d\d[-/](0\d|1[012])[-/]\d\d\b`)
-	clockOnly      = lazyregexp.New(`^(?i)` + clockPattern + `$`)
-	offsetPattern  = lazyregexp.New(`^(?:utc|gmt)?\s*([-+])(\d{1,2})(?::?(\d\d))?(?: utc)?$`)
+	orderInHeading = regexp.MustCompile(`(?i)\b(?:((?:dd|tt|jj)[-/.]mm)|mm[-/.]dd)[-/.](?:yy|jj|aa)`)
+	shortYear      = regexp.MustCompile(`^\d\d[-/](0\d|1[012])[-/]\d\d\b`)
+	clockOnly      = regexp.MustCompile(`^(?i)` + clockPattern + `$`)
+	offsetPattern  = regexp.MustCompile(`^(?:utc|gmt)?\s*([-+])(\d{1,2})(?::?(\d\d))?(?: utc)?$`)
 	monthNames     = [12]string{"jan ene", "feb fev", "mar mrz", "apr abr avr", "may mai", "jun juin", "jul juil", "aug ago aou", "sep", "oct okt", "nov", "dec dez dic"}
 )
 
 // respellings bring rarer forms to those of datePattern.
 var respellings = []struct {
-	from *lazyregexp.Regexp
+	from *regexp.Regexp
 	to   string
 }{
-	{lazyregexp.New(`^\pL{3} (\pL{3} +\d{1,2}) (\d\d:\d\d:\d\d(?: [a-z]{3,4})?) (\d{4})$`), "$1 $3 $2"}, // C: Wed May 13 10:11:12 2026
-	{lazyregexp.New(`^(\d\d?:\d\d(?::\d\d)?(?: [ap]m)?)(?:,| -)? (\d+[-/.]\w+[-/.]\d+)$`), "$2 $1"},     // the time first
-	{lazyregexp.New(`^\pL+ +- +(\pL{3,} \d\d?,)`), "$1"},                                                // Thursday - May 14, 2026
-	{lazyregexp.New(`^(\d\d?)(\pL{3})(\d{4})\b`), "$1 $2 $3"},                                           // 14may2026
-	{lazyregexp.New(`^(\d{4}-\d\d-\d\d[ t_])(\d\d)(\d\d)(\d\d)$`), "$1$2:$3:$4"},
+	{regexp.MustCompile(`^\pL{3} (\pL{3} +\d{1,2}) (\d\d:\d\d:\d\d(?: [a-z]{3,4})?) (\d{4})$`), "$1 $3 $2"}, // C: Wed May 13 10:11:12 2026
+	{regexp.MustCompile(`^(\d\d?:\d\d(?::\d\d)?(?: [ap]m)?)(?:,| -)? (\d+[-/.]\w+[-/.]\d+)$`), "$2 $1"},     // the time first
+	{regexp.MustCompile(`^\pL+ +- +(\pL{3,} \d\d?,)`), "$1"},                                                // Thursday - May 14, 2026
+	{regexp.MustCompile(`^(\d\d?)(\pL{3})(\d{4})\b`), "$1 $2 $3"},                                           // 14may2026
+	{regexp.MustCompile(`^(\d{4}-\d\d-\d\d[ t_])(\d\d)(\d\d)(\d\d)$`), "$1$2:$3:$4"},
 	// A zone's name beside its offset says nothing more.
-	{lazyregexp.New(`([-+]\d\d:?\d\d) ?(?:\(.+\)|\[.+\]|[a-z]{2,5}|[a-z]+/[a-z_/]+)$`), "$1"},
-	{lazyregexp.New(`(\d|[ap]m) ?\(?(?:[a-z]{1,4}[tz]|[a-z]+/[a-z_/]+)\)? ?\(?(?:utc|gmt)?([-+]\d\d:?\d\d)\)?$`), "$1 $2"},
+	{regexp.MustCompile(`([-+]\d\d:?\d\d) ?(?:\(.+\)|\[.+\]|[a-z]{2,5}|[a-z]+/[a-z_/]+)$`), "$1"},
+	{regexp.MustCompile(`(\d|[ap]m) ?\(?(?:[a-z]{1,4}[tz]|[a-z]+/[a-z_/]+)\)? ?\(?(?:utc|gmt)?([-+]\d\d:?\d\d)\)?$`), "$1 $2"},
 }
 
 // zoneHours holds the abbreviations that mean one offset everywhere.

@@ -2,10 +2,9 @@ package cell
 
 import (
 	"math"
+	"regexp"
 	"strconv"
 	"strings"
-
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // Quantity is what a unit measures.
@@ -169,11 +168,11 @@ var (
 	// unitNoise takes out "per", and what a wrong code page makes of ° and ².
 	unitNoise = strings.NewReplacer(" per ", "/", "_per_", "/", " Per ", "/", "º", "", "Â", "", "â", "", "ø", "", "ý", "2", "¡", "")
 	// Bracketed matches a text in any kind of brackets.
-	Bracketed = lazyregexp.New(`[(\[{]([^()\[\]{}]*)[)\]}]`)
+	Bracketed = regexp.MustCompile(`[(\[{]([^()\[\]{}]*)[)\]}]`)
 	// ValueWithUnit matches a number and what follows it, as in "950 mA".
-	ValueWithUnit = lazyregexp.New(`^([-+]?[\d.,]+)\s*([^\d\s.,:/-].*)$`)
+	ValueWithUnit = regexp.MustCompile(`^([-+]?[\d.,]+)\s*([^\d\s.,:/-].*)$`)
 	// scaled matches the start of a unit with a factor, such as "0.1 mm" or "10^-3 A", whose letters alone would mislead.
-	scaled = lazyregexp.New(`^\W*\d`)
+	scaled = regexp.MustCompile(`^\W*\d`)
 )
 
 // longestUnit is the length in bytes of the longest spelling.

@@ -4,13 +4,13 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/ivstream/ivstream/internal/ingest/cell"
 	"github.com/ivstream/ivstream/internal/ingest/heading"
 	"github.com/ivstream/ivstream/internal/ingest/mapping"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // Expect sets the unit of a column that holds the quantity q, by the rule of [heading.UnitFor]. name is the role or the sensor
@@ -94,10 +94,10 @@ func (c *Column) signalAdvice(stored cell.Unit) string {
 }
 
 // weatherNames tell the quantity where the unit alone does not, as for "Rain (in)".
-var weatherNames = map[cell.Quantity]*lazyregexp.Regexp{
-	cell.Rainfall: lazyregexp.New(`rain|precip|niederschlag|lluvia|pluie`),
-	cell.Speed:    lazyregexp.New(`wind|^ws|viento`),
-	cell.Pressure: lazyregexp.New(`press|baro|^bp|druck`),
+var weatherNames = map[cell.Quantity]*regexp.Regexp{
+	cell.Rainfall: regexp.MustCompile(`rain|precip|niederschlag|lluvia|pluie`),
+	cell.Speed:    regexp.MustCompile(`wind|^ws|viento`),
+	cell.Pressure: regexp.MustCompile(`press|baro|^bp|druck`),
 }
 
 // expectUnknownSensor converts to the base unit of what the column's unit measures, since a site file may claim the readings later.

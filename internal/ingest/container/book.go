@@ -12,6 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -25,7 +26,6 @@ import (
 	"golang.org/x/text/transform"
 
 	"github.com/ivstream/ivstream/internal/ingest/heading"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 var ErrEmpty = errors.New("the file is empty")
@@ -187,7 +187,7 @@ func (b *Book) jsonSheet(in Input, o Options) Sheet {
 }
 
 // separatorLine matches the first line "sep=;", by which a file tells a spreadsheet its separator.
-var separatorLine = lazyregexp.New(`^\x{feff}?(?i)"?sep=([\t;,|])"?[\t;,| ]*[\r\n]`)
+var separatorLine = regexp.MustCompile(`^\x{feff}?(?i)"?sep=([\t;,|])"?[\t;,| ]*[\r\n]`)
 
 func (b *Book) textSheet(in Input) Sheet {
 	sh := Sheet{Place: in.Name, Separators: []byte{'\t', ';', ',', '|', ' '}}

@@ -5,17 +5,17 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/ivstream/ivstream/internal/ingest/intake"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 var (
-	JSONStart = lazyregexp.New("^\ufeff?(\\s*(```|#|//)[^\r\n]*)*\\s*\\[?\\s*\\{")
+	JSONStart = regexp.MustCompile("^\ufeff?(\\s*(```|#|//)[^\r\n]*)*\\s*\\[?\\s*\\{")
 	// jsonLiteral matches a string, or the NaN and Infinity that Python writes although JSON has none.
-	jsonLiteral = lazyregexp.New(`"(?:[^"\\]|\\.)*"|NaN|-?Infinity`)
+	jsonLiteral = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|NaN|-?Infinity`)
 )
 
 // QuoteLiterals turns NaN and Infinity into strings.

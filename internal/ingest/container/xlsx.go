@@ -5,12 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"strconv"
 	"strings"
 
 	"github.com/xuri/excelize/v2"
-
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // A workbook may unpack to MaxWorkbookRatio times its size beyond the allowance, in bytes. Its XML is slow to read, and names
@@ -72,8 +71,8 @@ const daysTo1904 = 1462
 
 // dateInFormat matches a number format that shows a day or a year, once its literal text is taken out.
 var (
-	dateInFormat    = lazyregexp.New(`[dDyY]`)
-	literalInFormat = lazyregexp.New(`"[^"]*"|\[[^\]]*\]|\\.`)
+	dateInFormat    = regexp.MustCompile(`[dDyY]`)
+	literalInFormat = regexp.MustCompile(`"[^"]*"|\[[^\]]*\]|\\.`)
 )
 
 // recount returns a cell's date in the usual count of days, and any other cell as it is.

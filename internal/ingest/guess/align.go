@@ -2,16 +2,16 @@ package guess
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/ivstream/ivstream/internal/ingest/cell"
 	"github.com/ivstream/ivstream/internal/ingest/container"
 	"github.com/ivstream/ivstream/internal/ingest/heading"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
-var wideGap = lazyregexp.New(`\s{2,}|\t`)
+var wideGap = regexp.MustCompile(`\s{2,}|\t`)
 
 // align returns a heading for each value of the sample's rows, where spaces separate both the columns and the words of a heading.
 func align(head *container.Row, headings []string, sample []container.Row) ([]string, error) {

@@ -3,6 +3,7 @@ package guess
 import (
 	"cmp"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -12,14 +13,13 @@ import (
 	"github.com/ivstream/ivstream/internal/ingest/heading"
 	"github.com/ivstream/ivstream/internal/ingest/mapping"
 	"github.com/ivstream/ivstream/internal/ingest/reader"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 var (
 	// counterName names a device or a sweep in some files, and numbers the points in others.
-	counterName = lazyregexp.New(`sample|measurement|messung|probe|muestra|echantillon|scan|index`)
+	counterName = regexp.MustCompile(`sample|measurement|messung|probe|muestra|echantillon|scan|index`)
 	// identifier matches the headings of other columns that may tell sweeps apart.
-	identifier = lazyregexp.New(`(?:^|[^a-z])(?:id|no|nr|n°|name|nombre|nom|s/n|run|test|file|filename|cycle|record|` +
+	identifier = regexp.MustCompile(`(?:^|[^a-z])(?:id|no|nr|n°|name|nombre|nom|s/n|run|test|file|filename|cycle|record|` +
 		`medida|mesure|inverter|combiner|system|unit)(?:$|[^a-z])`)
 	// channelNames name the device if their values differ; a constant one may be the tracer's own.
 	channelNames = cell.WordSet("channel kanal canal voie serial serialnumber serialno sn seriennr seriennummer moduleserial modulesn " +

@@ -2,6 +2,7 @@ package guess
 
 import (
 	"cmp"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -12,7 +13,6 @@ import (
 	"github.com/ivstream/ivstream/internal/ingest/heading"
 	"github.com/ivstream/ivstream/internal/ingest/mapping"
 	"github.com/ivstream/ivstream/internal/ingest/reader"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // preamble holds the "name: value" lines around a table, as a table of one row.
@@ -26,17 +26,17 @@ type preamble struct {
 }
 
 var (
-	standardIrradiance = lazyregexp.New(`^1000([.,]0*)?$`)
-	tolerance          = lazyregexp.New(`\s*(±|\+/-)\s*[\d.,]+(\s*%)?`)
+	standardIrradiance = regexp.MustCompile(`^1000([.,]0*)?$`)
+	tolerance          = regexp.MustCompile(`\s*(±|\+/-)\s*[\d.,]+(\s*%)?`)
 	// settingName matches the name of the second and later settings in "G=900 T=47" or "Date: 4 May 2026  Time: 12:00".
-	settingName = lazyregexp.New(`(?:[,;]\s*|\s{2,})(\pL[^:=,;\d]{0,40}\d?[)\]]?\s*[:=])|(\d\S*(?: \S+)??) (\pL\w* ?=)`)
+	settingName = regexp.MustCompile(`(?:[,;]\s*|\s{2,})(\pL[^:=,;\d]{0,40}\d?[)\]]?\s*[:=])|(\d\S*(?: \S+)??) (\pL\w* ?=)`)
 	// spacedValue matches a name and a number with only spaces or a row of dots between them.
-	spacedValue = lazyregexp.New(`^([^:=]*?[\pL)\]])(?:\s+|\s*\.{3,}\s*)([-+]?\d[\d.,]*(?:\s*[^\d\s].{0,10})?)$`)
+	spacedValue = regexp.MustCompile(`^([^:=]*?[\pL)\]])(?:\s+|\s*\.{3,}\s*)([-+]?\d[\d.,]*(?:\s*[^\d\s].{0,10})?)$`)
 	// notAReading matches the names of lines about a sensor.
-	notAReading = lazyregexp.New(`channel|kanal|canal|serial|method|type|factor|offset|sensitivity`)
+	notAReading = regexp.MustCompile(`channel|kanal|canal|serial|method|type|factor|offset|sensitivity`)
 	// percentOfSun matches "100.0% Sun", and cellOfArea "Cell of 0.16 cm2".
-	percentOfSun = lazyregexp.New(`(?i)^(\d[\d.,]*) ?% ?suns?$`)
-	cellOfArea   = lazyregexp.New(`(?i)^(?:cell|device|sample) (?:of|with) (\d[\d.,]* ?[cm]m(?:\^?2|²))$`)
+	percentOfSun = regexp.MustCompile(`(?i)^(\d[\d.,]*) ?% ?suns?$`)
+	cellOfArea   = regexp.MustCompile(`(?i)^(?:cell|device|sample) (?:of|with) (\d[\d.,]* ?[cm]m(?:\^?2|²))$`)
 )
 
 // asIrradiance rewrites two ways in which solar simulators state their light. No cell gives a power density of one sun.

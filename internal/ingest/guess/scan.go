@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -14,7 +15,6 @@ import (
 	"github.com/ivstream/ivstream/internal/ingest/container"
 	"github.com/ivstream/ivstream/internal/ingest/heading"
 	"github.com/ivstream/ivstream/internal/ingest/reader"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // scanner makes one pass through a sheet. A sheet of sweeps gets two: the first
@@ -355,4 +355,4 @@ func (s *scanner) data(r *container.Row) {
 	}
 }
 
-var countOfRows = lazyregexp.New(`^\d+ \pL[\pL .]*$`)
+var countOfRows = regexp.MustCompile(`^\d+ \pL[\pL .]*$`)

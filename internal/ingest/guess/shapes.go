@@ -3,6 +3,7 @@ package guess
 import (
 	"cmp"
 	"math"
+	"regexp"
 	"slices"
 	"strconv"
 	"time"
@@ -10,7 +11,6 @@ import (
 	"github.com/ivstream/ivstream/internal/ingest/cell"
 	"github.com/ivstream/ivstream/internal/ingest/column"
 	"github.com/ivstream/ivstream/internal/ingest/container"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // repeatsTimes reports whether rows share their times, as the points of a sweep do.
@@ -90,7 +90,7 @@ func numbered(v, i column.Columns, sample []container.Row, timed bool) bool {
 }
 
 // gridHeading matches "0.34", "340 mV" or "I @ 0.34 V": a prefix, the voltage and its unit.
-var gridHeading = lazyregexp.New(`^([IVUXivux] ?[@=_(]? ?)?([-+]?\d[\d.,]*(?:[eE][-+]?\d+)?) ?[\[(]?(m?V)?[\])]?$`)
+var gridHeading = regexp.MustCompile(`^([IVUXivux] ?[@=_(]? ?)?([-+]?\d[\d.,]*(?:[eE][-+]?\d+)?) ?[\[(]?(m?V)?[\])]?$`)
 
 // gridPoint is a column of the currents at one voltage, in V.
 type gridPoint struct {

@@ -2,6 +2,7 @@ package guess
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -9,7 +10,6 @@ import (
 	"github.com/ivstream/ivstream/internal/ingest/column"
 	"github.com/ivstream/ivstream/internal/ingest/heading"
 	"github.com/ivstream/ivstream/internal/ingest/reader"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // shareVoltage pairs one column of voltages with several of currents, if only a unit makes them currents and their headings
@@ -125,7 +125,7 @@ func (p *preamble) factsOfCurves(s *scanner, has map[heading.Role]*column.Column
 }
 
 // correctedCopy matches the name of a curve that the tracer has translated to STC, or to 1000 W/m² alone.
-var correctedCopy = lazyregexp.New(`^(?:at|g)?1000(?:w|wm2?)?(?:25c?)?$|^(?:norm|normali[sz]ed)$|stc|^corr`)
+var correctedCopy = regexp.MustCompile(`^(?:at|g)?1000(?:w|wm2?)?(?:25c?)?$|^(?:norm|normali[sz]ed)$|stc|^corr`)
 
 // leaveOutCorrected drops the columns of a corrected copy that stands beside the one measured curve.
 // Among curves that are all named by their irradiance, 1000 is no copy.

@@ -1,6 +1,7 @@
 package guess
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 
@@ -9,7 +10,6 @@ import (
 	"github.com/ivstream/ivstream/internal/ingest/container"
 	"github.com/ivstream/ivstream/internal/ingest/heading"
 	"github.com/ivstream/ivstream/internal/ingest/reader"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // cutBeside takes out the "name, value" lines that stand to the right of a table, beyond an empty column.
@@ -35,7 +35,7 @@ func cutBeside(headings []string, sample []container.Row) ([]string, []container
 	return append(headings[:gap:gap], make([]string, width-gap)...), beside
 }
 
-var corrected = lazyregexp.New(`\bstc\b|corrected|translated|korrigiert|corregid|corrige`)
+var corrected = regexp.MustCompile(`\bstc\b|corrected|translated|korrigiert|corregid|corrige`)
 
 // caption labels a table's curves by the row above its headings, such as "m1,,m2," or "Measured,,STC,".
 // Curves that the tracer has corrected are left out where a measured one stands beside or before them.

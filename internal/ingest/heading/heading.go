@@ -3,11 +3,11 @@ package heading
 
 import (
 	"cmp"
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/ivstream/ivstream/internal/ingest/cell"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // ConditionRoles are the numbers that describe a sweep as a whole.
@@ -183,10 +183,10 @@ func (h *Heading) weighUnit(w wording) {
 }
 
 // dateLegend matches the pattern at the end of "Time Stamp yyyy-mm-ddThh:mm:ss".
-var dateLegend = lazyregexp.New(`(?i) yyyy-mm-dd[t hms:]*(?m:$)`)
+var dateLegend = regexp.MustCompile(`(?i) yyyy-mm-dd[t hms:]*(?m:$)`)
 
 // wordThenUnit matches the end of a heading such as "100.0% Sun (mA/cm2)".
-var wordThenUnit = lazyregexp.New(`\pL.*[(\[]([^()\[\]]+)[)\]]$`)
+var wordThenUnit = regexp.MustCompile(`\pL.*[(\[]([^()\[\]]+)[)\]]$`)
 
 // numberedHeading reads a heading that begins with a digit, of which only the unit can be trusted.
 func numberedHeading(text string) (h Heading) {

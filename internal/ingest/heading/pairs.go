@@ -4,21 +4,21 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
 
 	"github.com/ivstream/ivstream/internal/ingest/cell"
 	"github.com/ivstream/ivstream/internal/ingest/intake"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
-var packedNumber = map[bool]*lazyregexp.Regexp{
-	false: lazyregexp.New(`(?i)[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|null`),
-	true:  lazyregexp.New(`(?i)[-+]?\d+(,\d+)?(e[-+]?\d+)?|nan|null`),
+var packedNumber = map[bool]*regexp.Regexp{
+	false: regexp.MustCompile(`(?i)[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|null`),
+	true:  regexp.MustCompile(`(?i)[-+]?\d+(,\d+)?(e[-+]?\d+)?|nan|null`),
 }
 
-var namedList = lazyregexp.New(`["'](\w+)["']\s*:\s*\[([^\[\]]*)\]`)
+var namedList = regexp.MustCompile(`["'](\w+)["']\s*:\s*\[([^\[\]]*)\]`)
 
 // namedLists returns the name and items of the two lists in a cell such as {"v": [0, 1], "i": [8, 8]}, or nil.
 func namedLists(cell string) [][]string {

@@ -3,12 +3,12 @@ package heading
 import (
 	"cmp"
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/ivstream/ivstream/internal/ingest/cell"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // WithUnit joins a heading and the unit that stands apart from it, as in a row of units. That unit then holds against
@@ -50,7 +50,7 @@ var (
 	// unconvertible are units that only the user can scale: a converter's output, and measures of something else.
 	unconvertible = cell.WordSet("counts count digits lsb bits pulses tips lux lx klx klux bft beaufort ly langley langleys hz")
 	// compoundUnit matches units such as "mm/h", "0.1 °C" and "10^-3 A", but not "E/W" or "roof/east".
-	compoundUnit = lazyregexp.New(`(?i)[%°^×]|/ ?(?:[cm]?m[2²]|ft[2²]|s|sec|h|hr|hour|min|d|day|k|\d+)\b|²|^(?:0[.,]0*1|10+) ?\pL|` +
+	compoundUnit = regexp.MustCompile(`(?i)[%°^×]|/ ?(?:[cm]?m[2²]|ft[2²]|s|sec|h|hr|hour|min|d|day|k|\d+)\b|²|^(?:0[.,]0*1|10+) ?\pL|` +
 		`tenths|hundredths`)
 )
 
@@ -159,7 +159,7 @@ func CutPowerUnit(name string) (key string, u cell.Unit) {
 }
 
 // gluedUnit matches the end of "VoltagemV", "currentMa" or "TempF".
-var gluedUnit = lazyregexp.New(`^(\pL+?)(m[VA]|M[va])$|^((?i:t|temp\pL*|tmod|tcell)(?: in)? ?)(F)$`)
+var gluedUnit = regexp.MustCompile(`^(\pL+?)(m[VA]|M[va])$|^((?i:t|temp\pL*|tmod|tcell)(?: in)? ?)(F)$`)
 
 // CutUnit takes the unit off a heading such as "U [mV]", "I/A", "G in W/m2" or "RTD_C_Avg_13", where the column's quantity
 // is not known. It keeps the order of [UnitFor]. unknown is the text of a stated unit, or in brackets, that is no known unit.

@@ -2,10 +2,10 @@ package heading
 
 import (
 	"cmp"
+	"regexp"
 	"strings"
 
 	"github.com/ivstream/ivstream/internal/ingest/cell"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 var (
@@ -71,12 +71,12 @@ var (
 			"zelltemperatur zellentemperatur temperatura " +
 			"modt celltemp modtemp moduletemp thermocouple",
 	})
-	compound = lazyregexp.New(`^([vuitge])(mod|module?|cell?|zelle|panel|dc|out|load|string|array|eff|` +
+	compound = regexp.MustCompile(`^([vuitge])(mod|module?|cell?|zelle|panel|dc|out|load|string|array|eff|` +
 		`amb|ambient|air|ext|env|bs|hor|rear|stc|corr?)$|` +
 		`^(\pL{3,}?)(spannung|strom|temperatur|(?:ein)?strahlung)$`)
-	areaWord  = lazyregexp.New(`^a$|area|flae?che|superficie|surface`)
-	wordBreak = lazyregexp.New(`(\p{Ll}{2})(\p{Lu})|(PV|DC|DUT|POA)(\p{Lu}\p{Ll})`)
-	wordShape = lazyregexp.New(`\pL+|\d+`)
+	areaWord  = regexp.MustCompile(`^a$|area|flae?che|superficie|surface`)
+	wordBreak = regexp.MustCompile(`(\p{Ll}{2})(\p{Lu})|(PV|DC|DUT|POA)(\p{Lu}\p{Ll})`)
+	wordShape = regexp.MustCompile(`\pL+|\d+`)
 )
 
 func invert(words map[Role]string) map[string]Role {

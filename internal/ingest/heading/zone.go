@@ -1,12 +1,11 @@
 package heading
 
 import (
+	"regexp"
 	"strings"
-
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
-var zoneInHeading = lazyregexp.New(`(?:^|[^\pL])((?:utc|gmt) ?[-+]\d\d?(?::?\d\d)?|` +
+var zoneInHeading = regexp.MustCompile(`(?:^|[^\pL])((?:utc|gmt) ?[-+]\d\d?(?::?\d\d)?|` +
 	`utc|gmt|[cwe]es?t|mes?z|[cemp][sd]t|ak[sd]t|hst)(?:$|[^\pL])`)
 
 // StatedZone returns the zone in a heading such as "Time (UTC+2)", or "".

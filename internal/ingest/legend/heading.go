@@ -4,11 +4,11 @@ package legend
 
 import (
 	"cmp"
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/ivstream/ivstream/internal/ingest/cell"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // meaning is what one heading says.
@@ -77,12 +77,12 @@ const longestHeading = 200
 
 // respellings put plain words for SMA's counter, for "pct", and for the column's own number that ends a heading of NREL's PVDAQ.
 var respellings = []struct {
-	from *lazyregexp.Regexp
+	from *regexp.Regexp
 	to   string
 }{
-	{lazyregexp.New(`Metering\.TotWhOut`), "total yield"},
-	{lazyregexp.New(`(?im)[ _](?:pct|percent)$`), " (%)"},
-	{lazyregexp.New(`(?m)__\d+$`), ""},
+	{regexp.MustCompile(`Metering\.TotWhOut`), "total yield"},
+	{regexp.MustCompile(`(?im)[ _](?:pct|percent)$`), " (%)"},
+	{regexp.MustCompile(`(?m)__\d+$`), ""},
 }
 
 func respell(text string) string {

@@ -1,11 +1,11 @@
 package legend
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/ivstream/ivstream/internal/ingest/cell"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // sense is what one word of a heading says.
@@ -93,9 +93,9 @@ type word struct {
 func (w word) isNumber() bool { return w.text[0]-'0' < 10 }
 
 var (
-	runs = lazyregexp.New(`[\pL\pM]+|\d+`)
+	runs = regexp.MustCompile(`[\pL\pM]+|\d+`)
 	// humps splits "DCPower" and "inputVoltage".
-	humps = lazyregexp.New(`(\p{Lu}+)\p{Lu}\p{Ll}|(\p{Lu}?\p{Ll}+|\p{Lu}+)`)
+	humps = regexp.MustCompile(`(\p{Lu}+)\p{Lu}\p{Ll}|(\p{Lu}?\p{Ll}+|\p{Lu}+)`)
 )
 
 // wordsOf splits a heading. A run of letters is split only if all of its parts are known, so that a name stays whole.

@@ -19,7 +19,6 @@ import (
 
 	"github.com/ivstream/ivstream/internal/ingest/cell"
 	"github.com/ivstream/ivstream/internal/ingest/heading"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // maxMappingBytes is the size of the largest mapping file. It holds thousands of columns.
@@ -79,9 +78,9 @@ func faultAt(node *yaml.Node, format string, args ...any) error {
 }
 
 var (
-	syntaxLine = lazyregexp.New(`^(?:yaml: )?(?:line (\d+): )?`)
+	syntaxLine = regexp.MustCompile(`^(?:yaml: )?(?:line (\d+): )?`)
 	// pasted matches what breaks YAML and cannot be seen, or comes along when it is pasted.
-	pasted = lazyregexp.New("(?m)^ *\t|^```|^[^#\n]*:\u00a0|^ *\u00a0")
+	pasted = regexp.MustCompile("(?m)^ *\t|^```|^[^#\n]*:\u00a0|^ *\u00a0")
 )
 
 func parseMapping(text []byte) (m Mapping, err error) {

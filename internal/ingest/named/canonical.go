@@ -1,13 +1,13 @@
 package named
 
 import (
+	"regexp"
 	"slices"
 
 	"github.com/ivstream/ivstream/internal/ingest/guess"
 	"github.com/ivstream/ivstream/internal/ingest/heading"
 	"github.com/ivstream/ivstream/internal/ingest/mapping"
 	"github.com/ivstream/ivstream/internal/ingest/reader"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // canonical is the product's own CSV and JSON.
@@ -22,7 +22,7 @@ func (canonical) Describe() mapping.Description {
 	}
 }
 
-var canonicalKey = lazyregexp.New(`"(?:voltage|current)"\s*:\s*\[|"(?:imp|readings)"\s*:`)
+var canonicalKey = regexp.MustCompile(`"(?:voltage|current)"\s*:\s*\[|"(?:imp|readings)"\s*:`)
 
 // Matches wants a first row of nothing but canonical names and the site's sensors.
 func (canonical) Matches(f *reader.File) bool {

@@ -2,6 +2,7 @@ package named
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -10,7 +11,6 @@ import (
 	"github.com/ivstream/ivstream/internal/ingest/heading"
 	"github.com/ivstream/ivstream/internal/ingest/mapping"
 	"github.com/ivstream/ivstream/internal/ingest/reader"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // htIV600 is the workbook that HT Instruments' software exports for the I-V600. One sheet has the rows VOpc, IOpc and POpc
@@ -136,9 +136,9 @@ func htDateOrder(tests []htTest) string {
 
 var (
 	// htMarker matches the names of the three labels that the user gives a measurement, such as "Marcador 1".
-	htMarker = lazyregexp.New(`^\pL+ [123]$`)
+	htMarker = regexp.MustCompile(`^\pL+ [123]$`)
 	// htMeasured matches "Isc@OPC [A]" and the like.
-	htMeasured = lazyregexp.New(`(?i)^(isc|voc|pmax) ?@ ?opc`)
+	htMeasured = regexp.MustCompile(`(?i)^(isc|voc|pmax) ?@ ?opc`)
 )
 
 // The places of the values that have no unit to tell them by.

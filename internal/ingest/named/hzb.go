@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
+	"regexp"
 	"strings"
 
 	"github.com/ivstream/ivstream/internal/ingest/cell"
@@ -12,7 +13,6 @@ import (
 	"github.com/ivstream/ivstream/internal/ingest/heading"
 	"github.com/ivstream/ivstream/internal/ingest/mapping"
 	"github.com/ivstream/ivstream/internal/ingest/reader"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // hzbJSON is the JSON of a multiplexed solar simulator at Helmholtz-Zentrum Berlin: "parameters", and in "data" a sweep
@@ -54,7 +54,7 @@ func parseHZB(f *reader.File) (parsed hzbFile, ok bool) {
 }
 
 // hzbKey matches a key that comes early in such a file, in whatever order they stand.
-var hzbKey = lazyregexp.New(`"(?:parameters|card|measurements)"`)
+var hzbKey = regexp.MustCompile(`"(?:parameters|card|measurements)"`)
 
 func (hzbJSON) Matches(f *reader.File) bool {
 	if !f.Book.IsJSON() || !hzbKey.Match(f.Book.Start) {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -14,7 +15,6 @@ import (
 	"github.com/ivstream/ivstream/internal/ingest/column"
 	"github.com/ivstream/ivstream/internal/ingest/container"
 	"github.com/ivstream/ivstream/internal/ingest/mapping"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // MaxWavelengths is the most points of one spectrum.
@@ -142,7 +142,7 @@ func (t *spectraTable) read(yield func(Spectrum) error) error {
 }
 
 // wavelengthHeading matches "350", "350,5 nm", "3.5E+02" and "E_350.5 (W/m2/nm)".
-var wavelengthHeading = lazyregexp.New(
+var wavelengthHeading = regexp.MustCompile(
 	`^\pL{0,12}[ _]?(\d{3,4}(?:[.,]\d+)?|\d[.,]\d+(?:[eE]\+?0?\d)?)\s*(?:nm|[µμu]m)?\s*(?:[(\[].*)?$`)
 
 // tryHeadings takes a row for the headings if it names a time and several wavelengths.

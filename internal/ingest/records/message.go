@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"regexp"
 	"strings"
 
 	"google.golang.org/protobuf/encoding/protojson"
@@ -11,7 +12,6 @@ import (
 	"github.com/ivstream/ivstream/internal/ingest/intake"
 	"github.com/ivstream/ivstream/internal/ingest/mapping"
 	"github.com/ivstream/ivstream/internal/ingest/reader"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -22,7 +22,7 @@ func (message) Describe() mapping.Description {
 	return mapping.Description{Name: "record-table", Title: "The API's RecordTable, in JSON", Tested: "simulated files only", Generic: true}
 }
 
-var messageStart = lazyregexp.New(`^\W*\{\s*(?:"site"\s*:\s*"[^"]*"\s*,\s*)?"(?:times"\s*:\s*\[|columns"\s*:\s*\[\s*\{)`)
+var messageStart = regexp.MustCompile(`^\W*\{\s*(?:"site"\s*:\s*"[^"]*"\s*,\s*)?"(?:times"\s*:\s*\[|columns"\s*:\s*\[\s*\{)`)
 
 func (message) Matches(f *reader.File) bool {
 	if !f.Book.IsJSON() || !bytes.Contains(f.Book.Start, []byte(`s"`)) || !messageStart.Match(f.Book.Start) {

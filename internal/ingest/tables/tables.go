@@ -4,13 +4,13 @@ package tables
 import (
 	"fmt"
 	"math"
+	"regexp"
 	"strings"
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/ivstream/ivstream/internal/ingest/formats"
 	"github.com/ivstream/ivstream/internal/ingest/plain"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 	"github.com/ivstream/ivstream/metrology/compare"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/pv/characterize"
@@ -24,7 +24,7 @@ var calibrationFields = []plain.Field{
 }
 
 // capitalU is the GUM's symbol for an expanded uncertainty, with or without a unit.
-var capitalU = lazyregexp.New(`^\s*U\b`)
+var capitalU = regexp.MustCompile(`^\s*U\b`)
 
 // Calibrations reads a table of name, value and u.
 func Calibrations(path string, o formats.Options) (list []*pb.Calibration, err error) {

@@ -6,11 +6,11 @@ import (
 	"encoding/csv"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/ivstream/ivstream/internal/ingest/plain"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 	"github.com/ivstream/ivstream/pv/curve"
 	"github.com/ivstream/ivstream/pv/module"
 )
@@ -27,7 +27,7 @@ var cecTechnologies = map[string]module.Technology{
 	"mono-c-si": module.Crystalline, "multi-c-si": module.MultiSi, "cdte": module.CdTe, "cigs": module.CIGS, "a-si": module.ASi,
 }
 
-var punctuation = lazyregexp.New(`[^\pL\pN]+`)
+var punctuation = regexp.MustCompile(`[^\pL\pN]+`)
 
 // bare drops what pvlib and SAM spell differently in a module's name.
 func bare(name string) string { return punctuation.ReplaceAllString(strings.ToLower(name), "") }

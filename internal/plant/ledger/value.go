@@ -3,10 +3,10 @@ package ledger
 import (
 	"fmt"
 	"math"
+	"regexp"
 	"strconv"
 
 	"github.com/ivstream/ivstream/internal/plant/site"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -18,7 +18,7 @@ var units = map[string]site.Unit{
 // Unit returns the unit of a certified quantity.
 func Unit(quantity string) site.Unit { return units[quantity] }
 
-var printedValue = lazyregexp.New(`^(.+?)(?:±|\+/-|\+-)(.+?)[\s,]*\(?k\s*=\s*([0-9.]+)\)?\s*$`)
+var printedValue = regexp.MustCompile(`^(.+?)(?:±|\+/-|\+-)(.+?)[\s,]*\(?k\s*=\s*([0-9.]+)\)?\s*$`)
 
 // ParseValue reads a value as a certificate prints it, such as "8.61 A ± 1.4 % (k=2)".
 func ParseValue(quantity, text string) (*pb.CertifiedValue, error) {

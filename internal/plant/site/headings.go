@@ -2,13 +2,12 @@ package site
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
 	"golang.org/x/text/unicode/norm"
-
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // tableColumn is a column of a table of devices.
@@ -76,8 +75,8 @@ var headingKeys = func() map[string]string {
 }()
 
 var (
-	headingUnit = lazyregexp.New(`\s*[(\[]([^)\]]*)[)\]]\s*$`)
-	notWord     = lazyregexp.New(`[^\pL\pN]+`)
+	headingUnit = regexp.MustCompile(`\s*[(\[]([^)\]]*)[)\]]\s*$`)
+	notWord     = regexp.MustCompile(`[^\pL\pN]+`)
 )
 
 // splitHeading returns a heading as headingKeys has it, and its unit.

@@ -2,6 +2,7 @@ package site
 
 import (
 	"cmp"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -10,7 +11,6 @@ import (
 
 	"github.com/ivstream/ivstream/internal/ingest/intake"
 	"github.com/ivstream/ivstream/internal/ingest/mapping"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 	"github.com/ivstream/ivstream/pv/operation"
 )
 
@@ -38,7 +38,7 @@ var (
 	recordKeys   = append([]string{"inverter"}, deviceColumnKeys...)
 	inverterKeys = append([]string{"id", "name", "aliases", "ac_limit", "states"}, inverterColumnKeys...)
 	loggedStates = []operation.State{operation.Tracking, operation.Clipped, operation.Curtailed, operation.Stopped}
-	placeholder  = lazyregexp.New(`\{[a-z_]+\}`)
+	placeholder  = regexp.MustCompile(`\{[a-z_]+\}`)
 )
 
 // maxStateTexts bounds the logged texts or numbers of one state.

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"strings"
 	"sync"
 	"time"
@@ -17,7 +18,6 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/ivstream/ivstream/internal/ingest/mapping"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 	"github.com/ivstream/ivstream/pv/module"
 	"github.com/ivstream/ivstream/pv/operation"
 	"github.com/ivstream/ivstream/pv/stc"
@@ -227,9 +227,9 @@ func parseAllButDevices(name string, text []byte, open Opener, stored bool) (*Si
 }
 
 var (
-	yamlLine = lazyregexp.New(`^(?:yaml: )?(?:line (\d+): )?`)
+	yamlLine = regexp.MustCompile(`^(?:yaml: )?(?:line (\d+): )?`)
 	// unseen matches what breaks YAML and cannot be seen, or comes along when it is pasted.
-	unseen = lazyregexp.New("(?m)^ *\t|^```|^[^#\n]*:\u00a0|^ *\u00a0")
+	unseen = regexp.MustCompile("(?m)^ *\t|^```|^[^#\n]*:\u00a0|^ *\u00a0")
 )
 
 func syntaxError(name string, text []byte, err error) error {

@@ -3,6 +3,7 @@ package site
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -11,7 +12,6 @@ import (
 	"github.com/ivstream/ivstream/internal/ingest/cell"
 	"github.com/ivstream/ivstream/internal/ingest/heading"
 	"github.com/ivstream/ivstream/internal/ingest/plain"
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // deviceTable turns the rows of a table of devices into mappings, as if the site file had listed them.
@@ -192,11 +192,11 @@ func (t *deviceTable) checkBlanks(m Map, row plain.CellRow, defaults Map) {
 }
 
 var (
-	wholeNumber = lazyregexp.New(`^(\d+)[.,]0{1,2}$`)
+	wholeNumber = regexp.MustCompile(`^(\d+)[.,]0{1,2}$`)
 	// thousands matches a number whose comma could be either a decimal mark or a separator of thousands.
-	thousands    = lazyregexp.New(`^[1-9]\d{0,2},\d{3}(\D|$)`)
-	decimalComma = lazyregexp.New(`^([-+]?\d+),(\d+)`)
-	bareNumber   = lazyregexp.New(`^[-+]?[\d.]+([eE][-+]?\d+)?$`)
+	thousands    = regexp.MustCompile(`^[1-9]\d{0,2},\d{3}(\D|$)`)
+	decimalComma = regexp.MustCompile(`^([-+]?\d+),(\d+)`)
+	bareNumber   = regexp.MustCompile(`^[-+]?[\d.]+([eE][-+]?\d+)?$`)
 )
 
 func (t *deviceTable) value(c tableColumn, cell string, line int) (*yaml.Node, error) {

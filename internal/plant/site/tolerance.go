@@ -2,13 +2,12 @@ package site
 
 import (
 	"math"
+	"regexp"
 	"strings"
-
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // toleranceRange matches a datasheet's "0/+5 W", "-3 % ~ +5 %" or "0 to +3 %": the lower number, its unit, and the upper unit.
-var toleranceRange = lazyregexp.New(`^([-−–]?[\d.]+)\s*(%|Wp?)?\s*(?:/|~|…|\.\.\.?|to|[-–])\s*\+?[\d.]+\s*(%|Wp?)$`)
+var toleranceRange = regexp.MustCompile(`^([-−–]?[\d.]+)\s*(%|Wp?)?\s*(?:/|~|…|\.\.\.?|to|[-–])\s*\+?[\d.]+\s*(%|Wp?)$`)
 
 // tolerance returns how far the power may lie below the nameplate pmax, as a
 // fraction. A tolerance that is only upwards, such as "+3 %", allows none.

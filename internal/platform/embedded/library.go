@@ -21,7 +21,7 @@ import (
 	"github.com/klauspost/compress/gzip"
 
 	"github.com/ivstream/ivstream/internal/platform/atomicfile"
-	"github.com/ivstream/ivstream/internal/render/progress"
+	"github.com/ivstream/ivstream/internal/platform/progress"
 )
 
 const (

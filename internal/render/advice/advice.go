@@ -2,11 +2,10 @@
 package advice
 
 import (
+	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
-
-	"github.com/ivstream/ivstream/internal/platform/lazyregexp"
 )
 
 // controls names the part of a page that does what a flag or a command does. A longer phrase comes before its own start.
@@ -34,13 +33,13 @@ var controls = strings.NewReplacer(
 
 var (
 	// aside is a list of flags in brackets.
-	aside = lazyregexp.New(` \(--[a-z-]+(, --[a-z-]+)*\)`)
+	aside = regexp.MustCompile(` \(--[a-z-]+(, --[a-z-]+)*\)`)
 	// lastChoice is a flag as the last of several remedies.
-	lastChoice = lazyregexp.New(`,? or (give|pass) --[a-z-]+( and --[a-z-]+)?`)
-	command    = lazyregexp.New(`(^| )(--[a-z]{2}|'ivstream [a-z])`)
+	lastChoice = regexp.MustCompile(`,? or (give|pass) --[a-z-]+( and --[a-z-]+)?`)
+	command    = regexp.MustCompile(`(^| )(--[a-z]{2}|'ivstream [a-z])`)
 	// clause runs to a colon, a semicolon or a full stop with a space behind it, unless that stands in double quotes.
-	clause = lazyregexp.New(`(?s)(?:"[^"]*"|.)*?(?:[:;.] |$)`)
-	quoted = lazyregexp.New(`"[^"]*"`)
+	clause = regexp.MustCompile(`(?s)(?:"[^"]*"|.)*?(?:[:;.] |$)`)
+	quoted = regexp.MustCompile(`"[^"]*"`)
 )
 
 // WithoutCommands returns a message without its advice on flags and commands. What stands in double quotes is the user's, and stays.

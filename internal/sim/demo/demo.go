@@ -15,7 +15,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/ivstream/ivstream/internal/cli"
-	"github.com/ivstream/ivstream/internal/engine/inquiry"
+	"github.com/ivstream/ivstream/internal/engine/sweepquery"
 	"github.com/ivstream/ivstream/internal/ingest/sender"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/internal/platform/retry"
@@ -165,7 +165,7 @@ func printLatest(ctx context.Context, conn grpc.ClientConnInterface, plant *simu
 		}
 		power := r.GetStatus() + ": " + strings.Join(r.GetReasons(), " ")
 		if r.GetStatus() == "ok" {
-			power = inquiry.Power(r)
+			power = sweepquery.Power(r)
 		}
 		k, planted := index[r.GetDevice()], ""
 		if trouble := plant.Troubles[k]; trouble.Lasts(plant.Day(t)) {

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/ivstream/ivstream/internal/ingest/sender"
-	"github.com/ivstream/ivstream/internal/render/progress"
+	"github.com/ivstream/ivstream/internal/platform/progress"
 	"github.com/ivstream/ivstream/internal/sim/simulate"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )

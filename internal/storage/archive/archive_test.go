@@ -14,7 +14,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/storage/packing"
 	"github.com/ivstream/ivstream/internal/storage/store"
-	"github.com/ivstream/ivstream/internal/storage/store/storetest"
+	"github.com/ivstream/ivstream/internal/testutil/storetest"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ivstream/ivstream/internal/engine/analysis"
+	"github.com/ivstream/ivstream/internal/analysis"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/pv/stc"

@@ -9,10 +9,10 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
-	"github.com/ivstream/ivstream/internal/engine/redo"
 	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/storage/archive"
 	"github.com/ivstream/ivstream/internal/storage/damage"
+	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
@@ -94,7 +94,7 @@ func arrivedSince(ctx context.Context, db *store.DB, micros int64) (arrived []Ar
 		GROUP BY site, toYYYYMM(time)
 		UNION ALL SELECT site, groupUniqArray(concat(?, device)), %[1]s FROM ivstream.sweep_rows WHERE %[2]s GROUP BY site, toYYYYMM(time)`,
 		span, archive.StoredSince(micros))
-	err = db.Each(ctx, query, []any{redo.SensorSource(""), micros/1e6 - 1, redo.DeviceSource("")}, func(rows driver.Rows) error {
+	err = db.Each(ctx, query, []any{results.SensorSource(""), micros/1e6 - 1, results.DeviceSource("")}, func(rows driver.Rows) error {
 		var a Arrived
 		err := rows.Scan(&a.Site, &a.Sources, &a.From, &a.Until)
 		arrived = append(arrived, a)

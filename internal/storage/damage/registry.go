@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/platform/bus"
+	"github.com/ivstream/ivstream/internal/registry"
 )
 
 // historyPatience is how long a change of the registry waits for ClickHouse, without which it can still be made.

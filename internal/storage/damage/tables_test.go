@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/ivstream/ivstream/internal/storage/store"
-	"github.com/ivstream/ivstream/internal/storage/store/storetest"
+	"github.com/ivstream/ivstream/internal/testutil/storetest"
 )
 
 func TestTablesDescribeTheSchema(t *testing.T) {

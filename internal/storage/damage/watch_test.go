@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/ivstream/ivstream/internal/platform/bus"
-	"github.com/ivstream/ivstream/internal/storage/store/storetest"
+	"github.com/ivstream/ivstream/internal/testutil/storetest"
 	"github.com/ivstream/ivstream/internal/testutil/teststack"
 )
 

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/ivstream/ivstream/internal/engine/redo"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -21,7 +20,7 @@ func Reach(ctx context.Context, db *store.DB, r *pb.Retraction) (store.Where, er
 	listed := site.And("retraction = ?", r.GetId())
 	sources := fmt.Sprintf(`SELECT concat('%s', device) FROM ivstream.retracted_sweep_rows WHERE %s
 		UNION ALL SELECT concat('%s', sensor) FROM ivstream.retracted_reading_rows WHERE %[2]s`,
-		redo.DeviceSource(""), listed.SQL(), redo.SensorSource(""))
+		results.DeviceSource(""), listed.SQL(), results.SensorSource(""))
 	dependent := store.Where{}.And(fmt.Sprintf("depends_until >= %d AND depends_from <= %d", first, last)).
 		And("arrayExists(source -> source IN ("+sources+"), depends_on)", append(listed.Args(), listed.Args()...)...)
 

@@ -9,11 +9,11 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/platform/host"
-	"github.com/ivstream/ivstream/internal/platform/service"
+	"github.com/ivstream/ivstream/internal/registry"
+	"github.com/ivstream/ivstream/internal/service"
 	"github.com/ivstream/ivstream/internal/testutil/testenv"
 	"github.com/ivstream/ivstream/internal/testutil/teststack"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"

@@ -8,9 +8,9 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/ivstream/ivstream/internal/engine/comparison"
+	"github.com/ivstream/ivstream/internal/engine/intercomparison"
 	"github.com/ivstream/ivstream/internal/plant/ledger"
-	"github.com/ivstream/ivstream/internal/platform/service"
+	"github.com/ivstream/ivstream/internal/service"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -51,15 +51,15 @@ func (s *Server) Combine(ctx context.Context, r *pb.CombineRequest) (*pb.Combine
 		}
 		certificates = v.Engine.Ledger()
 	}
-	return refused(comparison.Combine(r, certificates))
+	return refused(intercomparison.Combine(r, certificates))
 }
 
 // Compare implements pb.SensorServiceServer.
 func (s *Server) Compare(_ context.Context, r *pb.CompareRequest) (*pb.CompareResponse, error) {
-	return refused(comparison.Compare(r))
+	return refused(intercomparison.Compare(r))
 }
 
 // CompareSeries implements pb.SensorServiceServer.
 func (s *Server) CompareSeries(_ context.Context, r *pb.CompareSeriesRequest) (*pb.CompareSeriesResponse, error) {
-	return refused(comparison.Series(r))
+	return refused(intercomparison.Series(r))
 }

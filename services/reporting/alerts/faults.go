@@ -8,9 +8,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ivstream/ivstream/internal/engine/checkup"
+	sitehealth "github.com/ivstream/ivstream/internal/engine/health"
 	"github.com/ivstream/ivstream/internal/engine/work"
-	"github.com/ivstream/ivstream/internal/plant/registry"
+	"github.com/ivstream/ivstream/internal/registry"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/pv/health"
@@ -26,10 +26,10 @@ type faults struct {
 
 func loadFaults(ctx context.Context, db *store.DB, v *registry.Version) (f faults, err error) {
 	site := v.Site.ID
-	if f.open, err = checkup.Findings(ctx, db, store.Where{}.And("site = ? AND ended IS NULL", site)); err != nil {
+	if f.open, err = sitehealth.Findings(ctx, db, store.Where{}.And("site = ? AND ended IS NULL", site)); err != nil {
 		return f, err
 	}
-	if f.ofData, err = checkup.DataFaults(ctx, db, site); err != nil {
+	if f.ofData, err = sitehealth.DataFaults(ctx, db, site); err != nil {
 		return f, err
 	}
 	f.faulty = map[string]bool{}
@@ -38,7 +38,7 @@ func loadFaults(ctx context.Context, db *store.DB, v *registry.Version) (f fault
 			f.faulty[device] = true
 		}
 	}
-	if f.watched, err = checkup.Watched(ctx, db, site); err != nil {
+	if f.watched, err = sitehealth.Watched(ctx, db, site); err != nil {
 		return f, err
 	}
 	err = f.leaveSetAside(ctx, db, v)
@@ -83,7 +83,7 @@ func (f faults) follow(site string, open []*pb.Alert) (actions []action, others 
 		}
 	}
 	for _, finding := range f.open {
-		a, message, kind := byFault[finding.GetId()], checkup.Describe(finding), kindOf(health.Cause(finding.GetCause()))
+		a, message, kind := byFault[finding.GetId()], sitehealth.Describe(finding), kindOf(health.Cause(finding.GetCause()))
 		delete(byFault, finding.GetId())
 		// An alert that was open before the fault was known goes on as the fault's.
 		earlier := slices.IndexFunc(others, func(a *pb.Alert) bool { return a.GetKind() == kind && a.GetSubject() == finding.GetPlace() })
@@ -121,12 +121,12 @@ func (a assessment) addDataFaults() {
 	for _, cause := range causes {
 		all := byCause[cause]
 		if len(all) > mostDataAlerts {
-			text := fmt.Sprintf("%s %d more sources are like it.", checkup.DescribeData(all[0]), len(all)-1)
+			text := fmt.Sprintf("%s %d more sources are like it.", sitehealth.DescribeData(all[0]), len(all)-1)
 			a.wanted[key{Sensor, ""}] = strings.TrimSpace(a.wanted[key{Sensor, ""}] + " " + text)
 			continue
 		}
 		for _, f := range all {
-			a.wanted[key{Sensor, f.GetSource()}] = checkup.DescribeData(f)
+			a.wanted[key{Sensor, f.GetSource()}] = sitehealth.DescribeData(f)
 		}
 	}
 }

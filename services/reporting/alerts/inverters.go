@@ -10,10 +10,10 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/ivstream/ivstream/internal/engine/checkup"
+	sitehealth "github.com/ivstream/ivstream/internal/engine/health"
 	"github.com/ivstream/ivstream/internal/engine/work"
-	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/platform/bus"
+	"github.com/ivstream/ivstream/internal/registry"
 	"github.com/ivstream/ivstream/internal/storage/records"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -128,7 +128,7 @@ func excuse(ctx context.Context, db *store.DB, v *registry.Version, all []*inver
 	if !slices.ContainsFunc(all, func(i *inverter) bool { return i.Stood > 0 || i.Worked.IsZero() }) {
 		return nil
 	}
-	outages, err := checkup.Findings(ctx, db, store.Where{}.And("site = ? AND ended IS NULL AND cause = ?", v.Site.ID, string(health.Outage)))
+	outages, err := sitehealth.Findings(ctx, db, store.Where{}.And("site = ? AND ended IS NULL AND cause = ?", v.Site.ID, string(health.Outage)))
 	if err == nil {
 		outages, err = work.Listed(ctx, db, v, outages, true)
 	}

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ivstream/ivstream/internal/engine/checkup"
+	"github.com/ivstream/ivstream/internal/engine/health"
 	"github.com/ivstream/ivstream/internal/engine/work"
-	"github.com/ivstream/ivstream/internal/plant/registry"
+	"github.com/ivstream/ivstream/internal/registry"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/services/reporting/alerts"
@@ -57,7 +57,7 @@ func (n *Notifier) newRound(ctx context.Context) (r *round, err error) {
 }
 
 func (r *round) readFaults(ctx context.Context, site string, ids []string) error {
-	found, err := checkup.Findings(ctx, r.deps.DB, store.Where{}.And("site = ?", site).In("finding", ids))
+	found, err := health.Findings(ctx, r.deps.DB, store.Where{}.And("site = ?", site).In("finding", ids))
 	if err == nil {
 		found, err = work.Listed(ctx, r.deps.DB, r.sites[site], found, true)
 	}

@@ -6,7 +6,7 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
-	"github.com/ivstream/ivstream/internal/engine/checkup"
+	"github.com/ivstream/ivstream/internal/engine/health"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -57,7 +57,7 @@ func DeviceHealth(ctx context.Context, db *store.DB, s *site.Site, device string
 			}
 			return err
 		})
-	response.DirtIsKnown = ratedDays >= checkup.FewestCleanDays
+	response.DirtIsKnown = ratedDays >= health.FewestCleanDays
 	for k, day := range response.GetDays() {
 		day.Typical = float32(nameplates[k] * levels[day.GetDay()])
 	}

@@ -12,10 +12,10 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/ivstream/ivstream/internal/engine/checkup"
+	"github.com/ivstream/ivstream/internal/engine/health"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/internal/platform/remote"
-	"github.com/ivstream/ivstream/internal/platform/service"
+	"github.com/ivstream/ivstream/internal/service"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -59,7 +59,7 @@ func Evidence(ctx context.Context, deps service.Deps, home *site.Site, r *pb.Get
 	if r.GetFinding() != "" {
 		where = s.ofDevice(s.device).And("finding = ?", r.GetFinding())
 	}
-	findings, err := checkup.Findings(ctx, s.DB, where)
+	findings, err := health.Findings(ctx, s.DB, where)
 	switch {
 	case err != nil:
 		return nil, err

@@ -11,9 +11,9 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/ivstream/ivstream/internal/engine/checkup"
+	sitehealth "github.com/ivstream/ivstream/internal/engine/health"
 	"github.com/ivstream/ivstream/internal/engine/work"
-	"github.com/ivstream/ivstream/internal/plant/registry"
+	"github.com/ivstream/ivstream/internal/registry"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/pv/health"
 )
@@ -213,7 +213,7 @@ func addCost(response *pb.GetOverviewResponse, f *pb.Finding, share float64) {
 }
 
 func (p *plant) addNotes(n *node, response *pb.GetOverviewResponse) {
-	var watch checkup.Watch
+	var watch sitehealth.Watch
 	var latest, oldest time.Time
 	states := p.states[n.first:n.end]
 	for k := range states {

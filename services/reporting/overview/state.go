@@ -10,8 +10,8 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/ivstream/ivstream/internal/engine/checkup"
-	"github.com/ivstream/ivstream/internal/plant/registry"
+	sitehealth "github.com/ivstream/ivstream/internal/engine/health"
+	"github.com/ivstream/ivstream/internal/registry"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/pv/health"
@@ -80,7 +80,7 @@ func (c *Cache) plant(ctx context.Context, v *registry.Version) (*plant, error) 
 	if sameDevices && entry.run == run {
 		return entry.plant, nil
 	}
-	p := &plant{dirtIsKnown: recordDays >= checkup.FewestCleanDays}
+	p := &plant{dirtIsKnown: recordDays >= sitehealth.FewestCleanDays}
 	if sameDevices {
 		p.tree, p.points = entry.plant.tree, entry.plant.points
 	} else {
@@ -139,13 +139,13 @@ func (p *plant) read(ctx context.Context, db *store.DB, where store.Where, tail 
 
 func (p *plant) readFindings(ctx context.Context, db *store.DB, site string) (err error) {
 	open := store.Where{}.And("site = ? AND ended IS NULL", site)
-	if p.findings, err = checkup.Findings(ctx, db, open); err != nil {
+	if p.findings, err = sitehealth.Findings(ctx, db, open); err != nil {
 		return err
 	}
-	if p.suspected, err = checkup.Suspected(ctx, db, open); err != nil {
+	if p.suspected, err = sitehealth.Suspected(ctx, db, open); err != nil {
 		return err
 	}
-	if p.dataFaults, err = checkup.DataFaults(ctx, db, site); err != nil {
+	if p.dataFaults, err = sitehealth.DataFaults(ctx, db, site); err != nil {
 		return err
 	}
 	p.freshness, err = readFreshness(ctx, db, site)

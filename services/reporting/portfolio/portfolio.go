@@ -11,9 +11,9 @@ import (
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/ivstream/ivstream/internal/engine/checkup"
+	"github.com/ivstream/ivstream/internal/engine/health"
 	"github.com/ivstream/ivstream/internal/engine/work"
-	"github.com/ivstream/ivstream/internal/plant/registry"
+	"github.com/ivstream/ivstream/internal/registry"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/services/reporting/alerts"
@@ -82,7 +82,7 @@ func ofSite(ctx context.Context, db *store.DB, v *registry.Version, since time.T
 		Site: v.Site.ID, Name: v.Site.Name, Timezone: zone.String(), Currency: v.Site.Price.Currency, Since: timestamppb.New(since),
 	}
 	here := store.Where{}.And("site = ?", s.GetSite())
-	findings, err := checkup.Findings(ctx, db, here.And("ended IS NULL"))
+	findings, err := health.Findings(ctx, db, here.And("ended IS NULL"))
 	if err != nil {
 		return nil, err
 	}

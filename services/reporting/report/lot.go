@@ -12,8 +12,8 @@ import (
 	"gonum.org/v1/plot/plotter"
 
 	"github.com/ivstream/ivstream/internal/engine/aggregate"
-	"github.com/ivstream/ivstream/internal/engine/inquiry"
 	"github.com/ivstream/ivstream/internal/engine/lab"
+	"github.com/ivstream/ivstream/internal/engine/sweepquery"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/metrology/gum"
 )
@@ -36,7 +36,7 @@ func Lot(in *lab.Inspection, known *site.Site, flashList string, now time.Time) 
 	}
 	b.charts(lotCharts(in)...)
 	b.lotMethod(in, known)
-	b.budget("Uncertainty budget of the lot's mean power", inquiry.Estimate(in.Power.Quantity, "W"), aggregate.BudgetLines(in.Power))
+	b.budget("Uncertainty budget of the lot's mean power", sweepquery.Estimate(in.Power.Quantity, "W"), aggregate.BudgetLines(in.Power))
 	b.lotModules(in)
 	return &b.Document
 }

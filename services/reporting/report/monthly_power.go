@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/ivstream/ivstream/internal/engine/checkup"
+	"github.com/ivstream/ivstream/internal/engine/health"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	"github.com/ivstream/ivstream/services/reporting/overview"
 )
@@ -46,7 +46,7 @@ func (b *builder) readPower(where store.Where) (p monthPower, err error) {
 			FROM ivstream.soiling WHERE site = ?) AS s USING (fleet, day)`
 	targets := slices.Concat([]any{&p.devices, &p.days, &p.rows, &p.priced, &p.soilingRows, &p.nameplate, &p.clean, &p.uClean, &p.uSoiling},
 		p.watts.Targets(), p.kWh.Targets(), p.scatter.Targets())
-	err = b.DB.QueryRow(b.ctx, query, append(where.Args(), checkup.FewestCleanDays, b.site)...).Scan(targets...)
+	err = b.DB.QueryRow(b.ctx, query, append(where.Args(), health.FewestCleanDays, b.site)...).Scan(targets...)
 	return p, err
 }
 

@@ -7,11 +7,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/platform/embedded"
+	"github.com/ivstream/ivstream/internal/registry"
 	"github.com/ivstream/ivstream/internal/sim/simulate"
 	"github.com/ivstream/ivstream/internal/storage/store"
-	"github.com/ivstream/ivstream/internal/storage/store/storetest"
+	"github.com/ivstream/ivstream/internal/testutil/storetest"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 

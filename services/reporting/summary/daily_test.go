@@ -9,7 +9,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/ivstream/ivstream/internal/storage/results"
-	"github.com/ivstream/ivstream/internal/storage/store/storetest"
+	"github.com/ivstream/ivstream/internal/testutil/storetest"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 

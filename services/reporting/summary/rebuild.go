@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/ivstream/ivstream/internal/plant/registry"
+	"github.com/ivstream/ivstream/internal/registry"
 	"github.com/ivstream/ivstream/internal/storage/store"
 )
 

@@ -17,12 +17,12 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/ivstream/ivstream/internal/engine/draft"
 	"github.com/ivstream/ivstream/internal/ingest/formats"
 	"github.com/ivstream/ivstream/internal/ingest/intake"
-	"github.com/ivstream/ivstream/internal/plant/draft"
-	"github.com/ivstream/ivstream/internal/plant/registry"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/internal/platform/auth"
+	"github.com/ivstream/ivstream/internal/registry"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 

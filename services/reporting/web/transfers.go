@@ -19,8 +19,8 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/ivstream/ivstream/internal/engine/importer"
 	"github.com/ivstream/ivstream/internal/ingest/formats"
-	"github.com/ivstream/ivstream/internal/ingest/importer"
 	"github.com/ivstream/ivstream/internal/ingest/sender"
 	"github.com/ivstream/ivstream/internal/platform/remote"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
