@@ -169,7 +169,7 @@ func TestDirtIsNeitherAgeingNorASensorsFault(t *testing.T) {
 	s.settle()
 
 	s.run("aggregate", "degradation", "--device", "string-002").fails(t, 1, "too short")
-	contains(t, s.do("calibration", "sensors"), "as dirt on the modules does")
+	contains(t, s.do("calibration", "sensors"), "as soiling on the modules does")
 	s.settle()
 	s.awaitAlerts("loss string-001")
 
@@ -181,7 +181,7 @@ func TestDirtIsNeitherAgeingNorASensorsFault(t *testing.T) {
 	if days := s.number(lastKnown); days != 7 {
 		t.Errorf("the clean power is carried on for %g days after the last reading, want a week", days)
 	}
-	contains(t, s.do("soiling"), "2026-06-30", "today's dirt is not known")
+	contains(t, s.do("soiling"), "2026-06-30", "today's soiling is not known")
 	s.do("retract", "--sensor", "g1", "--reason", "wrong zone", "--wait")
 	if text := s.do("soiling"); !strings.Contains(text, "not known") || strings.Contains(text, "±") {
 		t.Errorf("with no readings, soiling prints %s", text)

@@ -85,7 +85,7 @@ selection changed by the --baseline flags. Given files, it needs no server.`,
 	flags := cmd.Flags()
 	filter = pooledFilterFlags(flags)
 	files.addBesideFilter(flags)
-	flags.BoolVar(&request.AsMeasured, "as-measured", false, "for degradation: fit a line to the sweeps, with their dirt and faults")
+	flags.BoolVar(&request.AsMeasured, "as-measured", false, "for degradation: fit a line to the sweeps, with their soiling and faults")
 	flags.BoolVar(&request.Relative, "relative", false, "in percent of each device's nameplate, to compare devices of unlike size")
 	flags.StringArrayVar(&other.Devices, "baseline-device", nil, "the baseline's device; repeat it for several")
 	flags.StringVar(&other.Location, "baseline-location", "", "the baseline is the devices at or below this location")

@@ -21,7 +21,7 @@ func newEnergyCommand() *cobra.Command {
 		Use:   "energy",
 		Short: "Give the energy account, performance ratio and availability, from the inverters' records",
 		Long: `Energy says where the expected energy went, in kWh: what the modules gave (DC), and what
-outages, curtailment, clipping, faults and dirt took. The rest is unexplained.
+outages, curtailment, clipping, faults and soiling took. The rest is unexplained.
 
 PR is the AC energy over the nameplate's for the measured light, and "corrected" the same
 with the cells at 25 °C. Availability is the share of the daylight in which the inverters
@@ -66,7 +66,7 @@ func printEnergy(out *cli.Printer, by string, a *pb.EnergyAccount) {
 		}
 		return fmt.Sprintf("%.1f %%", 100**x)
 	}
-	out.Header(cmp.Or(by, "days"), "expected", "DC", "outage", "curtailed", "clipped", "faults", "dirt", "unexplained", "AC",
+	out.Header(cmp.Or(by, "days"), "expected", "DC", "outage", "curtailed", "clipped", "faults", "soiling", "unexplained", "AC",
 		"PR", "corrected", "availability", "by energy", "data")
 	out.Cells(group, kWh(a.ExpectedKwh), kWh(a.DcKwh), kWh(a.OutageKwh), kWh(a.CurtailmentKwh), kWh(a.ClippingKwh), kWh(a.FaultKwh),
 		kWh(a.SoilingKwh), kWh(a.UnexplainedKwh), kWh(a.AcKwh), share(a.PerformanceRatio), share(a.PerformanceRatioCorrected),

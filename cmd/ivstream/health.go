@@ -163,7 +163,7 @@ func newSoilingCommand() *cobra.Command {
 		request pb.GetSoilingRequest
 		filter  func() *pb.ResultFilter
 	)
-	cmd := cli.Client(&cobra.Command{Use: "soiling", Short: "Give the dirt now, its rate, and whether a wash pays"}, func(c *cli.Call) error {
+	cmd := cli.Client(&cobra.Command{Use: "soiling", Short: "Give today's soiling, its rate, and if a wash pays"}, func(c *cli.Call) error {
 		request.Site, request.Filter = c.Site, filter()
 		response, err := pb.NewHealthServiceClient(c.Conn).GetSoiling(c.Context(), &request)
 		for _, s := range response.GetFleets() {

@@ -23,7 +23,7 @@ func newRatingCommand() *cobra.Command {
 	cmd := cli.Client(&cobra.Command{
 		Use:   "rating",
 		Short: "Give the power at STC and the capacity of a device or a plant, from the inverters' records",
-		Long: `Rating gives two DC powers of the selected devices as they stand, with their dirt: that at
+		Long: `Rating gives two DC powers of the selected devices as they stand, with their soiling: that at
 STC, and the capacity under reporting conditions, by the regression of ASTM E2848. Only
 records at the maximum of power count. The sweeps of the same days are shown beside them.
 

@@ -85,7 +85,7 @@ is a result: the exit code is still 0.`,
 // addTermsFlags adds the flags that say how a verdict is reached, and against which terms.
 func addTermsFlags(flags *pflag.FlagSet, request *pb.DecideRequest, commissioned *cli.Instant) {
 	flags.StringVar(&request.Rule, "rule", "four_way", "decision rule: simple, guarded or four_way")
-	flags.BoolVar(&request.AsMeasured, "as-measured", false, "against the warranty: judge the sweeps as they are, with their dirt and faults")
+	flags.BoolVar(&request.AsMeasured, "as-measured", false, "against the warranty: judge the sweeps as they are, with soiling and faults")
 	optionalFlag(flags, &request.Guard, "guard", "guard band as a `multiple` of the expanded uncertainty (default 1)")
 	optionalFlag(flags, &request.Tolerance, "tolerance", "`percent` that the power may lie below the nameplate, instead of the site file's")
 	optionalFlag(flags, &request.FirstYear, "first-year", "warranted loss in the first year in `percent`, instead of the site file's")

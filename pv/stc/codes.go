@@ -150,7 +150,7 @@ var explanations = map[string]string{
 	Snow: "Snow or frost seems to cover the modules or the sensor: " +
 		"it is cold, and the curve has steps or the wrong current. In frost, an open string or a stuck tracker looks the same.",
 	SensorShaded: "Isc implies over 25 % more light than the sensor read. " +
-		"Likely causes: a cloud, shade or dirt on the sensor alone, or too few strings in the site file.",
+		"Likely causes: a cloud, shade or soiling on the sensor alone, or too few strings in the site file.",
 	OffMaximum: "The inverter worked above the voltage of the maximum, as when it clips, is " +
 		"curtailed or is off, so the record says nothing of the modules.",
 	NoAnchor: "Anchored conditions need a sweep in steady light of 200 W/m² or more, " +

@@ -20,7 +20,7 @@ import (
 )
 
 const shortRecord = "The degradation of the clean power needs four months twice, a year apart, each with enough days free of faults. " +
-	"The record is too short or too thin for that. This is a line through the sweeps as they are, which dirt tilts."
+	"The record is too short or too thin for that. This is a line through the sweeps as they are, which soiling tilts."
 
 // withoutFaulty narrows the sweeps of a line to the devices that had no fault, since a fault would pass for ageing.
 func (s *Service) withoutFaulty(ctx context.Context, where store.Where) (sound store.Where, notes []string, err error) {
@@ -38,7 +38,7 @@ func (s *Service) withoutFaulty(ctx context.Context, where store.Where) (sound s
 
 // takeClean has a verdict against the warranty judge the modules' clean power where that is known, and returns notes that say so.
 func (s *Service) takeClean(ctx context.Context, v *registry.Version, r *pb.DecideRequest, sums *aggregate.Selection) ([]string, error) {
-	const asTheyAre = "judged on their sweeps as they are, so dirt, snow, shade or a blown fuse counts against the modules"
+	const asTheyAre = "judged on their sweeps as they are, so soiling, snow, shade or a blown fuse counts against the modules"
 	switch {
 	case r.GetAgainst() != aggregate.Warranty || r.GetAsMeasured() || r.GetSweepId() != "":
 		return nil, nil
@@ -69,7 +69,7 @@ func (s *Service) takeClean(ctx context.Context, v *registry.Version, r *pb.Deci
 	case unknown == 0:
 		return clean.Notes, err
 	case unknown == len(sums.Groups) || r.GetBatch():
-		return []string{"The record is too short to tell dirt from a lasting loss. The devices are " + asTheyAre + "."}, err
+		return []string{"The record is too short to tell soiling from a lasting loss. The devices are " + asTheyAre + "."}, err
 	}
 	return append(clean.Notes, fmt.Sprintf("%d devices have too short a record for that. They are %s.", unknown, asTheyAre)), err
 }

@@ -141,10 +141,10 @@ func (s *healthServer) GetSoiling(ctx context.Context, r *pb.GetSoilingRequest) 
 	}
 	switch settings, _ := sitehealth.SettingsOf(home); {
 	case len(response.GetFleets()) == 0:
-		response.Notes = append(response.Notes, "No selected device has a recent sweep or record, so nothing is known of their dirt.")
+		response.Notes = append(response.Notes, "No selected device has a recent sweep or record, so nothing is known of their soiling.")
 	case settings.Clean == "":
 		response.Notes = append(response.Notes,
-			"Dirt is found against the irradiance sensor, so dirt on that sensor hides as much on the modules.")
+			"Soiling is found against the irradiance sensor, so soiling on that sensor hides as much on the modules.")
 	}
 	response.Notes = append(response.Notes, s.lag(ctx, home.ID)...)
 	return response, err

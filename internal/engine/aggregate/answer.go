@@ -70,7 +70,7 @@ func (s *Selection) compute(statistic string) (q pool.Statistic, unit string, no
 
 func seasonNotes(trend pool.Trend) []string {
 	if !trend.CycleTested {
-		return []string{"The results span less than a year, or too few seasons, so dirt or the seasons may pass for degradation."}
+		return []string{"The results span less than a year, or too few seasons, so soiling or the seasons may pass for degradation."}
 	}
 	if _, tilted := trend.Scopes[pool.Seasons]; !tilted {
 		return nil

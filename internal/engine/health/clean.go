@@ -27,7 +27,7 @@ type Clean struct {
 
 // takenOut are the losses that are no failure of the modules, by their columns.
 var takenOut = [...]struct{ column, words string }{
-	{"loss_soiling", "dirt"}, {"loss_snow", "snow"}, {"loss_shade", "shade"},
+	{"loss_soiling", "soiling"}, {"loss_snow", "snow"}, {"loss_shade", "shade"},
 	{"loss_tracker", "a faulty tracker"}, {"loss_open_string", "open strings"},
 }
 

@@ -68,14 +68,15 @@ func Soiling(ctx context.Context, db *store.DB, s *site.Site, devices store.Wher
 		record, stale := measuredPart(record)
 		switch {
 		case len(record) == 0:
-			f.Advice = "The dirt is not known, since no sweep has a power at STC. 'ivstream status' lists those that wait for readings."
+			f.Advice = "The soiling is not known, since no sweep has a power at STC. 'ivstream status' lists those that wait for readings."
 		case !record[len(record)-1].known:
-			f.Advice = "The dirt is not known: it comes and goes within weeks, and the days with data are further apart. Log the inverters' records."
+			f.Advice = "The soiling is not known: it comes and goes within weeks, and the days with data are further apart. " +
+				"Log the inverters' records."
 		case stale:
 			if len(record) >= fewestDirtDays {
 				describeDirt(f, record, owns[k])
 			}
-			f.Advice = "No day has had enough light and a working irradiance sensor for over a week, so today's dirt is not known."
+			f.Advice = "No day has had enough light and a working irradiance sensor for over a week, so today's soiling is not known."
 		default:
 			describeDirt(f, record, owns[k])
 			adviseWash(f, record, kWs[k], s.Price.PerKWh, perKW*kWs[k])
@@ -181,10 +182,10 @@ func adviseWash(f *pb.Soiling, record []dirtDay, kW, price, cost float64) {
 	loss := f.GetLoss().GetValue() / 100
 	switch {
 	case len(record) < fewestDirtDays:
-		f.Loss, f.Advice = nil, "The record is too short to tell dirt from the modules' own level: that takes two weeks, and a cleaning."
+		f.Loss, f.Advice = nil, "The record is too short to tell soiling from the modules' own level: that takes two weeks, and a cleaning."
 		return
 	case days == 0:
-		f.Advice = "Without readings of the irradiance through the day, the dirt cannot be priced."
+		f.Advice = "Without readings of the irradiance through the day, the soiling cannot be priced."
 		return
 	}
 	energy := kW * hours / days

@@ -610,7 +610,7 @@ func (x *GetRatingResponse) GetNotes() []string {
 	return nil
 }
 
-// Rating is the DC power of one device, or of the selection, with its dirt.
+// Rating is the DC power of one device, or of the selection, with its soiling.
 type Rating struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Empty for the selection.

@@ -620,7 +620,7 @@ func (x *GetSoilingResponse) GetNotes() []string {
 	return nil
 }
 
-// Soiling is the dirt on the selected devices of one fleet.
+// Soiling describes the soiling of the selected devices of one fleet.
 type Soiling struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Fleet   string                 `protobuf:"bytes,1,opt,name=fleet,proto3" json:"fleet,omitempty"`
@@ -634,7 +634,7 @@ type Soiling struct {
 	LastCleaning string `protobuf:"bytes,6,opt,name=last_cleaning,json=lastCleaning,proto3" json:"last_cleaning,omitempty"`
 	// wash, rain, snow or data.
 	CleanedBy string `protobuf:"bytes,7,opt,name=cleaned_by,json=cleanedBy,proto3" json:"cleaned_by,omitempty"`
-	// What the dirt costs in a day like those of the last month.
+	// What the soiling costs in a day like those of the last month.
 	DailyKwh   *float64 `protobuf:"fixed64,8,opt,name=daily_kwh,json=dailyKwh,proto3,oneof" json:"daily_kwh,omitempty"`
 	DailyMoney *float64 `protobuf:"fixed64,9,opt,name=daily_money,json=dailyMoney,proto3,oneof" json:"daily_money,omitempty"`
 	Currency   string   `protobuf:"bytes,10,opt,name=currency,proto3" json:"currency,omitempty"`
@@ -648,7 +648,7 @@ type Soiling struct {
 	BestIntervalDays *float64 `protobuf:"fixed64,15,opt,name=best_interval_days,json=bestIntervalDays,proto3,oneof" json:"best_interval_days,omitempty"`
 	// In plain words.
 	Advice string `protobuf:"bytes,16,opt,name=advice,proto3" json:"advice,omitempty"`
-	// The loss from which a wash pays, in %, and the days until the dirt gets there at its present rate if nothing cleans it.
+	// The loss from which a wash pays, in %, and the days until the soiling gets there at its present rate if nothing cleans it.
 	BreakEvenLoss     *float64 `protobuf:"fixed64,17,opt,name=break_even_loss,json=breakEvenLoss,proto3,oneof" json:"break_even_loss,omitempty"`
 	DaysUntilWashPays *float64 `protobuf:"fixed64,18,opt,name=days_until_wash_pays,json=daysUntilWashPays,proto3,oneof" json:"days_until_wash_pays,omitempty"`
 	// The whole fleet's record, oldest first, if it was asked for.
@@ -820,11 +820,11 @@ func (x *Soiling) GetDays() []*SoilingDay {
 	return nil
 }
 
-// SoilingDay is one day of a fleet's dirt.
+// SoilingDay is one day of a fleet's soiling.
 type SoilingDay struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Day   string                 `protobuf:"bytes,1,opt,name=day,proto3" json:"day,omitempty"`
-	// The share of the power that dirt takes, and its standard uncertainty.
+	// The share of the power that soiling takes, and its standard uncertainty.
 	Loss  float64 `protobuf:"fixed64,2,opt,name=loss,proto3" json:"loss,omitempty"`
 	ULoss float64 `protobuf:"fixed64,3,opt,name=u_loss,json=uLoss,proto3" json:"u_loss,omitempty"`
 	// As cleaned_by; empty on other days.

@@ -31,7 +31,7 @@ const (
 type HealthServiceClient interface {
 	// ListFaults gives the work list: the open faults, costliest first.
 	ListFaults(ctx context.Context, in *ListFaultsRequest, opts ...grpc.CallOption) (*ListFaultsResponse, error)
-	// GetSoiling gives the dirt now, its rate, and whether a wash pays.
+	// GetSoiling gives the soiling now, its rate, and whether a wash pays.
 	GetSoiling(ctx context.Context, in *GetSoilingRequest, opts ...grpc.CallOption) (*GetSoilingResponse, error)
 }
 
@@ -71,7 +71,7 @@ func (c *healthServiceClient) GetSoiling(ctx context.Context, in *GetSoilingRequ
 type HealthServiceServer interface {
 	// ListFaults gives the work list: the open faults, costliest first.
 	ListFaults(context.Context, *ListFaultsRequest) (*ListFaultsResponse, error)
-	// GetSoiling gives the dirt now, its rate, and whether a wash pays.
+	// GetSoiling gives the soiling now, its rate, and whether a wash pays.
 	GetSoiling(context.Context, *GetSoilingRequest) (*GetSoilingResponse, error)
 	mustEmbedUnimplementedHealthServiceServer()
 }

@@ -447,7 +447,7 @@ type MapCell struct {
 	// Their clean power over their nameplate, and its standard uncertainty, which is taken as fully shared.
 	Clean  *float32 `protobuf:"fixed32,11,opt,name=clean,proto3,oneof" json:"clean,omitempty"`
 	UClean *float32 `protobuf:"fixed32,12,opt,name=u_clean,json=uClean,proto3,oneof" json:"u_clean,omitempty"`
-	// The share of the nameplate that is lost to all causes, and that of the clean power that dirt takes.
+	// The share of the nameplate that is lost to all causes, and that of the clean power that soiling takes.
 	Loss    *float32 `protobuf:"fixed32,13,opt,name=loss,proto3,oneof" json:"loss,omitempty"`
 	Soiling *float32 `protobuf:"fixed32,14,opt,name=soiling,proto3,oneof" json:"soiling,omitempty"`
 	// Left, top, width and height, in units of one device.
@@ -838,7 +838,7 @@ type GetDeviceHealthResponse struct {
 	// As in the view of health, on the last day.
 	Basis   string `protobuf:"bytes,3,opt,name=basis,proto3" json:"basis,omitempty"`
 	Watched bool   `protobuf:"varint,4,opt,name=watched,proto3" json:"watched,omitempty"`
-	// Whether the record is long enough to tell dirt from a lasting loss.
+	// Whether the record is long enough to tell soiling from a lasting loss.
 	DirtIsKnown bool `protobuf:"varint,5,opt,name=dirt_is_known,json=dirtIsKnown,proto3" json:"dirt_is_known,omitempty"`
 	// As in MapCell.
 	Stale         bool `protobuf:"varint,6,opt,name=stale,proto3" json:"stale,omitempty"`

@@ -251,7 +251,8 @@ func describe(v *registry.Version, subject string, f science.Finding, grid readi
 	case science.Unchecked:
 		c.Message = "It has no stored readings, or fewer than six clear days in common with another sensor or the strings."
 	case science.Step:
-		c.Message = fmt.Sprintf("It stepped by %+.1f %% on %s, while its witnesses agree: check it for dirt, alignment and wiring, or recalibrate it.", c.GetChange(), date)
+		c.Message = fmt.Sprintf("It stepped by %+.1f %% on %s, while its witnesses agree: "+
+			"check it for soiling, alignment and wiring, or recalibrate it.", c.GetChange(), date)
 	case science.Drift:
 		c.Message = fmt.Sprintf("It has drifted by %+.1f %% since about %s, while its witnesses agree: clean or recalibrate it.", c.GetChange(), date)
 	case science.Stuck:
@@ -267,7 +268,7 @@ func describe(v *registry.Version, subject string, f science.Finding, grid readi
 		case f.Delay != 0:
 			c.Message = fmt.Sprintf("Its readings are stamped %+.0f min from its only witness's. The data cannot tell whose clock is wrong.", f.Delay.Minutes())
 		case f.LikeDirt:
-			c.Message = fmt.Sprintf("It has moved by %+.1f %% against the strings since %s, little by little, as dirt on the modules does. "+
+			c.Message = fmt.Sprintf("It has moved by %+.1f %% against the strings since %s, little by little, as soiling on the modules does. "+
 				"Only a wash or a second sensor can rule out its own drift.", c.GetChange(), date)
 		case f.ByStrings:
 			c.Message = fmt.Sprintf("It has moved by %+.1f %% against the strings since %s. The data cannot tell a sensor's error from a real change in the strings: that takes a second sensor.", c.GetChange(), date)

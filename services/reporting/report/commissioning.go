@@ -237,7 +237,7 @@ func (v *Visit) comparisons(d *Document, all []tested) {
 	d.say("Each figure is a deviation in %% at STC: first from the datasheet, then from the median of the neighbours. Voc and Isc should lie "+
 		"within %.0f %% of both. Pmax should lie within that of the neighbours, and within the tolerance of the datasheet. "+
 		"Against the datasheet a string fails only by more than the expanded uncertainty, "+
-		"which is mostly the sensors' and cancels between neighbours. Dirt counts as a loss. "+
+		"which is mostly the sensors' and cancels between neighbours. Soiling counts as a loss. "+
 		"A star marks a string with no values at STC, which is compared as measured with those swept at nearly the same time.",
 		100*commission.Agreement)
 	rows := [][]string{{"Device", "Voc", "Voc, neighbours", "Isc", "Isc, neighbours", "Pmax", "Pmax, neighbours", "Power verdict", "Outcome"}}

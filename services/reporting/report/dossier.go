@@ -18,7 +18,7 @@ import (
 // outsideBecause says for each loss that is no failure of the modules how it is known, by its column.
 var outsideBecause = map[string]string{
 	"loss_open_string": "A string that is not connected has sound modules. It shows as a whole string's current missing.",
-	"loss_soiling":     "Dirt washes off. It shows as a current that falls from day to day and comes back with rain or a wash.",
+	"loss_soiling":     "Soiling washes off. It shows as a current that falls from day to day and comes back with rain or a wash.",
 	"loss_snow":        "Snow melts. It shows as a loss in the cold that passes.",
 	"loss_shade":       "Shade is the site's. It shows as steps in the curve that come and go with the sun.",
 	"loss_tracker":     "The tracker is not the module. Its fault shows as a loss that comes and goes with the sun's position.",
@@ -101,7 +101,7 @@ func (b *builder) takenOut(filter *pb.ResultFilter) error {
 	b.table(append(rows,
 		[]string{"Standard uncertainty: lasting errors", watts(math.Sqrt(max(0, u*u-uLevel*uLevel))),
 			"Those of the sweeps' budget below, with the scatter of this device against its peers."},
-		[]string{"Standard uncertainty: dirt and weather", watts(uLevel), "That of the dirt taken out, with the scatter from day to day."},
+		[]string{"Standard uncertainty: soiling and weather", watts(uLevel), "That of the soiling taken out, with the daily scatter."},
 		[]string{"Combined standard uncertainty", watts(u), "The root of the sum of their squares."})...)
 	return nil
 }
@@ -158,7 +158,7 @@ func (b *builder) evidence(r *pb.GetEvidenceRequest) error {
 	}
 	if len(charts) > 0 {
 		b.charts(charts...)
-		b.say("These curves include the dirt of their days. They are the sweeps %s.", listed(distinct(ids)))
+		b.say("These curves include the soiling of their days. They are the sweeps %s.", listed(distinct(ids)))
 	}
 	b.notes(e.GetNotes())
 	return nil

@@ -11,7 +11,7 @@ var fixedSources = map[string]string{
 	"anchor/isc": "Isc of the anchor", "anchor/voc": "Voc of the anchor", "anchor/linearity": "Linearity of Isc from the anchor",
 	"default/back to cell": "Cells' temperature over the back's, assumed", "default/linearity": "Linearity, assumed",
 	"default/irradiance": "Irradiance, assumed", "default/temperature": "Temperature, assumed",
-	"manual/irradiance": "Irradiance as entered", "manual/temperature": "Temperature as entered",
+	"dirt": "Soiling", "manual/irradiance": "Irradiance as entered", "manual/temperature": "Temperature as entered",
 	"incidence/alignment": "Alignment of the sensor with the modules", "incidence/cover": "Reflection at the cover",
 	"incidence/diffuse share": "Diffuse share of the light", "incidence/unknown": "Unknown angle of incidence",
 	"rear/estimate": "Estimate of the rear light", "rear/place of the sensors": "Place of the rear sensors",
