@@ -1,7 +1,6 @@
 package services_test
 
 import (
-	"os"
 	"os/exec"
 	"slices"
 	"strings"
@@ -46,16 +45,50 @@ func TestBoundaries(t *testing.T) {
 	}
 }
 
-// A new package belongs under one of these, as docs/architecture.md lists them.
-func TestInternalKeepsItsFewGroups(t *testing.T) {
-	groups := strings.Fields("app cli engine hardware ingest lsq plant platform render sim storage testutil")
-	entries, err := os.ReadDir("../internal")
+// layers are the groups of internal/ from the lowest up, as docs/internals/architecture.md lists them.
+var layers = strings.Fields(`lsq platform render ingest plant hardware analysis registry storage
+	service engine report cli sim app testutil`)
+
+// layerOf returns the place of a package in layers. The services stand below app, which wires them.
+func layerOf(t *testing.T, path string) (layer float64, layered bool) {
+	parts := strings.Split(strings.TrimPrefix(path, module), "/")
+	switch {
+	case !strings.HasPrefix(path, module):
+		return 0, false
+	case parts[0] == "services":
+		return float64(slices.Index(layers, "app")) - 0.5, true
+	case parts[0] != "internal":
+		return 0, false
+	case !slices.Contains(layers, parts[1]):
+		t.Fatalf("%s is in none of the groups %v", path, layers)
+	}
+	return float64(slices.Index(layers, parts[1])), true
+}
+
+func TestImportsRunDownward(t *testing.T) {
+	listing, err := exec.Command("go", "list", "-f", `{{.ImportPath}} {{join .Imports " "}}`, module+"...").Output()
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, entry := range entries {
-		if !slices.Contains(groups, entry.Name()) {
-			t.Errorf("internal/%s is in none of the groups %v", entry.Name(), groups)
+	checked := 0
+	for line := range strings.Lines(string(listing)) {
+		fields := strings.Fields(line)
+		own, layered := layerOf(t, fields[0])
+		for _, imported := range fields[1:] {
+			if strings.HasPrefix(fields[0], module+"cmd/") && strings.HasPrefix(imported, module+"services/") {
+				t.Errorf("%s imports %s: commands reach the services through internal/app", fields[0], imported)
+			}
+			other, ours := layerOf(t, imported)
+			if !layered || !ours {
+				continue
+			}
+			checked++
+			if other > own {
+				t.Errorf("%s imports %s, which stands above it", fields[0], imported)
+			}
 		}
+	}
+	if checked == 0 {
+		t.Error("no import was checked")
 	}
 }

@@ -10,13 +10,14 @@ import (
 	"github.com/ivstream/ivstream/internal/cli"
 	"github.com/ivstream/ivstream/internal/engine/sweepquery"
 	"github.com/ivstream/ivstream/internal/plant/selection"
-	"github.com/ivstream/ivstream/services/reporting/report"
+	"github.com/ivstream/ivstream/internal/report/commissioning"
+	"github.com/ivstream/ivstream/internal/report/document"
 )
 
 func newCommissioningCommand() *cobra.Command {
 	var (
 		files  sweepFiles
-		visit  report.Visit
+		visit  commissioning.Visit
 		wanted selection.Selection
 		output string
 	)
@@ -52,10 +53,10 @@ func newCommissioningCommand() *cobra.Command {
 		if files.site != "" {
 			visit.Planned = visit.Site.Select(wanted, time.Now())
 		}
-		document, conclusion := visit.Report(time.Now())
+		made, conclusion := visit.Report(time.Now())
 		cmd.Println(conclusion)
 		err = saveFile(cmd, output, []string{"pdf", "html"},
-			func(w io.Writer, format string) error { return report.Formats[format](w, document) })
+			func(w io.Writer, format string) error { return document.Formats[format](w, made) })
 		return cmp.Or(err, unread)
 	}
 	flags := cmd.Flags()

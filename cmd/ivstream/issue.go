@@ -10,8 +10,8 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/ivstream/ivstream/internal/cli"
+	"github.com/ivstream/ivstream/internal/report/document"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
-	"github.com/ivstream/ivstream/services/reporting/issued"
 )
 
 func init() {
@@ -34,7 +34,7 @@ func letterheadFlags(flags *pflag.FlagSet) func() (*pb.Letterhead, error) {
 	flags.StringVar(&head.Job, "job", "", "the job of the Lab page that it belongs to")
 	flags.StringVar(&logo, "logo", "", "PNG or JPEG `file` (default: as in the laboratory's last report)")
 	return func() (_ *pb.Letterhead, err error) {
-		head.Logo, err = readSmallFile(logo, issued.MaxLogoBytes)
+		head.Logo, err = readSmallFile(logo, document.MaxLogoBytes)
 		return head, err
 	}
 }

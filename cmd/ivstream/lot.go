@@ -20,9 +20,10 @@ import (
 	"github.com/ivstream/ivstream/internal/engine/lab"
 	"github.com/ivstream/ivstream/internal/ingest/formats"
 	"github.com/ivstream/ivstream/internal/plant/site"
+	"github.com/ivstream/ivstream/internal/report/document"
+	"github.com/ivstream/ivstream/internal/report/lot"
 	"github.com/ivstream/ivstream/metrology/gum"
 	"github.com/ivstream/ivstream/metrology/sampling"
-	"github.com/ivstream/ivstream/services/reporting/report"
 )
 
 func init() {
@@ -161,7 +162,7 @@ func (c *lotInspectCommand) terms() (t lab.Terms, err error) {
 	switch {
 	case c.flashList == "":
 		return t, cli.Usagef("give the maker's list with --flash-list")
-	case c.output != "" && report.Formats[reportFormat(c.output)] == nil:
+	case c.output != "" && document.Formats[reportFormat(c.output)] == nil:
 		return t, cli.Usagef("--output must end in .pdf or .html")
 	case c.evidence != "" && c.files.site == "":
 		return t, cli.Usagef("--evidence needs a site file: give --site")
@@ -227,7 +228,7 @@ func (c *lotInspectCommand) writeReport(in *lab.Inspection, known *site.Site) er
 	}
 	var rendered bytes.Buffer
 	format := cmp.Or(reportFormat(c.output), "pdf")
-	err := report.Formats[format](&rendered, report.Lot(in, known, filepath.Base(c.flashList), time.Now()))
+	err := document.Formats[format](&rendered, lot.Report(in, known, filepath.Base(c.flashList), time.Now()))
 	if err == nil && c.evidence != "" {
 		err = c.writeEvidence(in, known, format, rendered.Bytes())
 	}

@@ -10,8 +10,8 @@ import (
 
 	"github.com/ivstream/ivstream/internal/cli"
 	"github.com/ivstream/ivstream/internal/platform/atomicfile"
+	"github.com/ivstream/ivstream/internal/report/document"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
-	"github.com/ivstream/ivstream/services/reporting/report"
 )
 
 func init() {
@@ -34,11 +34,11 @@ func newReportCommand() *cobra.Command {
   ivstream report warranty --from 2026-01-01 --until 2027-01-01 -o warranty.html
   ivstream report monthly --month 2026-05 -o may.pdf
   ivstream report worklist --location block-1 -o crew.xlsx`,
-		ValidArgs: []string{"module", "characterisation", "plant", "warranty", "monthly", report.Worklist},
+		ValidArgs: []string{"module", "characterisation", "plant", "warranty", "monthly", document.Worklist},
 		Args:      cobra.MatchAll(cobra.ExactArgs(1), cobra.OnlyValidArgs),
 	}, func(c *cli.Call) error {
 		formats := []string{"pdf", "html"}
-		if c.Args[0] == report.Worklist {
+		if c.Args[0] == document.Worklist {
 			formats = append(formats, "xlsx", "csv")
 		}
 		setTerms(&request, &terms, commissioned)

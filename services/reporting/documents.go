@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 
+	"github.com/ivstream/ivstream/internal/report/document"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/services/reporting/export"
@@ -51,25 +52,25 @@ func (s *Service) Report(r *pb.ReportRequest, stream grpc.ServerStreamingServer[
 	if r.GetNumber() != "" {
 		return s.sendIssued(ctx, r, answer)
 	}
-	render := report.Formats[cmp.Or(r.GetFormat(), "pdf")]
-	if render == nil && r.GetKind() == report.Worklist {
-		render = report.SheetFormats[r.GetFormat()]
+	render := document.Formats[cmp.Or(r.GetFormat(), "pdf")]
+	if render == nil && r.GetKind() == document.Worklist {
+		render = document.SheetFormats[r.GetFormat()]
 	}
 	if render == nil {
 		return status.Errorf(codes.InvalidArgument, "this report cannot be %q: use pdf or html, or for a work list csv or xlsx", r.GetFormat())
 	}
-	document, err := report.Build(asCaller(ctx), s.Deps, r)
+	made, err := report.Build(asCaller(ctx), s.Deps, r)
 	if err != nil {
 		return err
 	}
 	if !r.GetEvidence() {
-		return answer.from(func(w io.Writer) error { return render(w, document) })
+		return answer.from(func(w io.Writer) error { return render(w, made) })
 	}
-	bundle, err := s.gather(ctx, document)
+	bundle, err := s.gather(ctx, made)
 	if err != nil {
 		return err
 	}
-	return answer.from(func(w io.Writer) error { return s.sign(ctx, w, bundle, document, cmp.Or(r.GetFormat(), "pdf")) })
+	return answer.from(func(w io.Writer) error { return s.sign(ctx, w, bundle, made, cmp.Or(r.GetFormat(), "pdf")) })
 }
 
 // Export implements pb.DashboardServiceServer.

@@ -12,7 +12,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/ivstream/ivstream/internal/engine/evidence"
-	"github.com/ivstream/ivstream/services/reporting/report"
+	"github.com/ivstream/ivstream/internal/report/document"
 )
 
 // signingKey returns the installation's key. Unless a file gives it, it is made on first use and kept in JetStream,
@@ -44,7 +44,7 @@ func (s *Service) signingKey(ctx context.Context) (ed25519.PrivateKey, error) {
 }
 
 // gather returns the evidence of a document, without the document itself.
-func (s *Service) gather(ctx context.Context, d *report.Document) (*evidence.Bundle, error) {
+func (s *Service) gather(ctx context.Context, d *document.Document) (*evidence.Bundle, error) {
 	if d.Statement == nil {
 		return nil, status.Error(codes.InvalidArgument, "only a module, lot or warranty report has evidence")
 	}
@@ -66,13 +66,13 @@ func (s *Service) gather(ctx context.Context, d *report.Document) (*evidence.Bun
 }
 
 // sign puts a document into its evidence, and writes that.
-func (s *Service) sign(ctx context.Context, w io.Writer, bundle *evidence.Bundle, d *report.Document, format string) error {
+func (s *Service) sign(ctx context.Context, w io.Writer, bundle *evidence.Bundle, d *document.Document, format string) error {
 	key, err := s.signingKey(ctx)
 	if err != nil {
 		return status.Errorf(codes.Unavailable, "the signing key is out of reach: %v", err)
 	}
 	var rendered bytes.Buffer
-	if err := report.Formats[format](&rendered, d); err != nil {
+	if err := document.Formats[format](&rendered, d); err != nil {
 		return err
 	}
 	bundle.Files["report."+format] = rendered.Bytes()

@@ -17,6 +17,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/engine/evidence"
 	"github.com/ivstream/ivstream/internal/platform/auth"
+	"github.com/ivstream/ivstream/internal/report/document"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/services/reporting/issued"
 	"github.com/ivstream/ivstream/services/reporting/report"
@@ -194,7 +195,7 @@ func changesSince(
 
 // store writes a report's pages in its present state, signs its evidence with them, and stores both.
 func (s issueServer) store(
-	ctx context.Context, register *issued.Register, r *pb.IssuedReport, content *report.Document, bundle *evidence.Bundle, logo []byte,
+	ctx context.Context, register *issued.Register, r *pb.IssuedReport, content *document.Document, bundle *evidence.Bundle, logo []byte,
 ) error {
 	var zipped bytes.Buffer
 	err := s.service.sign(ctx, &zipped, bundle, issued.Headed(content, r, logo, summary.Zone(register.Version)), "pdf")
@@ -245,7 +246,7 @@ func (s issueServer) ApproveReport(ctx context.Context, r *pb.ApproveReportReque
 		if err != nil {
 			return err
 		}
-		var content report.Document
+		var content document.Document
 		frozen, documentErr := register.File(ctx, draft, issued.Document)
 		logo, logoErr := register.File(ctx, draft, issued.Logo)
 		bundle, err := storedEvidence(ctx, register, draft)

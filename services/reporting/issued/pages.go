@@ -16,19 +16,16 @@ import (
 	"time"
 
 	"github.com/ivstream/ivstream/internal/engine/evidence"
+	"github.com/ivstream/ivstream/internal/report/document"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
-	"github.com/ivstream/ivstream/services/reporting/report"
 )
-
-// MaxLogoBytes is the largest file of a logo.
-const MaxLogoBytes = 1 << 20
 
 // PlainLogo returns a PNG or JPEG as the plain kind of PNG that a PDF can hold.
 func PlainLogo(data []byte) ([]byte, error) {
 	// maxSide is far more than 45 mm of print can show, and bounds the memory.
 	const maxSide = 3000
 	size, _, err := image.DecodeConfig(bytes.NewReader(data))
-	if err != nil || len(data) > MaxLogoBytes || max(size.Width, size.Height) > maxSide || min(size.Width, size.Height) == 0 {
+	if err != nil || len(data) > document.MaxLogoBytes || max(size.Width, size.Height) > maxSide || min(size.Width, size.Height) == 0 {
 		return nil, errors.New("the logo must be a PNG or JPEG of at most 1 MiB, and 3,000 pixels a side")
 	}
 	given, _, err := image.Decode(bytes.NewReader(data))
@@ -44,7 +41,7 @@ func PlainLogo(data []byte) ([]byte, error) {
 }
 
 // Conclusion returns a document's own conclusions before its details.
-func Conclusion(d *report.Document) string {
+func Conclusion(d *document.Document) string {
 	var said []string
 	for _, b := range d.Blocks {
 		if b.Strong && len(said) < 2 {
@@ -55,7 +52,7 @@ func Conclusion(d *report.Document) string {
 }
 
 // Headed returns a document as it is issued, with its number, parties and signatures.
-func Headed(content *report.Document, r *pb.IssuedReport, logo []byte, zone *time.Location) *report.Document {
+func Headed(content *document.Document, r *pb.IssuedReport, logo []byte, zone *time.Location) *document.Document {
 	signed := func(s *pb.Signature) string {
 		if s == nil {
 			return "nobody yet"
@@ -64,10 +61,10 @@ func Headed(content *report.Document, r *pb.IssuedReport, logo []byte, zone *tim
 	}
 	d, head := *content, r.GetLetterhead()
 	d.Title, d.Footer, d.Logo = d.Title+" "+r.GetNumber(), r.GetNumber()+". "+d.Footer, logo
-	var top []report.Block
+	var top []document.Block
 	if r.GetApproved() == nil {
 		d.Footer = "DRAFT " + d.Footer
-		top = append(top, report.Block{Text: "Draft: this report is not approved.", Strong: true})
+		top = append(top, document.Block{Text: "Draft: this report is not approved.", Strong: true})
 	}
 	facts := [][]string{
 		nil, {"Laboratory", head.GetLaboratory()}, {"Customer", head.GetCustomer()}, {"Job", head.GetJob()},
@@ -75,8 +72,8 @@ func Headed(content *report.Document, r *pb.IssuedReport, logo []byte, zone *tim
 		{"Replaces", r.GetReplaces()}, {"Reason", r.GetReason()}, {"What changed", strings.Join(r.GetChanges(), "\n")},
 	}
 	facts = slices.DeleteFunc(facts, func(row []string) bool { return row != nil && row[1] == "" })
-	scope := report.Block{Text: "The results relate only to the items measured. This report claims no accreditation."}
-	d.Blocks = slices.Concat(top, []report.Block{{Table: facts}, scope}, d.Blocks)
+	scope := document.Block{Text: "The results relate only to the items measured. This report claims no accreditation."}
+	d.Blocks = slices.Concat(top, []document.Block{{Table: facts}, scope}, d.Blocks)
 	return &d
 }
 

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ivstream/ivstream/internal/plant/selection"
 	"github.com/ivstream/ivstream/internal/plant/site"
 )
 
@@ -73,27 +74,6 @@ func (t *tree) number(n *node) {
 
 func (n *node) isPlace() bool { return len(n.children) > 0 }
 
-// CompareNames orders names as people do, with row-2 before row-10.
-func CompareNames(a, b string) int {
-	isDigit := func(s string, k int) bool { return k < len(s) && '0' <= s[k] && s[k] <= '9' }
-	same := 0
-	for same < min(len(a), len(b)) && a[same] == b[same] {
-		same++
-	}
-	endA, endB := same, same
-	for isDigit(a, endA) {
-		endA++
-	}
-	for isDigit(b, endB) {
-		endB++
-	}
-	inNumber := endA > same && endB > same || same > 0 && isDigit(a, same-1)
-	if inNumber && endA != endB {
-		return cmp.Compare(endA, endB)
-	}
-	return strings.Compare(a, b)
-}
-
 // mostCells is as many as a page can show so that each can still be pointed at.
 const mostCells = 2500
 
@@ -148,3 +128,6 @@ func (t *tree) runs(n *node) (cells []*node) {
 func (t *tree) run(location string, first, end int) *node {
 	return &node{label: t.devices[first].ID + " to " + t.devices[end-1].ID, location: location, first: first, end: end, isRun: true}
 }
+
+// CompareNames orders names as people do, with row-2 before row-10.
+func CompareNames(a, b string) int { return selection.CompareNames(a, b) }

@@ -6,14 +6,10 @@ import (
 	"slices"
 
 	"github.com/ivstream/ivstream/internal/engine/evidence"
+	"github.com/ivstream/ivstream/internal/report/document"
+	"github.com/ivstream/ivstream/internal/report/wording"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
-
-// Attachment is a file that travels inside a report's PDF.
-type Attachment struct {
-	Name string
-	Data []byte
-}
 
 // attach adds the PDFs of those certificates that have one.
 func (b *builder) attach(standings []*pb.Standing) error {
@@ -27,7 +23,7 @@ func (b *builder) attach(standings []*pb.Standing) error {
 		if c.GetDocumentSha256() == "" || slices.Contains(numbers, c.GetNumber()) {
 			continue
 		}
-		file := Attachment{Name: "certificate-" + url.QueryEscape(c.GetNumber()) + ".pdf"}
+		file := document.Attachment{Name: "certificate-" + url.QueryEscape(c.GetNumber()) + ".pdf"}
 		const query = "SELECT data FROM ivstream.attachment_rows WHERE site = ? AND sha256 = ? LIMIT 1"
 		if err := b.DB.QueryRow(b.ctx, query, b.site, c.GetDocumentSha256()).Scan(&file.Data); err != nil {
 			return fmt.Errorf("read the PDF of certificate %q: %w", c.GetNumber(), err)
@@ -35,7 +31,7 @@ func (b *builder) attach(standings []*pb.Standing) error {
 		numbers, b.Attachments = append(numbers, c.GetNumber()), append(b.Attachments, file)
 	}
 	if len(numbers) > 0 {
-		b.say("The PDF of this report has these certificates as attachments: %s.", listed(numbers))
+		b.Say("The PDF of this report has these certificates as attachments: %s.", wording.Listed(numbers))
 	}
 	return nil
 }

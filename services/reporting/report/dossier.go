@@ -9,6 +9,8 @@ import (
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
 
+	"github.com/ivstream/ivstream/internal/report/chart"
+	"github.com/ivstream/ivstream/internal/report/wording"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/metrology/gum"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -27,12 +29,12 @@ var outsideBecause = map[string]string{
 // dossier is the evidence for one device's verdict.
 func (b *builder) dossier(v *pb.Verdict, period *pb.ResultFilter) error {
 	d := b.version.Site.Device(v.GetDevice())
-	b.heading("Evidence for " + d.ID)
+	b.Heading("Evidence for " + d.ID)
 	measured := fmt.Sprintf("%d accepted sweeps on the tracer %s", v.GetSweeps(), d.Instrument.ID)
 	if v.GetSweeps() == 0 {
 		measured = "by its inverter's operating records, with no sweep"
 	}
-	b.facts([]string{"Device", b.whereIs(d.ID)}, []string{"Serial number", cmp.Or(d.Serial, "not in the site file")},
+	b.Facts([]string{"Device", b.whereIs(d.ID)}, []string{"Serial number", cmp.Or(d.Serial, "not in the site file")},
 		[]string{"Modules", fmt.Sprintf("%d in series × %d in parallel of type %s; nameplate %.6g W",
 			d.Series, d.Parallel, d.Module.ID, d.Nameplate())},
 		[]string{"Measured", measured},
@@ -50,7 +52,7 @@ func (b *builder) dossier(v *pb.Verdict, period *pb.ResultFilter) error {
 	}
 	request := &pb.GetEvidenceRequest{Device: d.ID}
 	for _, f := range listing.GetFindings() {
-		b.say("Fault: %s since %s, found on %s. %s", causeOf(f), f.GetOnset(), f.GetDetected(), f.GetEvidence())
+		b.Say("Fault: %s since %s, found on %s. %s", causeOf(f), f.GetOnset(), f.GetDetected(), f.GetEvidence())
 		request.Finding = cmp.Or(request.GetFinding(), f.GetId())
 	}
 	if err := b.history(d.ID); err != nil {
@@ -94,11 +96,11 @@ func (b *builder) takenOut(filter *pb.ResultFilter) error {
 	rows = append(rows, []string{"Clean power of the modules", watts(modules), "This is judged."})
 	if tracedDays > 0 {
 		// The correction takes out some of both parts, so they are no longer known apart.
-		b.table(append(rows, []string{"Combined standard uncertainty", watts(u),
+		b.Table(append(rows, []string{"Combined standard uncertainty", watts(u),
 			"That of the certificates, of the ageing since, of the soiling, and of the errors that the certified devices do not share."})...)
 		return nil
 	}
-	b.table(append(rows,
+	b.Table(append(rows,
 		[]string{"Standard uncertainty: lasting errors", watts(math.Sqrt(max(0, u*u-uLevel*uLevel))),
 			"Those of the sweeps' budget below, with the scatter of this device against its peers."},
 		[]string{"Standard uncertainty: soiling and weather", watts(uLevel), "That of the soiling taken out, with the daily scatter."},
@@ -114,11 +116,11 @@ func (b *builder) history(device string) error {
 	if err != nil || len(health.GetDays()) < fewestDays {
 		return err
 	}
-	var clean band
+	var clean chart.Band
 	var typical, warranted plotter.XYs
 	for _, day := range health.GetDays() {
-		x := dayAxis(day.GetDay())
-		clean.add(x, float64(day.GetClean()), 2*float64(day.GetUClean()))
+		x := chart.DayAxis(day.GetDay())
+		clean.Add(x, float64(day.GetClean()), 2*float64(day.GetUClean()))
 		if day.GetTypical() > 0 && health.GetBasis() != "sensors" {
 			typical = append(typical, plotter.XY{X: x, Y: float64(day.GetTypical())})
 		}
@@ -126,12 +128,12 @@ func (b *builder) history(device string) error {
 			warranted = append(warranted, plotter.XY{X: x, Y: float64(day.GetWarranted())})
 		}
 	}
-	chart := newCalendarChart("Power at STC (W)")
-	clean.draw(chart, "Clean power, with its uncertainty")
-	addLine(chart, "Typical peer", typical, grey, dotted...)
-	addLine(chart, "Warranted by the site file", warranted, orange, dashed...)
-	chart.Y.Min = max(0, chart.Y.Min-0.25*(chart.Y.Max-chart.Y.Min))
-	b.charts(chart)
+	p := chart.NewCalendar("Power at STC (W)")
+	clean.Draw(p, "Clean power, with its uncertainty")
+	chart.AddLine(p, "Typical peer", typical, chart.Grey, chart.Dotted...)
+	chart.AddLine(p, "Warranted by the site file", warranted, chart.Orange, chart.Dashed...)
+	p.Y.Min = max(0, p.Y.Min-0.25*(p.Y.Max-p.Y.Min))
+	b.Charts(p)
 	return nil
 }
 
@@ -142,24 +144,24 @@ func (b *builder) evidence(r *pb.GetEvidenceRequest) error {
 	}
 	var charts []*plot.Plot
 	var ids []string
-	named := func(name string, c *pb.EvidenceCurve) namedCurve {
+	named := func(name string, c *pb.EvidenceCurve) chart.NamedCurve {
 		if c == nil {
-			return namedCurve{}
+			return chart.NamedCurve{}
 		}
 		ids = append(ids, c.GetSweepId())
-		return namedCurve{name + ", " + b.local(c.GetTime()).Format(time.DateOnly), c.GetCurve()}
+		return chart.NamedCurve{Name: name + ", " + b.local(c.GetTime()).Format(time.DateOnly), Curve: c.GetCurve()}
 	}
 	if e.GetOwn() != nil {
 		charts = append(charts,
-			curveChart(named("As measured", e.GetOwn()), named("Same scan, "+e.GetNeighbour().GetDevice(), e.GetNeighbour())))
+			chart.Curves(named("As measured", e.GetOwn()), named("Same scan, "+e.GetNeighbour().GetDevice(), e.GetNeighbour())))
 	}
 	if e.GetDuring() != nil && e.GetBefore() != nil {
-		charts = append(charts, curveChart(named("At STC", e.GetDuring()), named("At STC", e.GetBefore())))
+		charts = append(charts, chart.Curves(named("At STC", e.GetDuring()), named("At STC", e.GetBefore())))
 	}
 	if len(charts) > 0 {
-		b.charts(charts...)
-		b.say("These curves include the soiling of their days. They are the sweeps %s.", listed(distinct(ids)))
+		b.Charts(charts...)
+		b.Say("These curves include the soiling of their days. They are the sweeps %s.", wording.Listed(wording.Distinct(ids)))
 	}
-	b.notes(e.GetNotes())
+	b.Notes(e.GetNotes())
 	return nil
 }

@@ -3,7 +3,6 @@ package report
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"strings"
 	"time"
 
@@ -18,6 +17,8 @@ import (
 	"github.com/ivstream/ivstream/internal/engine/evidence"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/internal/render/advice"
+	"github.com/ivstream/ivstream/internal/report/chart"
+	"github.com/ivstream/ivstream/internal/report/wording"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	"github.com/ivstream/ivstream/metrology/gum"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -49,26 +50,26 @@ func (b *builder) module() error {
 	b.state(evidence.Module, decide)
 	b.Statement.Figures.AddMean(last.GetDevice(), mean)
 	b.Title, b.Subtitle = "Test report", fmt.Sprintf("%s at %s", b.whereIs(d.ID), cmp.Or(b.version.Site.Name, b.site))
-	b.conclude("Power at STC: %s, %+.1f %% against the nameplate.",
+	b.Conclude("Power at STC: %s, %+.1f %% against the nameplate.",
 		mean.GetEstimate().GetText(), 100*(mean.GetEstimate().GetValue()/d.Nameplate()-1))
-	b.facts(
+	b.Facts(
 		[]string{"Serial number", cmp.Or(d.Serial, "not in the site file")},
 		[]string{"Module type", fmt.Sprintf("%s, %d cells in series", d.Module.ID, d.Module.Cells)},
 		[]string{"Device", fmt.Sprintf("%d in series × %d in parallel, nameplate %.6g W", d.Series, d.Parallel, d.Nameplate())},
 		[]string{"Measured", b.when(mean.GetFirst()) + " to " + b.when(mean.GetLast())},
 		[]string{"Sweeps", fmt.Sprintf("%d used, %d left out", mean.GetSweeps(), selected-mean.GetSweeps())})
-	b.notes(t.screen.Notes("selection"))
+	b.Notes(t.screen.Notes("selection"))
 	if err := cmp.Or(b.finalValues(d, t, mean), b.curves(last), b.testVerdict(decide), b.expiries(t.used)); err != nil {
 		return err
 	}
 	b.measurements(shown)
 	if mean.GetSweeps() > uint64(len(shown)) {
-		b.say("These are the latest %d. The final values and the verdict rest on all %d.", len(shown), mean.GetSweeps())
+		b.Say("These are the latest %d. The final values and the verdict rest on all %d.", len(shown), mean.GetSweeps())
 	}
 	if err := b.method(d, last, t.used, mean.GetSweeps()); err != nil {
 		return err
 	}
-	b.budget("Uncertainty budget of the power at STC", mean.GetEstimate(), mean.GetLines())
+	b.Budget("Uncertainty budget of the power at STC", mean.GetEstimate(), mean.GetLines())
 	return cmp.Or(b.traceability(t.used), b.sweepList(t, mean.GetSweeps(), selected))
 }
 
@@ -82,7 +83,7 @@ func (b *builder) testedMean(last *pb.Result) (*pb.AggregateResponse, error) {
 }
 
 func (b *builder) testVerdict(decide *pb.DecideRequest) error {
-	b.heading("Verdict")
+	b.Heading("Verdict")
 	decision, err := pb.NewUncertaintyServiceClient(b.Host.Self).Decide(b.ctx, decide)
 	if given, err := b.optional("A verdict", err); !given {
 		return err
@@ -130,22 +131,15 @@ func (b *builder) finalValues(d *site.Device, t sweepSet, power *pb.AggregateRes
 			_, spread = gum.Round(mean, means[k].Deviation)
 			spread += " " + q.unit
 		}
-		rows = append(rows, []string{q.name, text, spread, fmt.Sprintf("%s %s", digits(&rated[k]), q.unit), fmt.Sprintf("%+.1f %%", 100*(mean/rated[k]-1))})
+		rows = append(rows, []string{q.name, text, spread, fmt.Sprintf("%s %s", wording.Digits(&rated[k]), q.unit),
+			fmt.Sprintf("%+.1f %%", 100*(mean/rated[k]-1))})
 	}
-	b.heading("Final values")
-	b.table(rows...)
+	b.Heading("Final values")
+	b.Table(rows...)
 	if power.GetSweeps() > 1 {
-		b.say("The uncertainty of Pmax is that of the mean. The others are those of a single sweep, which averaging could only lower.")
+		b.Say("The uncertainty of Pmax is that of the mean. The others are those of a single sweep, which averaging could only lower.")
 	}
 	return nil
-}
-
-// digits writes a value to four significant digits, without an exponent.
-func digits(x *float64) string {
-	if x == nil || *x == 0 {
-		return "–"
-	}
-	return fmt.Sprintf("%.*f", max(0, 3-int(math.Floor(math.Log10(math.Abs(*x))))), *x)
 }
 
 func (b *builder) curves(r *pb.Result) error {
@@ -155,27 +149,27 @@ func (b *builder) curves(r *pb.Result) error {
 	}
 	outcome := answer.GetOutcomes()[0]
 	if len(outcome.GetMeasured().GetVoltage()) == 0 {
-		b.say("The tracer reported key points only, so there is no curve.")
+		b.Say("The tracer reported key points only, so there is no curve.")
 		return nil
 	}
-	current, power := newChart("Voltage (V)", "Current (A)"), newChart("Voltage (V)", "Power (W)")
+	current, power := chart.New("Voltage (V)", "Current (A)"), chart.New("Voltage (V)", "Power (W)")
 	for k, c := range []*pb.Curve{outcome.GetMeasured(), outcome.GetTranslated()} {
-		points, watts := pairs(c.GetVoltage(), c.GetCurrent()), plotter.XYs{}
+		points, watts := chart.Pairs(c.GetVoltage(), c.GetCurrent()), plotter.XYs{}
 		for _, p := range points {
 			watts = append(watts, plotter.XY{X: p.X, Y: p.X * p.Y})
 		}
 		if k == 0 {
-			addLine(current, fmt.Sprintf("Last sweep: %.0f W/m², %.1f °C", r.GetIrradiance(), r.GetCellTemperature()), points, blue)
-			addLine(power, "", watts, blue)
+			chart.AddLine(current, fmt.Sprintf("Last sweep: %.0f W/m², %.1f °C", r.GetIrradiance(), r.GetCellTemperature()), points, chart.Blue)
+			chart.AddLine(power, "", watts, chart.Blue)
 		} else {
-			addLine(current, "Translated to STC", points, orange, vg.Length(5), vg.Length(2))
-			addLine(power, "", watts, orange, vg.Length(5), vg.Length(2))
+			chart.AddLine(current, "Translated to STC", points, chart.Orange, vg.Length(5), vg.Length(2))
+			chart.AddLine(power, "", watts, chart.Orange, vg.Length(5), vg.Length(2))
 		}
 	}
-	for _, chart := range []*plot.Plot{current, power} {
-		chart.X.Min, chart.Y.Min, chart.Y.Max = 0, 0, 1.05*chart.Y.Max
+	for _, p := range []*plot.Plot{current, power} {
+		p.X.Min, p.Y.Min, p.Y.Max = 0, 0, 1.05*p.Y.Max
 	}
-	b.charts(current, power)
+	b.Charts(current, power)
 	return nil
 }
 
@@ -190,17 +184,17 @@ func (b *builder) measurements(sweeps []*pb.Result) {
 	rows := [][]string{
 		row("Day", func(r *pb.Result) string { return b.local(r.GetTime()).Format(time.DateOnly) }),
 		row("Time", func(r *pb.Result) string { return b.local(r.GetTime()).Format(time.TimeOnly) }),
-		row("G (W/m²)", func(r *pb.Result) string { return number(r.Irradiance, "%.0f") }),
-		row("Cell (°C)", func(r *pb.Result) string { return number(r.CellTemperature, "%.1f") }),
+		row("G (W/m²)", func(r *pb.Result) string { return wording.Number(r.Irradiance, "%.0f") }),
+		row("Cell (°C)", func(r *pb.Result) string { return wording.Number(r.CellTemperature, "%.1f") }),
 	}
 	var translated [][]string
 	for _, q := range keyPoints {
 		unit := strings.TrimSuffix(" ("+q.unit+")", " ()")
-		rows = append(rows, row(q.name+unit, func(r *pb.Result) string { return digits(q.measured(r)) }))
-		translated = append(translated, row(q.name+" at STC"+unit, func(r *pb.Result) string { return digits(q.stc(r)) }))
+		rows = append(rows, row(q.name+unit, func(r *pb.Result) string { return wording.Digits(q.measured(r)) }))
+		translated = append(translated, row(q.name+" at STC"+unit, func(r *pb.Result) string { return wording.Digits(q.stc(r)) }))
 	}
-	b.heading("Measurements")
-	b.table(append(rows, translated...)...)
+	b.Heading("Measurements")
+	b.Table(append(rows, translated...)...)
 }
 
 var methodNames = map[stc.Method]string{
@@ -241,7 +235,7 @@ func (b *builder) method(d *site.Device, last *pb.Result, used store.Where, swee
 		rows = append(rows, []string{fmt.Sprintf("In %d of %d sweeps", n, sweeps), advice.WithoutCommands(stc.Explain(code))})
 		return err
 	})
-	b.heading("Method and findings")
-	b.facts(rows...)
+	b.Heading("Method and findings")
+	b.Facts(rows...)
 	return err
 }

@@ -13,6 +13,8 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/ivstream/ivstream/internal/render/advice"
+	"github.com/ivstream/ivstream/internal/report/chart"
+	"github.com/ivstream/ivstream/internal/report/wording"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -109,8 +111,8 @@ func (b *builder) monthly() error {
 	case !hasEnergy && power.rows == 0:
 		return status.Error(codes.NotFound, "no selected device has a power at STC or a record in that period: choose another month")
 	case !hasEnergy:
-		b.heading("Energy")
-		b.say("The energy produced is not known, since no selected device has operating records in this period.")
+		b.Heading("Energy")
+		b.Say("The energy produced is not known, since no selected device has operating records in this period.")
 	}
 	if power.rows > 0 {
 		b.monthLosses(power, hasEnergy)
@@ -138,7 +140,8 @@ func (b *builder) monthFaults(p period, filter *pb.ResultFilter) error {
 	lasting := [][]string{{"Open throughout", "Cause", "Since", "Found", "Loss", "kWh a year"}}
 	suspected := [][]string{{"Suspected, and not confirmed", "Cause", "Since", "Found", "Loss", "kWh a year"}}
 	for _, f := range listing.GetFindings() {
-		row := []string{b.placeOf(f), causeOf(f), f.GetOnset(), f.GetDetected(), fmt.Sprintf("%.1f %%", 100*f.GetLoss()), rough(f.YearlyKwh)}
+		row := []string{b.placeOf(f), causeOf(f), f.GetOnset(), f.GetDetected(), fmt.Sprintf("%.1f %%", 100*f.GetLoss()),
+			wording.Rough(f.YearlyKwh)}
 		if f.GetSuspected() {
 			suspected = append(suspected, row)
 			continue
@@ -152,13 +155,13 @@ func (b *builder) monthFaults(p period, filter *pb.ResultFilter) error {
 		if ended {
 			gain := "–"
 			if f.Gain != nil {
-				gain = percentWithU(f.GetGain(), f.GetUGain())
+				gain = wording.PercentWithU(f.GetGain(), f.GetUGain())
 			}
-			closed = append(closed, []string{row[0], row[1], row[2], f.GetEnded(), gain, rough(f.LostKwh)})
+			closed = append(closed, []string{row[0], row[1], row[2], f.GetEnded(), gain, wording.Rough(f.LostKwh)})
 		}
 	}
-	b.heading("Faults")
-	b.say("Opened: %d. Closed: %d. Open throughout: %d. A fault's loss and its yearly energy are as they are known today.",
+	b.Heading("Faults")
+	b.Say("Opened: %d. Closed: %d. Open throughout: %d. A fault's loss and its yearly energy are as they are known today.",
 		len(opened)-1, len(closed)-1, len(lasting)-1)
 	for _, rows := range [][][]string{opened, closed, lasting, suspected} {
 		b.firstRows(rows)
@@ -170,10 +173,10 @@ func (b *builder) monthFaults(p period, filter *pb.ResultFilter) error {
 // firstRows adds a table that has rows below its header, cut to rowsShown.
 func (b *builder) firstRows(rows [][]string) {
 	if len(rows) > 1 {
-		b.table(rows[:min(len(rows), rowsShown+1)]...)
+		b.Table(rows[:min(len(rows), rowsShown+1)]...)
 	}
 	if len(rows) > rowsShown+1 {
-		b.say("These are the first %d of %d.", rowsShown, len(rows)-1)
+		b.Say("These are the first %d of %d.", rowsShown, len(rows)-1)
 	}
 }
 
@@ -193,16 +196,17 @@ func (b *builder) monthPlaces(where store.Where, soilingIsKnown bool) error {
 			err := r.Scan(&place, &devices, &clean, &dirt, &effective)
 			soiling := notKnown
 			if soilingIsKnown {
-				soiling = percent(dirt)
+				soiling = wording.Percent(dirt)
 			}
-			rows = append(rows, []string{cmp.Or(place, "no location"), fmt.Sprint(devices), percent(clean), soiling, percent(effective)})
+			rows = append(rows,
+				[]string{cmp.Or(place, "no location"), fmt.Sprint(devices), wording.Percent(clean), soiling, wording.Percent(effective)})
 			return err
 		})
 		if err != nil {
 			return err
 		}
 		if len(rows) > 2 {
-			b.heading("Places, as shares of their nameplate, the lowest first")
+			b.Heading("Places, as shares of their nameplate, the lowest first")
 			b.firstRows(rows)
 			break
 		}
@@ -218,18 +222,18 @@ func (b *builder) monthSoiling(p period, filter *pb.ResultFilter) error {
 	if err != nil {
 		return err
 	}
-	b.heading("Soiling")
+	b.Heading("Soiling")
 	for _, f := range answer.GetFleets()[:min(len(answer.GetFleets()), fleetsShown)] {
 		if f.GetLoss() == nil {
-			b.say("%s: %s", f.GetFleet(), f.GetAdvice())
+			b.Say("%s: %s", f.GetFleet(), f.GetAdvice())
 			continue
 		}
-		var loss band
+		var loss chart.Band
 		var cleanings []string
 		var rain float64
 		for _, d := range f.GetDays() {
 			if d.GetDay() >= p.from.AddDate(0, 0, -leadDays).Format(time.DateOnly) {
-				loss.add(dayAxis(d.GetDay()), 100*d.GetLoss(), 200*d.GetULoss())
+				loss.Add(chart.DayAxis(d.GetDay()), 100*d.GetLoss(), 200*d.GetULoss())
 			}
 			if p.has(d.GetDay()) {
 				rain += d.GetRain()
@@ -238,16 +242,16 @@ func (b *builder) monthSoiling(p period, filter *pb.ResultFilter) error {
 				cleanings = append(cleanings, fmt.Sprintf("%s (%s)", d.GetDay(), d.GetCleaning()))
 			}
 		}
-		b.say("%s: soiling took %s on %s, and grew by %.2f points a day. Rain on record: %.0f mm. Cleanings: %s. As of that day: %s",
-			f.GetFleet(), f.GetLoss().GetText(), f.GetDay(), f.GetRate(), rain, cmp.Or(listed(cleanings), "none"), f.GetAdvice())
-		chart := newCalendarChart("Soiling loss (%)")
-		loss.draw(chart, "Soiling loss")
-		start := dayAxis(p.first())
-		addLine(chart, "Start of the period", plotter.XYs{{X: start}, {X: start, Y: chart.Y.Max}}, grey, dashed...)
-		chart.Y.Min, chart.Y.Max, chart.Legend.Top, chart.Legend.YOffs = 0, 1.3*chart.Y.Max, true, 0
-		b.charts(chart)
+		b.Say("%s: soiling took %s on %s, and grew by %.2f points a day. Rain on record: %.0f mm. Cleanings: %s. As of that day: %s",
+			f.GetFleet(), f.GetLoss().GetText(), f.GetDay(), f.GetRate(), rain, cmp.Or(wording.Listed(cleanings), "none"), f.GetAdvice())
+		drawn := chart.NewCalendar("Soiling loss (%)")
+		loss.Draw(drawn, "Soiling loss")
+		start := chart.DayAxis(p.first())
+		chart.AddLine(drawn, "Start of the period", plotter.XYs{{X: start}, {X: start, Y: drawn.Y.Max}}, chart.Grey, chart.Dashed...)
+		drawn.Y.Min, drawn.Y.Max, drawn.Legend.Top, drawn.Legend.YOffs = 0, 1.3*drawn.Y.Max, true, 0
+		b.Charts(drawn)
 	}
-	b.notes(answer.GetNotes())
+	b.Notes(answer.GetNotes())
 	return nil
 }
 
@@ -259,11 +263,11 @@ func (b *builder) monthLog(p period) error {
 	})
 	rows := [][]string{{"Day", "Work", "On", "Note"}}
 	for _, e := range log.GetEntries() {
-		on := cmp.Or(e.GetLocation(), listed(e.GetDevices()), listed(e.GetTags()), "the whole site")
-		rows = append(rows, []string{b.date(e.GetTime()), e.GetKind(), on, shortened(e.GetText())})
+		on := cmp.Or(e.GetLocation(), wording.Listed(e.GetDevices()), wording.Listed(e.GetTags()), "the whole site")
+		rows = append(rows, []string{b.date(e.GetTime()), e.GetKind(), on, wording.Shortened(e.GetText())})
 	}
 	if len(rows) > 1 {
-		b.heading("Log")
+		b.Heading("Log")
 		b.firstRows(rows)
 	}
 	return err
@@ -273,7 +277,7 @@ func (b *builder) monthLog(p period) error {
 func (b *builder) dataFaults(all []*pb.DataFault) {
 	rows := [][]string{{"The site's data, at fault today", "Cause", "Since", "What to check"}}
 	for _, f := range all {
-		rows = append(rows, []string{f.GetSource(), words(f.GetCause()), f.GetOnset(), advice.WithoutCommands(f.GetAdvice())})
+		rows = append(rows, []string{f.GetSource(), wording.Words(f.GetCause()), f.GetOnset(), advice.WithoutCommands(f.GetAdvice())})
 	}
 	b.firstRows(rows)
 }

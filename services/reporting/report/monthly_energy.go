@@ -8,6 +8,8 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/plot/plotter"
 
+	"github.com/ivstream/ivstream/internal/report/chart"
+	"github.com/ivstream/ivstream/internal/report/wording"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	"github.com/ivstream/ivstream/metrology/gum"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -90,9 +92,9 @@ func (b *builder) monthEnergy(filter *pb.ResultFilter, where store.Where, power 
 	}
 	a := answer.GetAccounts()[0]
 	u := errorsOf(a, days, power.levelU(), power.uSoiling/power.nameplate)
-	b.heading("Energy")
-	b.conclude("%s", energyHeadline(a))
-	b.facts(
+	b.Heading("Energy")
+	b.Conclude("%s", energyHeadline(a))
+	b.Facts(
 		[]string{"Performance ratio", optionalPercent(a.PerformanceRatio)},
 		[]string{"The same, corrected to 25 °C", optionalPercent(a.PerformanceRatioCorrected)},
 		[]string{"Availability, by time", optionalPercent(a.Availability)},
@@ -100,14 +102,14 @@ func (b *builder) monthEnergy(filter *pb.ResultFilter, where store.Where, power 
 		[]string{"Daylight that the records cover", optionalPercent(a.Coverage)})
 	b.energyChart(days)
 	b.energyAccount(a, u, power)
-	b.notes(answer.GetNotes())
+	b.Notes(answer.GetNotes())
 	return true, nil
 }
 
 func energyHeadline(a *pb.EnergyAccount) string {
 	text := "The modules produced " + energyText(a.GetDcKwh()) + " of DC energy"
 	if a.GetExpectedKwh() > 0 {
-		text += fmt.Sprintf(", %s of the expected %s", percent(a.GetDcKwh()/a.GetExpectedKwh()), energyText(a.GetExpectedKwh()))
+		text += fmt.Sprintf(", %s of the expected %s", wording.Percent(a.GetDcKwh()/a.GetExpectedKwh()), energyText(a.GetExpectedKwh()))
 	}
 	if a.AcKwh != nil {
 		text += ". The inverters delivered " + energyText(a.GetAcKwh())
@@ -125,14 +127,14 @@ func energyUnit(kWh float64) (unit string, size float64) {
 
 func energyText(kWh float64) string {
 	unit, size := energyUnit(kWh)
-	return digits(new(kWh/size)) + " " + unit
+	return wording.Digits(new(kWh/size)) + " " + unit
 }
 
 func optionalPercent(share *float64) string {
 	if share == nil {
 		return notKnown
 	}
-	return percent(*share)
+	return wording.Percent(*share)
 }
 
 // withU writes a value and its expanded uncertainty, for the standard uncertainty u.
@@ -141,7 +143,7 @@ func withU(value, u float64) string {
 	case value == 0:
 		return "0"
 	case !(u > 0):
-		return rough(&value) + ", uncertainty " + notKnown
+		return wording.Rough(&value) + ", uncertainty " + notKnown
 	}
 	v, expanded := gum.Round(value, 2*u)
 	return v + " ± " + expanded
@@ -154,14 +156,14 @@ func (b *builder) energyChart(days []energyDay) {
 	unit, size := energyUnit(days[0].expected)
 	var produced, expected plotter.XYs
 	for _, d := range days {
-		produced = append(produced, plotter.XY{X: dayAxis(d.day), Y: d.produced / size})
-		expected = append(expected, plotter.XY{X: dayAxis(d.day), Y: d.expected / size})
+		produced = append(produced, plotter.XY{X: chart.DayAxis(d.day), Y: d.produced / size})
+		expected = append(expected, plotter.XY{X: chart.DayAxis(d.day), Y: d.expected / size})
 	}
-	chart := newCalendarChart("DC energy (" + unit + " a day)")
-	addLine(chart, "Produced", produced, blue)
-	addLine(chart, "Expected", expected, orange, dashed...)
-	chart.Y.Min, chart.Y.Max, chart.Legend.Top, chart.Legend.YOffs = 0, 1.3*chart.Y.Max, true, 0
-	b.charts(chart)
+	p := chart.NewCalendar("DC energy (" + unit + " a day)")
+	chart.AddLine(p, "Produced", produced, chart.Blue)
+	chart.AddLine(p, "Expected", expected, chart.Orange, chart.Dashed...)
+	p.Y.Min, p.Y.Max, p.Legend.Top, p.Legend.YOffs = 0, 1.3*p.Y.Max, true, 0
+	b.Charts(p)
 }
 
 func (b *builder) energyAccount(a *pb.EnergyAccount, u energyErrors, power monthPower) {
@@ -169,7 +171,7 @@ func (b *builder) energyAccount(a *pb.EnergyAccount, u energyErrors, power month
 	row := func(name string, kWh, u float64) []string {
 		share := "–"
 		if a.GetExpectedKwh() > 0 {
-			share = percent(kWh / a.GetExpectedKwh())
+			share = wording.Percent(kWh / a.GetExpectedKwh())
 		}
 		return []string{name, withU(kWh/size, u/size), share, b.cost(kWh)}
 	}
@@ -177,12 +179,12 @@ func (b *builder) energyAccount(a *pb.EnergyAccount, u energyErrors, power month
 	if !power.soilingIsKnown() {
 		soiling, rest = []string{"Soiling and snow", notKnown, "–", "–"}, rest+a.GetSoilingKwh()
 	}
-	b.table([]string{"DC energy", unit + " (k=2)", "Share of the expected", "Worth"},
+	b.Table([]string{"DC energy", unit + " (k=2)", "Share of the expected", "Worth"},
 		row("Expected of sound, clean modules", a.GetExpectedKwh(), u.expected),
 		row("Outages", a.GetOutageKwh(), u.outage), row("Curtailment", a.GetCurtailmentKwh(), u.curtailment),
 		row("Clipping", a.GetClippingKwh(), u.clipping), row("Faults", a.GetFaultKwh(), u.fault), soiling,
 		row("Unexplained: ageing, cables, shade and errors", rest, u.unexplained), row("Produced", a.GetDcKwh(), u.produced))
-	b.say("The uncertainties are estimates. The expected energy has that of the clean power, and the produced energy %.1f %% for the "+
+	b.Say("The uncertainties are estimates. The expected energy has that of the clean power, and the produced energy %.1f %% for the "+
 		"inverters' meters. A loss has the model's scatter from day to day in this period, on all the energy at stake in it.", 200*meterU)
 }
 
@@ -192,5 +194,5 @@ func (b *builder) cost(kWh float64) string {
 	if price.PerKWh == 0 {
 		return "–"
 	}
-	return rough(new(kWh*price.PerKWh)) + " " + price.Currency
+	return wording.Rough(new(kWh*price.PerKWh)) + " " + price.Currency
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/ivstream/ivstream/internal/engine/health"
+	"github.com/ivstream/ivstream/internal/report/wording"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	"github.com/ivstream/ivstream/services/reporting/overview"
 )
@@ -63,9 +64,9 @@ func (p monthPower) uOf(k int) float64 {
 
 // monthLosses states the losses as a mean power at STC. Without an energy account it adds what they took under each day's light.
 func (b *builder) monthLosses(p monthPower, hasEnergy bool) {
-	b.heading("Losses of power at STC")
-	b.conclude("The plant stood at %.1f %% of its nameplate. Its clean power was %s of the nameplate.",
-		100*(1-p.watts.Total()/p.nameplate), percentWithU(p.clean/p.nameplate, p.uClean/p.nameplate))
+	b.Heading("Losses of power at STC")
+	b.Conclude("The plant stood at %.1f %% of its nameplate. Its clean power was %s of the nameplate.",
+		100*(1-p.watts.Total()/p.nameplate), wording.PercentWithU(p.clean/p.nameplate, p.uClean/p.nameplate))
 	withEnergy := !hasEnergy && p.priced > 0
 	row := func(name string, watts, u, kWh float64) []string {
 		return []string{name, withU(100*watts/p.nameplate, 100*u/p.nameplate), withU(kWh, math.Abs(u*kWh/cmp.Or(watts, 1))), b.cost(kWh)}
@@ -88,10 +89,10 @@ func (b *builder) monthLosses(p monthPower, hasEnergy bool) {
 			table[k] = table[k][:2]
 		}
 	}
-	b.table(table...)
-	b.say("%s The first line is the gap between sound modules and their nameplate, so it has all of the clean power's uncertainty, "+
+	b.Table(table...)
+	b.Say("%s The first line is the gap between sound modules and their nameplate, so it has all of the clean power's uncertainty, "+
 		"and is negative for modules above their rating.", basis)
 	if !p.soilingIsKnown() {
-		b.say("%s What there is of it counts in the first line.", soilingUnknown)
+		b.Say("%s What there is of it counts in the first line.", soilingUnknown)
 	}
 }

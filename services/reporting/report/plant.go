@@ -12,6 +12,8 @@ import (
 
 	"github.com/ivstream/ivstream/internal/engine/aggregate"
 	"github.com/ivstream/ivstream/internal/render/advice"
+	"github.com/ivstream/ivstream/internal/report/chart"
+	"github.com/ivstream/ivstream/internal/report/wording"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/metrology/gum"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -30,25 +32,25 @@ func (b *builder) plant() error {
 		return err
 	}
 	b.Subtitle = fmt.Sprintf("%s, %s to %s", cmp.Or(b.version.Site.Name, b.site), b.when(mean.GetFirst()), b.when(mean.GetLast()))
-	b.conclude("Mean power at STC over nameplate: %s.", mean.GetEstimate().GetText())
-	b.say("From %d accepted sweeps of %d devices; the site has %d. %s",
-		mean.GetSweeps(), mean.GetDevices(), len(b.version.Site.Devices), sentences(mean.GetNotes()))
+	b.Conclude("Mean power at STC over nameplate: %s.", mean.GetEstimate().GetText())
+	b.Say("From %d accepted sweeps of %d devices; the site has %d. %s",
+		mean.GetSweeps(), mean.GetDevices(), len(b.version.Site.Devices), wording.Sentences(mean.GetNotes()))
 
-	b.heading("Verdicts")
+	b.Heading("Verdicts")
 	each, err := client.Decide(b.ctx, b.decision(aggregate.Nameplate, filter))
 	if given, err := b.optional("Verdicts", err); err != nil {
 		return err
 	} else if given {
 		b.verdicts(worstFirst(each.GetVerdicts()))
 	}
-	b.heading("Degradation")
+	b.Heading("Degradation")
 	trend, err := client.Aggregate(b.ctx, &pb.AggregateRequest{Site: b.site, Statistic: "degradation", Filter: filter, Relative: true})
 	if given, err := b.optional("A rate", err); err != nil {
 		return err
 	} else if given {
-		b.say("The power changes by %s. %s", trend.GetEstimate().GetText(), sentences(trend.GetNotes()))
+		b.Say("The power changes by %s. %s", trend.GetEstimate().GetText(), wording.Sentences(trend.GetNotes()))
 	}
-	b.budget("Uncertainty budget of the mean", mean.GetEstimate(), mean.GetLines())
+	b.Budget("Uncertainty budget of the mean", mean.GetEstimate(), mean.GetLines())
 	return b.grounds(filter)
 }
 
@@ -59,9 +61,9 @@ func (b *builder) grounds(filter *pb.ResultFilter) error {
 		return err
 	}
 	ledger, err := pb.NewLedgerServiceClient(b.Host.Self).ListCertificates(b.ctx, &pb.ListCertificatesRequest{Site: b.site})
-	b.heading("Traceability")
+	b.Heading("Traceability")
 	if len(used) == 0 {
-		b.say("No certificate stands behind these results. Their uncertainties are those that the site file states.")
+		b.Say("No certificate stands behind these results. Their uncertainties are those that the site file states.")
 	}
 	// A certified device stands behind the clean power of those like it.
 	isClean := b.Statement != nil && b.Statement.IsClean
@@ -86,7 +88,7 @@ func (b *builder) verdicts(verdicts []*pb.Verdict) {
 		power = "Clean power at STC"
 	}
 	counts, rows := map[string]int{}, [][]string{{"Device", "Serial number", power, "Limit", "Margin", "Sweeps", "Conformity", "Verdict"}}
-	var margins band
+	var margins chart.Band
 	for k, v := range verdicts {
 		counts[v.GetVerdict()]++
 		if k < devicesShown {
@@ -96,33 +98,35 @@ func (b *builder) verdicts(verdicts []*pb.Verdict) {
 			}
 			rows = append(rows, []string{
 				v.GetDevice(), cmp.Or(serial, "–"), gum.FormatK(v.GetPmaxStc(), v.GetUPmaxStc(), v.GetK(), "W"), aggregate.Limit(v),
-				fmt.Sprintf("%+.1f %%", marginOf(v)), fmt.Sprint(v.GetSweeps()), probability(v.GetProbability()), words(v.GetVerdict()),
+				fmt.Sprintf("%+.1f %%", marginOf(v)), fmt.Sprint(v.GetSweeps()), wording.Probability(v.GetProbability()), wording.Words(v.GetVerdict()),
 			})
 		}
 		if k%(len(verdicts)/500+1) == 0 {
 			x, u := float64(k+1), 100*v.GetK()*v.GetUPmaxStc()/v.GetLimit()
-			margins.add(x, marginOf(v), u)
+			margins.Add(x, marginOf(v), u)
 		}
 	}
-	b.conclude("Pass: %d. Conditional pass: %d. Conditional fail: %d. Fail: %d.", counts["pass"], counts["conditional_pass"], counts["conditional_fail"], counts["fail"])
-	b.say("Each device's mean is judged against the %s by the %s rule. Devices that share a sensor share its error, so their verdicts are not independent.",
+	b.Conclude("Pass: %d. Conditional pass: %d. Conditional fail: %d. Fail: %d.", counts["pass"], counts["conditional_pass"],
+		counts["conditional_fail"], counts["fail"])
+	b.Say("Each device's mean is judged against the %s by the %s rule. "+
+		"Devices that share a sensor share its error, so their verdicts are not independent.",
 		verdicts[0].GetAgainst(), strings.ReplaceAll(verdicts[0].GetRule(), "_", "-"))
 	if len(verdicts) > 1 {
-		b.charts(marginChart(margins))
+		b.Charts(marginChart(margins))
 	}
-	b.table(rows...)
+	b.Table(rows...)
 	if len(verdicts) > devicesShown {
-		b.say("These are the worst %d of %d devices. For others, make the report of their location.", devicesShown, len(verdicts))
+		b.Say("These are the worst %d of %d devices. For others, make the report of their location.", devicesShown, len(verdicts))
 	}
 }
 
-func marginChart(margins band) *plot.Plot {
-	chart := newChart("Devices, worst first", "Margin to the limit (%)")
-	chart.Legend.Add("Expanded uncertainty", margins.shade(chart))
-	addLine(chart, "Limit", plotter.XYs{{X: 1}, {X: margins.middle[len(margins.middle)-1].X}}, orange, dashed...)
-	addDots(chart, margins.middle)
-	chart.Legend.Left, chart.Legend.XOffs = false, -6
-	return chart
+func marginChart(margins chart.Band) *plot.Plot {
+	p := chart.New("Devices, worst first", "Margin to the limit (%)")
+	p.Legend.Add("Expanded uncertainty", margins.Shade(p))
+	chart.AddLine(p, "Limit", plotter.XYs{{X: 1}, {X: margins.Middle[len(margins.Middle)-1].X}}, chart.Orange, chart.Dashed...)
+	chart.AddDots(p, margins.Middle)
+	p.Legend.Left, p.Legend.XOffs = false, -6
+	return p
 }
 
 // dataQuality lists why sweeps do not count and what is in doubt about those that do. It returns the certificates behind the latter.
@@ -150,8 +154,8 @@ func (b *builder) dataQuality(filter *pb.ResultFilter) (certificates []string, e
 		return nil, err
 	}
 	if len(rows) > 1 {
-		b.heading("Rejections, warnings and findings")
-		b.table(rows...)
+		b.Heading("Rejections, warnings and findings")
+		b.Table(rows...)
 	}
 	err = b.DB.QueryRow(b.ctx, "SELECT groupUniqArrayArray(CAST(certificates, 'Array(String)')) FROM ivstream.results WHERE status = 'ok' AND "+where.SQL(), where.Args()...).Scan(&certificates)
 	return certificates, err

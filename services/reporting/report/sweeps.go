@@ -13,6 +13,7 @@ import (
 	"github.com/ivstream/ivstream/internal/engine/aggregate"
 	"github.com/ivstream/ivstream/internal/engine/evidence"
 	"github.com/ivstream/ivstream/internal/plant/selection"
+	"github.com/ivstream/ivstream/internal/report/wording"
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -89,18 +90,18 @@ func (b *builder) sweepList(t sweepSet, used, selected uint64) error {
 	for _, r := range all {
 		use := "yes"
 		if r.GetStatus() != stc.OK {
-			use = "no, " + r.GetStatus() + ": " + words(strings.Join(r.GetReasons(), ", "))
+			use = "no, " + r.GetStatus() + ": " + wording.Words(strings.Join(r.GetReasons(), ", "))
 		} else if doubt := t.screen.Doubt(r); doubt != "" {
-			use = "no, doubtful: " + words(doubt)
+			use = "no, doubtful: " + wording.Words(doubt)
 		}
 		rows = append(rows, []string{
-			b.local(r.GetTime()).Format(time.DateTime), r.GetSweepId(), fmt.Sprint(r.GetRevision()), digits(r.PmaxStc), use,
+			b.local(r.GetTime()).Format(time.DateTime), r.GetSweepId(), fmt.Sprint(r.GetRevision()), wording.Digits(r.PmaxStc), use,
 		})
 	}
-	b.heading("Sweeps used and left out")
-	b.table(rows...)
+	b.Heading("Sweeps used and left out")
+	b.Table(rows...)
 	if uint64(len(all)) < selected {
-		b.say("These are the latest %d of the %d that were used, and %d of the %d that were left out, the doubtful ones first. "+
+		b.Say("These are the latest %d of the %d that were used, and %d of the %d that were left out, the doubtful ones first. "+
 			"The report's evidence holds them all.", len(t.latest), used, len(leftOut), selected-used)
 	}
 	return nil
@@ -136,7 +137,7 @@ func (b *builder) expiries(used store.Where) error {
 		}
 	}
 	n, err := b.count(expired)
-	b.conclude("Caution: a certificate had expired when %d of the sweeps were taken: %s. Its values were used all the same.",
-		n, cmp.Or(listed(distinct(names)), "see the traceability"))
+	b.Conclude("Caution: a certificate had expired when %d of the sweeps were taken: %s. Its values were used all the same.",
+		n, cmp.Or(wording.Listed(wording.Distinct(names)), "see the traceability"))
 	return err
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/engine/aggregate"
 	"github.com/ivstream/ivstream/internal/engine/evidence"
+	"github.com/ivstream/ivstream/internal/report/wording"
 	"github.com/ivstream/ivstream/metrology/decide"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
@@ -58,9 +59,9 @@ func (b *builder) warranty() error {
 	if err := cmp.Or(b.expiries(selected), b.terms(verdicts)); err != nil {
 		return err
 	}
-	b.heading("Verdicts")
+	b.Heading("Verdicts")
 	b.verdicts(verdicts)
-	b.notes(decision.GetNotes())
+	b.Notes(decision.GetNotes())
 	for k, v := range verdicts {
 		if k < dossiers && (v.GetPmaxStc() < v.GetLimit() || len(verdicts) == 1) {
 			if err := b.dossier(v, filter); err != nil {
@@ -81,15 +82,15 @@ func (b *builder) claimBudget(device string, filter *pb.ResultFilter) error {
 	request := &pb.AggregateRequest{Site: b.site, Statistic: "mean", Filter: own}
 	mean, err := pb.NewUncertaintyServiceClient(b.Host.Self).Aggregate(b.ctx, request)
 	if isRefusal(err) {
-		b.say("%s has no accepted sweep in this period, so no budget of sweeps can be given.", device)
+		b.Say("%s has no accepted sweep in this period, so no budget of sweeps can be given.", device)
 		return nil
 	}
 	if err != nil {
 		return err
 	}
 	b.Statement.Figures.AddMean(device, mean)
-	b.budget("Uncertainty budget of the sweeps of "+device, mean.GetEstimate(), mean.GetLines())
-	b.say("This is the budget of the mean of its %d accepted sweeps. The systematic and seasonal sources are the lasting errors of its "+
+	b.Budget("Uncertainty budget of the sweeps of "+device, mean.GetEstimate(), mean.GetLines())
+	b.Say("This is the budget of the mean of its %d accepted sweeps. The systematic and seasonal sources are the lasting errors of its "+
 		"clean power, before any correction by certified devices. The devices that share its sensors have nearly the same.", mean.GetSweeps())
 	return nil
 }
@@ -121,15 +122,15 @@ func (b *builder) claim(verdicts []*pb.Verdict) {
 		by[decide.Verdict(v.GetVerdict())] = append(by[decide.Verdict(v.GetVerdict())], v.GetDevice())
 	}
 	if failed := by[decide.Fail]; len(failed) > 0 {
-		b.conclude("These fail against the warranty: %s.", listed(failed))
+		b.Conclude("These fail against the warranty: %s.", wording.Listed(failed))
 	} else {
-		b.conclude("No device is shown to fail against the warranty.")
+		b.Conclude("No device is shown to fail against the warranty.")
 	}
 	if doubted := by[decide.ConditionalFail]; len(doubted) > 0 {
-		b.say("These lie below the warranted power, but by less than the uncertainty, so they prove no claim: %s.", listed(doubted))
+		b.Say("These lie below the warranted power, but by less than the uncertainty, so they prove no claim: %s.", wording.Listed(doubted))
 	}
 	if len(verdicts) > dossiers && verdicts[dossiers].GetPmaxStc() < verdicts[dossiers].GetLimit() {
-		b.say("The evidence is given for the worst %d. For another device, make the report of that one.", dossiers)
+		b.Say("The evidence is given for the worst %d. For another device, make the report of that one.", dossiers)
 	}
 }
 
@@ -152,7 +153,7 @@ func (b *builder) terms(verdicts []*pb.Verdict) error {
 			start = r.GetCommissioned().AsTime()
 		}
 		row := []string{
-			d.Module.ID, fmt.Sprintf("%.4g W", d.Module.Pmax.Value), number(firstYear, "%.3g %%"), number(perYear, "%.3g %%"), term,
+			d.Module.ID, fmt.Sprintf("%.4g W", d.Module.Pmax.Value), wording.Number(firstYear, "%.3g %%"), wording.Number(perYear, "%.3g %%"), term,
 			start.Format(time.DateOnly),
 		}
 		if key := strings.Join(row, "\n"); !seen[key] {
@@ -160,9 +161,9 @@ func (b *builder) terms(verdicts []*pb.Verdict) error {
 			rows = append(rows, append(row, fmt.Sprintf("%.2f %%", 100*v.GetLimit()/d.Nameplate())))
 		}
 	}
-	b.heading("Terms")
+	b.Heading("Terms")
 	b.firstRows(rows)
-	b.say("The warranted power is the nameplate less the first year's loss, and less the later loss for each year after the first. " +
+	b.Say("The warranted power is the nameplate less the first year's loss, and less the later loss for each year after the first. " +
 		"It is read at the mean time of a device's sweeps. Power is at STC, 1000 W/m² on the front and 25 °C, " +
 		"and is that of all the device's modules together.")
 	return nil

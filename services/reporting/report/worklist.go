@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/ivstream/ivstream/internal/report/document"
+	"github.com/ivstream/ivstream/internal/report/wording"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -17,15 +19,15 @@ func (b *builder) findings(filter *pb.ResultFilter, withSuspected bool) (*pb.Lis
 // causeOf returns a finding's cause with its count.
 func causeOf(f *pb.Finding) string {
 	if f.GetCount() > 0 {
-		return fmt.Sprintf("%s (%d)", words(f.GetCause()), f.GetCount())
+		return fmt.Sprintf("%s (%d)", wording.Words(f.GetCause()), f.GetCount())
 	}
-	return words(f.GetCause())
+	return wording.Words(f.GetCause())
 }
 
 // placeOf returns where a crew finds a fault.
 func (b *builder) placeOf(f *pb.Finding) string {
 	if len(f.GetDevices()) > 1 {
-		return fmt.Sprintf("%s: %s", f.GetPlace(), listed(f.GetDevices()))
+		return fmt.Sprintf("%s: %s", f.GetPlace(), wording.Listed(f.GetDevices()))
 	}
 	return b.whereIs(f.GetDevices()[0])
 }
@@ -55,7 +57,8 @@ func (b *builder) worklist() error {
 	}
 	b.Title, b.Subtitle = "Work list", b.subject()
 	money := "Cost a year" + strings.TrimSuffix(" ("+b.version.Site.Price.Currency+")", " ()")
-	b.Sheet = [][]Cell{texts("No.", "Place", "Devices", "Location", "Cause", "Count", "Since", "Loss (%)", "kWh a year", money,
+	b.Sheet = [][]document.Cell{document.Texts("No.", "Place", "Devices", "Location", "Cause", "Count", "Since", "Loss (%)", "kWh a year",
+		money,
 		"What to check", "Evidence", "Repair logged", "Found", "Done on", "By", "Assigned to", "Fault id")}
 	rows := [][]string{{"No.", "Place", "Cause, since", "Loss, kWh/year", "What to check", "Found, done on, by"}}
 	var yearly float64
@@ -64,32 +67,34 @@ func (b *builder) worklist() error {
 		advice, repaired := strings.TrimSpace(f.GetWork().GetSummary()+" "+f.GetAdvice()), f.GetWork().GetRepairLogged()
 		rows = append(rows, []string{
 			fmt.Sprint(k + 1), b.placeOf(f), causeOf(f) + "\n" + f.GetOnset(),
-			fmt.Sprintf("%.1f %%\n%s", 100*f.GetLoss(), rough(f.YearlyKwh)), advice, writingRoom,
+			fmt.Sprintf("%.1f %%\n%s", 100*f.GetLoss(), wording.Rough(f.YearlyKwh)), advice, writingRoom,
 		})
-		b.Sheet = append(b.Sheet, []Cell{
-			rounded(new(float64(k+1)), 0), {Text: f.GetPlace()}, {Text: listed(f.GetDevices())}, {Text: f.GetLocation()},
-			{Text: words(f.GetCause())}, rounded(new(float64(f.GetCount())), 0), {Text: f.GetOnset()}, rounded(new(100*f.GetLoss()), 1),
-			rounded(f.YearlyKwh, 0), rounded(f.YearlyMoney, 0), {Text: f.GetAdvice()}, {Text: f.GetEvidence()}, {Text: repaired}, {}, {}, {},
+		b.Sheet = append(b.Sheet, []document.Cell{
+			document.Rounded(new(float64(k+1)), 0), {Text: f.GetPlace()}, {Text: wording.Listed(f.GetDevices())}, {Text: f.GetLocation()},
+			{Text: wording.Words(f.GetCause())}, document.Rounded(new(float64(f.GetCount())), 0), {Text: f.GetOnset()},
+			document.Rounded(new(100*f.GetLoss()), 1),
+			document.Rounded(f.YearlyKwh, 0), document.Rounded(f.YearlyMoney, 0), {Text: f.GetAdvice()}, {Text: f.GetEvidence()}, {Text: repaired},
+			{}, {}, {},
 			{Text: f.GetWork().GetAssignee()}, {Text: f.GetId()},
 		})
 	}
 	switch {
 	case len(rows) == 1 && listing.GetSetAside() > 0:
-		b.conclude("No fault is on the list.")
+		b.Conclude("No fault is on the list.")
 	case len(rows) == 1:
-		b.conclude("No fault is known.")
+		b.Conclude("No fault is known.")
 	case yearly > 0:
-		b.conclude("Open faults: %d. Together they cost about %s kWh a year. The costliest comes first.", len(rows)-1, rough(&yearly))
-		b.table(rows...)
+		b.Conclude("Open faults: %d. Together they cost about %s kWh a year. The costliest comes first.", len(rows)-1, wording.Rough(&yearly))
+		b.Table(rows...)
 	default:
-		b.conclude("Open faults: %d. The largest comes first.", len(rows)-1)
-		b.table(rows...)
+		b.Conclude("Open faults: %d. The largest comes first.", len(rows)-1)
+		b.Table(rows...)
 	}
 	if n := listing.GetSetAside(); n > 0 {
-		b.say("Not listed, since they are snoozed or dismissed: %d.", n)
+		b.Say("Not listed, since they are snoozed or dismissed: %d.", n)
 	}
 	b.dataFaults(listing.GetDataFaults())
-	b.notes(listing.GetNotes())
+	b.Notes(listing.GetNotes())
 	return nil
 }
 

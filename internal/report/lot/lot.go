@@ -1,4 +1,5 @@
-package report
+// Package lot reports on a lot's incoming inspection, with no server.
+package lot
 
 import (
 	"cmp"
@@ -15,30 +16,33 @@ import (
 	"github.com/ivstream/ivstream/internal/engine/lab"
 	"github.com/ivstream/ivstream/internal/engine/sweepquery"
 	"github.com/ivstream/ivstream/internal/plant/site"
+	"github.com/ivstream/ivstream/internal/report/chart"
+	"github.com/ivstream/ivstream/internal/report/document"
+	"github.com/ivstream/ivstream/internal/report/wording"
 	"github.com/ivstream/ivstream/metrology/gum"
 )
 
-// Lot returns the report of a lot's incoming inspection. It needs no server. flashList names the maker's file.
-func Lot(in *lab.Inspection, known *site.Site, flashList string, now time.Time) *Document {
-	b := &builder{}
-	b.Title, b.Subtitle = "Incoming inspection", fmt.Sprintf("The lot of %s, at %s", flashList, cmp.Or(known.Name, known.ID))
-	b.Footer = fmt.Sprintf("Made by ivstream on %s from files, with the site file's uncertainties and no certificates.",
+// Report returns the report of a lot's incoming inspection. It needs no server. flashList names the maker's file.
+func Report(in *lab.Inspection, known *site.Site, flashList string, now time.Time) *document.Document {
+	d := &document.Document{}
+	d.Title, d.Subtitle = "Incoming inspection", fmt.Sprintf("The lot of %s, at %s", flashList, cmp.Or(known.Name, known.ID))
+	d.Footer = fmt.Sprintf("Made by ivstream on %s from files, with the site file's uncertainties and no certificates.",
 		now.Format("2006-01-02 15:04 -07:00"))
-	b.conclude("The lot's verdict is %s. The probability that its mean power reaches the label is %s.",
-		words(string(in.Verdict)), probability(in.Probability))
+	d.Conclude("The lot's verdict is %s. The probability that its mean power reaches the label is %s.",
+		wording.Words(string(in.Verdict)), wording.Probability(in.Probability))
 	findings := in.Findings()
 	for _, row := range findings {
-		row[1] = words(row[1])
+		row[1] = wording.Words(row[1])
 	}
-	b.facts(findings...)
+	d.Facts(findings...)
 	for _, note := range in.Notes {
-		b.say("Note: %s", note)
+		d.Say("Note: %s", note)
 	}
-	b.charts(lotCharts(in)...)
-	b.lotMethod(in, known)
-	b.budget("Uncertainty budget of the lot's mean power", sweepquery.Estimate(in.Power.Quantity, "W"), aggregate.BudgetLines(in.Power))
-	b.lotModules(in)
-	return &b.Document
+	d.Charts(lotCharts(in)...)
+	describeMethod(d, in, known)
+	d.Budget("Uncertainty budget of the lot's mean power", sweepquery.Estimate(in.Power.Quantity, "W"), aggregate.BudgetLines(in.Power))
+	listModules(d, in)
+	return d
 }
 
 func lotCharts(in *lab.Inspection) []*plot.Plot {
@@ -52,47 +56,47 @@ func lotCharts(in *lab.Inspection) []*plot.Plot {
 		ranked = append(ranked, plotter.XY{X: float64(k + 1), Y: 100 * m.Power.Value / m.Label})
 		limits = append(limits, 100*m.Limit/m.Label)
 	}
-	flash := newChart("Listed power (W)", "Measured power at STC (W)")
+	flash := chart.New("Listed power (W)", "Measured power at STC (W)")
 	low, high, _, _ := plotter.XYRange(againstFlash)
-	addLine(flash, "", plotter.XYs{{X: low, Y: low}, {X: high, Y: high}}, grey, 4, 3)
-	addDots(flash, againstFlash)
-	label := newChart("Modules, from the weakest", "Power (% of the label)")
+	chart.AddLine(flash, "", plotter.XYs{{X: low, Y: low}, {X: high, Y: high}}, chart.Grey, 4, 3)
+	chart.AddDots(flash, againstFlash)
+	label := chart.New("Modules, from the weakest", "Power (% of the label)")
 	level := func(y float64) plotter.XYs { return plotter.XYs{{X: 1, Y: y}, {X: float64(len(modules)), Y: y}} }
-	addLine(label, "label", level(100), grey, 4, 3)
-	addLine(label, "limit", level(slices.Max(limits)), orange)
-	addDots(label, ranked)
+	chart.AddLine(label, "label", level(100), chart.Grey, 4, 3)
+	chart.AddLine(label, "limit", level(slices.Max(limits)), chart.Orange)
+	chart.AddDots(label, ranked)
 	label.Legend.Left = false
 	return []*plot.Plot{flash, label}
 }
 
-func (b *builder) lotMethod(in *lab.Inspection, known *site.Site) {
-	b.heading("Method")
+func describeMethod(d *document.Document, in *lab.Inspection, known *site.Site) {
+	d.Heading("Method")
 	if in.Drawn != nil {
-		b.say("The sample is the %d modules whose serial numbers have the lowest SHA-256 after the seed %q and a colon.", len(in.Drawn), in.Seed)
+		d.Say("The sample is the %d modules whose serial numbers have the lowest SHA-256 after the seed %q and a colon.", len(in.Drawn), in.Seed)
 	}
 	methods := map[string]bool{}
 	for _, r := range in.Results {
-		methods[words(r.GetMethod())] = true
+		methods[wording.Words(r.GetMethod())] = true
 	}
 	when := ""
 	if zone := cmp.Or(known.Location, time.UTC); in.First.Year() > 1970 {
 		when = fmt.Sprintf(" from %s to %s", in.First.In(zone).Format(time.DateOnly), in.Last.In(zone).Format(time.DateOnly))
 	}
-	b.say("The sample has %d accepted sweeps%s. They were translated to STC by %s.",
+	d.Say("The sample has %d accepted sweeps%s. They were translated to STC by %s.",
 		len(in.Results), when, strings.Join(slices.Sorted(maps.Keys(methods)), " and "))
-	b.say("Each module is judged against its label less the tolerance, and the lot's mean against the label itself, by the %s rule. "+
+	d.Say("Each module is judged against its label less the tolerance, and the lot's mean against the label itself, by the %s rule. "+
 		"The lot fails if its mean does, or if the count of failing modules is above %d. "+
 		"That accepts a lot with 1 %% of failing modules in %.0f %% of draws, and one with 5 %% in %.0f %%.",
 		strings.ReplaceAll(string(in.Rule), "_", "-"), in.Plan.MaxFailures,
 		100*in.Plan.Acceptance(0.01), 100*in.Plan.Acceptance(0.05))
-	b.say("A module agrees with the flash list if they differ by no more than its own expanded uncertainty "+
+	d.Say("A module agrees with the flash list if they differ by no more than its own expanded uncertainty "+
 		"and the maker's %g %%, in quadrature. "+
 		"An outlier agrees, but differs from the list as the other modules do not. In the left chart the dashed line is equality.",
 		100*in.FlashUncertainty)
 }
 
-func (b *builder) lotModules(in *lab.Inspection) {
-	b.heading("Modules")
+func listModules(d *document.Document, in *lab.Inspection) {
+	d.Heading("Modules")
 	rows := [][]string{{"Serial number", "Sweeps", "Power at STC (W)", "Limit (W)", "Verdict", "Listed (W)", "Against the list"}}
 	for _, m := range in.Modules {
 		power, u := gum.Round(m.Power.Value, lab.Expanded(m.Power))
@@ -101,12 +105,12 @@ func (b *builder) lotModules(in *lab.Inspection) {
 			serial += " (not drawn)"
 		}
 		rows = append(rows, []string{
-			serial, fmt.Sprint(m.Sweeps), power + " ± " + u, fmt.Sprintf("%.5g", m.Limit), words(string(m.Verdict)),
+			serial, fmt.Sprint(m.Sweeps), power + " ± " + u, fmt.Sprintf("%.5g", m.Limit), wording.Words(string(m.Verdict)),
 			fmt.Sprintf("%.5g", m.Flash), fmt.Sprintf("%+.1f %%, %s", 100*m.Deviation, m.Agreement),
 		})
 	}
 	for _, serial := range in.Unmeasured {
 		rows = append(rows, []string{serial, "0", "–", "–", "no result", "–", "–"})
 	}
-	b.table(rows...)
+	d.Table(rows...)
 }

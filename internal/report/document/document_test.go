@@ -1,4 +1,4 @@
-package report
+package document
 
 import "testing"
 
@@ -9,7 +9,7 @@ func TestNotesHaveNoCodes(t *testing.T) {
 		"Compare string_1 with string_2.":                               "Compare string_1 with string_2.",
 	} {
 		var d Document
-		d.notes([]string{note})
+		d.Notes([]string{note})
 		if got := d.Blocks[0].Text; got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}

@@ -1,4 +1,5 @@
-package report
+// Package chart draws the charts of reports.
+package chart
 
 import (
 	"image/color"
@@ -18,19 +19,19 @@ import (
 
 // Series differ in dashes as well as in these colours, which suit all kinds of colour vision.
 var (
-	blue   = color.RGBA{0x00, 0x5a, 0xa0, 0xff}
-	orange = color.RGBA{0xd5, 0x5e, 0x00, 0xff}
-	grey   = color.RGBA{0x60, 0x60, 0x60, 0xff}
+	Blue   = color.RGBA{0x00, 0x5a, 0xa0, 0xff}
+	Orange = color.RGBA{0xd5, 0x5e, 0x00, 0xff}
+	Grey   = color.RGBA{0x60, 0x60, 0x60, 0xff}
 	faint  = color.RGBA{0xe4, 0xe4, 0xe4, 0xff}
 	pale   = color.RGBA{0xc6, 0xdb, 0xef, 0xff}
 )
 
-var dashed, dotted = []vg.Length{5, 2}, []vg.Length{1, 2}
+var Dashed, Dotted = []vg.Length{5, 2}, []vg.Length{1, 2}
 
 // The size of a row of charts.
-const rowWidth, rowHeight = 180 * vg.Millimeter, 62 * vg.Millimeter
+const RowWidth, RowHeight = 180 * vg.Millimeter, 62 * vg.Millimeter
 
-func newChart(x, y string) *plot.Plot {
+func New(x, y string) *plot.Plot {
 	p := plot.New()
 	sans := font.Font{Typeface: "Liberation", Variant: "Sans", Size: 8}
 	p.X.Label.Text, p.Y.Label.Text = x, y
@@ -62,7 +63,7 @@ func roundTicks(low, high float64) (ticks []plot.Tick) {
 	return ticks
 }
 
-func pairs(x, y []float64) plotter.XYs {
+func Pairs(x, y []float64) plotter.XYs {
 	points := make(plotter.XYs, min(len(x), len(y)))
 	for k := range points {
 		points[k] = plotter.XY{X: x[k], Y: y[k]}
@@ -70,7 +71,7 @@ func pairs(x, y []float64) plotter.XYs {
 	return points
 }
 
-func addLine(p *plot.Plot, name string, points plotter.XYs, c color.Color, dashes ...vg.Length) {
+func AddLine(p *plot.Plot, name string, points plotter.XYs, c color.Color, dashes ...vg.Length) {
 	if len(points) == 0 {
 		return
 	}
@@ -80,59 +81,59 @@ func addLine(p *plot.Plot, name string, points plotter.XYs, c color.Color, dashe
 	}
 }
 
-func addDots(p *plot.Plot, points plotter.XYs) {
+func AddDots(p *plot.Plot, points plotter.XYs) {
 	if len(points) > 0 {
-		p.Add(&plotter.Scatter{XYs: points, GlyphStyle: draw.GlyphStyle{Color: blue, Radius: 1.3, Shape: draw.CircleGlyph{}}})
+		p.Add(&plotter.Scatter{XYs: points, GlyphStyle: draw.GlyphStyle{Color: Blue, Radius: 1.3, Shape: draw.CircleGlyph{}}})
 	}
 }
 
-// band is a line with its expanded uncertainty.
-type band struct{ middle, low, high plotter.XYs }
+// Band is a line with its expanded uncertainty.
+type Band struct{ Middle, Low, High plotter.XYs }
 
-func (b *band) add(x, y, expanded float64) {
-	b.middle = append(b.middle, plotter.XY{X: x, Y: y})
-	b.low = append(b.low, plotter.XY{X: x, Y: y - expanded})
-	b.high = append(b.high, plotter.XY{X: x, Y: y + expanded})
+func (b *Band) Add(x, y, expanded float64) {
+	b.Middle = append(b.Middle, plotter.XY{X: x, Y: y})
+	b.Low = append(b.Low, plotter.XY{X: x, Y: y - expanded})
+	b.High = append(b.High, plotter.XY{X: x, Y: y + expanded})
 }
 
-func (b *band) shade(p *plot.Plot) *plotter.Polygon {
-	back := slices.Clone(b.high)
+func (b *Band) Shade(p *plot.Plot) *plotter.Polygon {
+	back := slices.Clone(b.High)
 	slices.Reverse(back)
-	area := &plotter.Polygon{XYs: []plotter.XYs{slices.Concat(b.low, back)}, Color: pale}
+	area := &plotter.Polygon{XYs: []plotter.XYs{slices.Concat(b.Low, back)}, Color: pale}
 	p.Add(area)
 	return area
 }
 
-func (b *band) draw(p *plot.Plot, name string) {
-	if len(b.middle) > 0 {
-		b.shade(p)
-		addLine(p, name, b.middle, blue)
+func (b *Band) Draw(p *plot.Plot, name string) {
+	if len(b.Middle) > 0 {
+		b.Shade(p)
+		AddLine(p, name, b.Middle, Blue)
 	}
 }
 
-// namedCurve may have no curve.
-type namedCurve struct {
-	name string
+// NamedCurve may have no curve.
+type NamedCurve struct {
+	Name string
 	*pb.Curve
 }
 
-// curveChart draws an I-V curve over the one that it is compared with.
-func curveChart(own, reference namedCurve) *plot.Plot {
-	chart := newChart("Voltage (V)", "Current (A)")
-	addLine(chart, own.name, pairs(own.GetVoltage(), own.GetCurrent()), orange)
-	addLine(chart, reference.name, pairs(reference.GetVoltage(), reference.GetCurrent()), grey, dashed...)
+// Curves draws an I-V curve over the one that it is compared with.
+func Curves(own, reference NamedCurve) *plot.Plot {
+	chart := New("Voltage (V)", "Current (A)")
+	AddLine(chart, own.Name, Pairs(own.GetVoltage(), own.GetCurrent()), Orange)
+	AddLine(chart, reference.Name, Pairs(reference.GetVoltage(), reference.GetCurrent()), Grey, Dashed...)
 	chart.X.Min, chart.Y.Min, chart.Y.Max = 0, 0, 1.05*chart.Y.Max
 	return chart
 }
 
-// dayAxis returns a date's place on a calendar chart: its start in UTC, in seconds since 1970.
-func dayAxis(day string) float64 {
+// DayAxis returns a date's place on a calendar chart: its start in UTC, in seconds since 1970.
+func DayAxis(day string) float64 {
 	t, _ := time.Parse(time.DateOnly, day)
 	return float64(t.Unix())
 }
 
-func newCalendarChart(y string) *plot.Plot {
-	chart := newChart("Day", y)
+func NewCalendar(y string) *plot.Plot {
+	chart := New("Day", y)
 	chart.X.Tick.Marker = plot.TickerFunc(calendarTicks)
 	return chart
 }

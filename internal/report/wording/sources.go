@@ -1,4 +1,4 @@
-package report
+package wording
 
 import (
 	"fmt"
@@ -37,8 +37,8 @@ var sourceTerms = map[string]string{
 	"default": "assumed uncertainty",
 }
 
-// sourceInWords says what a source of uncertainty is, to a reader who does not know its id.
-func sourceInWords(id string) string {
+// SourceInWords says what a source of uncertainty is, to a reader who does not know its id.
+func SourceInWords(id string) string {
 	if fixed, known := fixedSources[id]; known || id == "" {
 		return fixed
 	}
@@ -49,7 +49,7 @@ func sourceInWords(id string) string {
 			if term, known := sourceTerms[part]; known {
 				part = term
 			}
-			terms = append(terms, words(part))
+			terms = append(terms, Words(part))
 		}
 		return strings.Join(terms, ", ")
 	}

@@ -1,4 +1,5 @@
-package report
+// Package commissioning judges the sweeps of a tracer's visit, and reports on them with no server.
+package commissioning
 
 import (
 	"cmp"
@@ -13,13 +14,16 @@ import (
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
 
+	"github.com/ivstream/ivstream/internal/plant/selection"
 	"github.com/ivstream/ivstream/internal/plant/site"
+	"github.com/ivstream/ivstream/internal/report/chart"
+	"github.com/ivstream/ivstream/internal/report/document"
+	"github.com/ivstream/ivstream/internal/report/wording"
 	"github.com/ivstream/ivstream/metrology/gum"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/pv/commission"
 	"github.com/ivstream/ivstream/pv/curve"
 	"github.com/ivstream/ivstream/pv/stc"
-	"github.com/ivstream/ivstream/services/reporting/overview"
 )
 
 // Visit gathers the sweeps of a commissioning, and keeps the one that counts for each device. It needs no server.
@@ -90,7 +94,7 @@ type tested struct {
 
 func (v *Visit) judge() (all []tested) {
 	var sweeps []commission.String
-	for _, id := range slices.SortedFunc(maps.Keys(v.kept), overview.CompareNames) {
+	for _, id := range slices.SortedFunc(maps.Keys(v.kept), selection.CompareNames) {
 		r := v.kept[id].GetResult()
 		d := v.deviceOf(r)
 		s := commission.String{
@@ -144,9 +148,9 @@ func deviation(x float64) string {
 }
 
 // Report returns the commissioning report, and its conclusion in one line.
-func (v *Visit) Report(now time.Time) (d *Document, conclusion string) {
+func (v *Visit) Report(now time.Time) (d *document.Document, conclusion string) {
 	all := v.judge()
-	d = &Document{Title: "Commissioning report", Subtitle: cmp.Or(v.Site.Name, v.Site.ID)}
+	d = &document.Document{Title: "Commissioning report", Subtitle: cmp.Or(v.Site.Name, v.Site.ID)}
 	d.Footer = fmt.Sprintf("Made by ivstream on %s. In the manner of IEC 62446-1; it is no statement of conformity with that standard.",
 		now.Format(time.DateOnly))
 	counts := map[string]int{}
@@ -159,20 +163,20 @@ func (v *Visit) Report(now time.Time) (d *Document, conclusion string) {
 	if n := counts[likeOthers]; n > 0 {
 		conclusion += fmt.Sprintf(" Like their neighbours, but not judged against the datasheet for lack of sensor readings: %d.", n)
 	}
-	d.conclude("%s", conclusion)
+	d.Conclude("%s", conclusion)
 	v.particulars(d, all)
 	v.remarks(d, all, unswept)
 	v.comparisons(d, all)
 	v.readings(d, all)
 	suspectCurves(d, all)
-	d.heading("Tests that a tracer does not make")
+	d.Heading("Tests that a tracer does not make")
 	rows := [][]string{{"Device", "Fuse (A)", "Polarity", "Test voltage (V)", "Insulation + (MΩ)", "Insulation − (MΩ)", "Earth continuity"}}
 	for k := range all {
 		rows = append(rows, []string{all[k].title(), "", "", "", "", "", ""})
 	}
-	d.table(rows...)
-	d.heading("Signatures")
-	d.table([]string{"", "Name", "Date", "Signature"}, []string{"Tested by", v.Tester, "", ""}, []string{"Checked by", "", "", ""},
+	d.Table(rows...)
+	d.Heading("Signatures")
+	d.Table([]string{"", "Name", "Date", "Signature"}, []string{"Tested by", v.Tester, "", ""}, []string{"Checked by", "", "", ""},
 		[]string{"Next test due", "", "", ""})
 	return d, conclusion
 }
@@ -184,7 +188,7 @@ func (v *Visit) clock(r *pb.Result, layout string) string {
 	return timeOf(r).In(cmp.Or(v.Site.Location, time.UTC)).Format(layout)
 }
 
-func (v *Visit) particulars(d *Document, all []tested) {
+func (v *Visit) particulars(d *document.Document, all []tested) {
 	var days, instruments, sensors, types []string
 	for k := range all {
 		device, m := all[k].device, all[k].device.Module
@@ -195,13 +199,14 @@ func (v *Visit) particulars(d *Document, all []tested) {
 		types = append(types, fmt.Sprintf("%s: %.4g W, Voc %.4g V, Isc %.4g A, tolerance %.3g %%",
 			m.ID, m.Pmax.Value, m.Voc.Value, m.Isc.Value, 100*m.Tolerance))
 	}
-	d.facts([]string{"Measured on", listed(distinct(days))}, []string{"Tester", v.Tester},
+	d.Facts([]string{"Measured on", wording.Listed(wording.Distinct(days))}, []string{"Tester", v.Tester},
 		[]string{"Sweeps", fmt.Sprintf("%d of %d devices; the last usable one of each counts", v.sweeps, len(all))},
-		[]string{"Tracers", listed(distinct(instruments))}, []string{"Sensors", cmp.Or(listed(distinct(sensors)), "the tracer's own")},
-		[]string{"Modules", strings.Join(distinct(types), "; ")})
+		[]string{"Tracers", wording.Listed(wording.Distinct(instruments))},
+		[]string{"Sensors", cmp.Or(wording.Listed(wording.Distinct(sensors)), "the tracer's own")},
+		[]string{"Modules", strings.Join(wording.Distinct(types), "; ")})
 }
 
-func (v *Visit) remarks(d *Document, all []tested, unswept []string) {
+func (v *Visit) remarks(d *document.Document, all []tested, unswept []string) {
 	rows := [][]string{{"Device", "Outcome", "Why"}}
 	for k := range all {
 		switch t := &all[k]; t.outcome() {
@@ -212,14 +217,15 @@ func (v *Visit) remarks(d *Document, all []tested, unswept []string) {
 		}
 	}
 	if len(unswept) > 0 {
-		rows = append(rows, []string{listed(v.titles(unswept)), "not swept", "The site file has these, and the files have no sweep of them."})
+		rows = append(rows,
+			[]string{wording.Listed(v.titles(unswept)), "not swept", "The site file has these, and the files have no sweep of them."})
 	}
 	if len(v.unknown) > 0 {
-		rows = append(rows, []string{listed(slices.Sorted(maps.Keys(v.unknown))), "left out", "The site file does not have these names."})
+		rows = append(rows, []string{wording.Listed(slices.Sorted(maps.Keys(v.unknown))), "left out", "The site file does not have these names."})
 	}
 	if len(rows) > 1 {
-		d.heading("What needs a look")
-		d.table(rows...)
+		d.Heading("What needs a look")
+		d.Table(rows...)
 	}
 }
 
@@ -232,9 +238,9 @@ func (v *Visit) titles(ids []string) []string {
 	return titles
 }
 
-func (v *Visit) comparisons(d *Document, all []tested) {
-	d.heading("Against the datasheet and the neighbours")
-	d.say("Each figure is a deviation in %% at STC: first from the datasheet, then from the median of the neighbours. Voc and Isc should lie "+
+func (v *Visit) comparisons(d *document.Document, all []tested) {
+	d.Heading("Against the datasheet and the neighbours")
+	d.Say("Each figure is a deviation in %% at STC: first from the datasheet, then from the median of the neighbours. Voc and Isc should lie "+
 		"within %.0f %% of both. Pmax should lie within that of the neighbours, and within the tolerance of the datasheet. "+
 		"Against the datasheet a string fails only by more than the expanded uncertainty, "+
 		"which is mostly the sensors' and cancels between neighbours. Soiling counts as a loss. "+
@@ -249,7 +255,7 @@ func (v *Visit) comparisons(d *Document, all []tested) {
 		}
 		rows = append(rows, []string{
 			t.title() + star, deviation(t.Voc.Expected), deviation(t.Voc.Neighbours), deviation(t.Isc.Expected), deviation(t.Isc.Neighbours),
-			deviation(t.Pmax.Expected), deviation(t.Pmax.Neighbours), cmp.Or(words(string(t.Pmax.Verdict)), "–"), t.outcome(),
+			deviation(t.Pmax.Expected), deviation(t.Pmax.Neighbours), cmp.Or(wording.Words(string(t.Pmax.Verdict)), "–"), t.outcome(),
 		})
 		if !math.IsNaN(t.Voc.Neighbours + t.Pmax.Neighbours) {
 			volts = append(volts, plotter.XY{X: float64(k + 1), Y: 100 * t.Voc.Neighbours})
@@ -257,22 +263,22 @@ func (v *Visit) comparisons(d *Document, all []tested) {
 		}
 	}
 	if len(volts) > 0 {
-		d.charts(agreementChart("Voc", volts), agreementChart("Pmax", watts))
+		d.Charts(agreementChart("Voc", volts), agreementChart("Pmax", watts))
 	}
-	d.table(rows...)
+	d.Table(rows...)
 }
 
 func agreementChart(name string, points plotter.XYs) *plot.Plot {
-	chart := newChart("Devices, in the table's order", name+" against the neighbours (%)")
+	p := chart.New("Devices, in the table's order", name+" against the neighbours (%)")
 	for _, limit := range []float64{-100 * commission.Agreement, 100 * commission.Agreement} {
-		addLine(chart, "", plotter.XYs{{Y: limit}, {X: points[len(points)-1].X + 1, Y: limit}}, orange, dashed...)
+		chart.AddLine(p, "", plotter.XYs{{Y: limit}, {X: points[len(points)-1].X + 1, Y: limit}}, chart.Orange, chart.Dashed...)
 	}
-	addDots(chart, points)
-	chart.Y.Min, chart.Y.Max = chart.Y.Min-1, chart.Y.Max+1
-	return chart
+	chart.AddDots(p, points)
+	p.Y.Min, p.Y.Max = p.Y.Min-1, p.Y.Max+1
+	return p
 }
 
-func (v *Visit) readings(d *Document, all []tested) {
+func (v *Visit) readings(d *document.Document, all []tested) {
 	rows := [][]string{{"Device", "Location", "Modules", "Time", "G (W/m²)", "Cell (°C)",
 		"Voc (V)", "Isc (A)", "Pmax at STC (k=2)", "Rated (W)"}}
 	for k := range all {
@@ -282,27 +288,28 @@ func (v *Visit) readings(d *Document, all []tested) {
 		}
 		rows = append(rows, []string{
 			t.title(), t.device.Location, fmt.Sprintf("%d × %d", t.device.Series, t.device.Parallel), v.clock(r, "15:04"),
-			number(r.Irradiance, "%.0f"), number(r.CellTemperature, "%.1f"), digits(r.Voc), digits(r.Isc), power,
+			wording.Number(r.Irradiance, "%.0f"), wording.Number(r.CellTemperature, "%.1f"), wording.Digits(r.Voc), wording.Digits(r.Isc), power,
 			fmt.Sprintf("%.0f", t.device.Nameplate()),
 		})
 	}
-	d.heading("Readings")
-	d.table(rows...)
+	d.Heading("Readings")
+	d.Table(rows...)
 }
 
 // suspectCurves draws the first devices that need a look, over what the datasheet gives in the same conditions.
-func suspectCurves(d *Document, all []tested) {
+func suspectCurves(d *document.Document, all []tested) {
 	const mostCurves = 12
 	var charts []*plot.Plot
 	for k := range all {
 		if t := &all[k]; len(t.doubts) > 0 && len(t.GetMeasured().GetVoltage()) > 0 && len(charts) < mostCurves {
-			charts = append(charts, curveChart(namedCurve{t.title(), t.GetMeasured()}, namedCurve{"Datasheet", t.GetExpected()}))
+			charts = append(charts, chart.Curves(chart.NamedCurve{Name: t.title(), Curve: t.GetMeasured()},
+				chart.NamedCurve{Name: "Datasheet", Curve: t.GetExpected()}))
 		}
 	}
 	if len(charts) > 0 {
-		d.heading("Curves of the devices to check, as measured")
+		d.Heading("Curves of the devices to check, as measured")
 	}
 	for row := range slices.Chunk(charts, 3) {
-		d.charts(row...)
+		d.Charts(row...)
 	}
 }

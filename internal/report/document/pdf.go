@@ -1,4 +1,4 @@
-package report
+package document
 
 import (
 	"bytes"
@@ -14,6 +14,8 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgimg"
+
+	"github.com/ivstream/ivstream/internal/report/chart"
 )
 
 // The page, in mm.
@@ -107,7 +109,7 @@ func layOut(d *Document, pages, breakBefore int) *sheet {
 func leastHeight(b Block) float64 {
 	switch {
 	case b.Charts != nil || b.Pictures != nil:
-		return float64(rowHeight / vg.Millimeter)
+		return float64(chart.RowHeight / vg.Millimeter)
 	case b.Table != nil && len(b.Table) <= 18:
 		return float64(len(b.Table)) * (lineHeight + 2*cellPadding)
 	}
@@ -229,7 +231,7 @@ func (s *sheet) picture(png []byte, x, width, height float64) {
 }
 
 func (s *sheet) chartRow(b Block) {
-	height := float64(rowHeight / vg.Millimeter)
+	height := float64(chart.RowHeight / vg.Millimeter)
 	s.need(height)
 	if !s.draft {
 		s.SetError(b.freeze())
@@ -243,9 +245,9 @@ func (s *sheet) chartRow(b Block) {
 
 // freeze turns a block's charts into pictures.
 func (b *Block) freeze() error {
-	for _, chart := range b.Charts {
-		canvas := vgimg.NewWith(vgimg.UseWH(rowWidth/vg.Length(len(b.Charts)), rowHeight), vgimg.UseDPI(250))
-		chart.Draw(draw.Crop(draw.New(canvas), 2, -8, 2, -4))
+	for _, p := range b.Charts {
+		canvas := vgimg.NewWith(vgimg.UseWH(chart.RowWidth/vg.Length(len(b.Charts)), chart.RowHeight), vgimg.UseDPI(250))
+		p.Draw(draw.Crop(draw.New(canvas), 2, -8, 2, -4))
 		var png bytes.Buffer
 		if _, err := (vgimg.PngCanvas{Canvas: canvas}).WriteTo(&png); err != nil {
 			return err

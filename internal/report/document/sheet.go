@@ -1,4 +1,4 @@
-package report
+package document
 
 import (
 	"encoding/csv"
@@ -13,21 +13,24 @@ import (
 	"github.com/ivstream/ivstream/internal/render/flat"
 )
 
+// Worklist is the kind of report that also has a Sheet.
+const Worklist = "worklist"
+
 // Cell is a number or, if that is nil, a text.
 type Cell struct {
 	Number *float64
 	Text   string
 }
 
-func texts(all ...string) (cells []Cell) {
+func Texts(all ...string) (cells []Cell) {
 	for _, text := range all {
 		cells = append(cells, Cell{Text: text})
 	}
 	return cells
 }
 
-// rounded returns a cell that is empty for nil.
-func rounded(x *float64, decimals int) Cell {
+// Rounded returns a cell that is empty for nil.
+func Rounded(x *float64, decimals int) Cell {
 	if x == nil {
 		return Cell{}
 	}

@@ -1,4 +1,4 @@
-package report
+package document
 
 import (
 	"bytes"
@@ -11,6 +11,8 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgsvg"
+
+	"github.com/ivstream/ivstream/internal/report/chart"
 )
 
 //go:embed page.html
@@ -21,9 +23,9 @@ var page = template.Must(template.New("report").Funcs(template.FuncMap{"svg": sv
 func writeHTML(w io.Writer, d *Document) error { return page.Execute(w, d) }
 
 // svgURL returns one of a row's charts as a data URL, so that the page needs no other file.
-func svgURL(chart *plot.Plot, row []*plot.Plot) (template.URL, error) {
-	canvas := vgsvg.New(rowWidth/vg.Length(len(row)), rowHeight)
-	chart.Draw(draw.Crop(draw.New(canvas), 2, -8, 2, -4))
+func svgURL(p *plot.Plot, row []*plot.Plot) (template.URL, error) {
+	canvas := vgsvg.New(chart.RowWidth/vg.Length(len(row)), chart.RowHeight)
+	p.Draw(draw.Crop(draw.New(canvas), 2, -8, 2, -4))
 	var svg bytes.Buffer
 	_, err := canvas.WriteTo(&svg)
 	return template.URL("data:image/svg+xml;base64," + base64.StdEncoding.EncodeToString(svg.Bytes())), err
