@@ -299,13 +299,11 @@ func TestRetractingAfterRawDataHasExpired(t *testing.T) {
 	})
 	wantSweeps := func(days string) {
 		t.Helper()
-		eventually(t, "the days to have these sweeps: "+days, func() bool {
-			return s.cells("SELECT arrayStringConcat(sumMap([toDate(time)], [1]).2, ' ') FROM ivstream.results") == days &&
-				s.cells("SELECT arrayStringConcat(sumMap([day], [sweeps]).2, ' ') FROM ivstream.daily") == days
-		})
+		s.wantCells(`SELECT arrayStringConcat(sumMap([toDayOfMonth(time)], [1]).2, ' ') FROM ivstream.results`, days)
+		s.wantCells("SELECT arrayStringConcat(sumMap([day], [sweeps]).2, ' ') FROM ivstream.daily", days)
 	}
 
-	byImport := []string{"retract", "--import", ofSecond, "--reason", "wrong file"}
+	byImport := []string{"retract", "--import", ofSecond, "--reason", "wrong file", "--wait"}
 	contains(t, s.do(byImport...), "10 sweeps")
 	wantSweeps("10 10")
 	s.run("retract", "--device", "a", "--from", second, "--until", third, "--reason", "again").fails(t, 1, "retracted already")
@@ -317,7 +315,7 @@ func TestRetractingAfterRawDataHasExpired(t *testing.T) {
 	s.imported("p", "--device", "channel-1", "--replace", on(first, 1), benchFrames(t, first, "poa", 0))
 	wantSweeps("10 10 10")
 	s.wantCells("SELECT uniqExact(round(isc)) FROM ivstream.results WHERE toHour(time) = 13", "1")
-	contains(t, s.do("retract", "--device", "a", "--from", third+"T12:00", "--reason", "clamp"), "4 sweeps")
+	contains(t, s.do("retract", "--device", "a", "--from", third+"T12:00", "--reason", "clamp", "--wait"), "4 sweeps")
 	wantSweeps("10 10 6")
 }
 
