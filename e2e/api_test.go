@@ -16,6 +16,8 @@ import (
 	"golang.org/x/exp/apidiff"
 	"golang.org/x/tools/go/gcexportdata"
 	"golang.org/x/tools/go/packages"
+
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 )
 
 // releasedAPI has a file for each release, with the types of its importable packages.
@@ -116,6 +118,7 @@ func readAPI(t *testing.T, path string) (all []*types.Package) {
 }
 
 func TestReleasedGoAPIStillWorks(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	current := importable(t, "..")
 	if *saveAPI != "" {

@@ -10,12 +10,14 @@ import (
 	"time"
 
 	"github.com/ivstream/ivstream/internal/storage/store"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/services/reporting/summary"
 )
 
 // TestBenchCommand checks that a small run completes. The command itself checks its results; no figure is judged here.
 func TestBenchCommand(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	const small = "bench --devices 50 --sweeps 1000 --rate 50 --latency-for 1s"
 	benchFigures(t, small)

@@ -16,6 +16,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/sim/simulate"
 	"github.com/ivstream/ivstream/internal/storage/damage"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -173,6 +174,7 @@ type drill struct {
 }
 
 func TestCheckFindsAndRepairsDamageInEveryTable(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	d := drill{server: up(t), backup: filepath.Join(t.TempDir(), "backup"), live: steadyPlant("live", 2)}
 	d.fillEveryTable(t)

@@ -17,6 +17,7 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2"
 
 	"github.com/ivstream/ivstream/internal/ingest/sender"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 )
 
 // longAnswer is more than any buffer between the engine and a client holds.
@@ -79,6 +80,7 @@ func mistyped(t *testing.T, address string) string {
 }
 
 func TestTheEngineSurvivesItsClients(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	s, plant := up(t), steadyPlant("p", 3)
 	s.applyPlant(plant)

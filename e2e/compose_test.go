@@ -20,6 +20,7 @@ import (
 	reflection "google.golang.org/grpc/reflection/grpc_reflection_v1"
 
 	"github.com/ivstream/ivstream/internal/ingest/sender"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -96,6 +97,7 @@ const everyResult = "SELECT * FROM ivstream.revisions ORDER BY sweep_id, revisio
 
 // TestComposeInstallation moves an embedded store to the Compose file's installation, and operates that.
 func TestComposeInstallation(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	otlp, plant := newCollector(t), steadyPlant("p", 6)
 	m := loadCompose(t)

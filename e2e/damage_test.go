@@ -16,6 +16,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/ingest/sender"
 	"github.com/ivstream/ivstream/internal/storage/store"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -92,6 +93,7 @@ func (s *server) crash() {
 }
 
 func TestLostRawMessagesAreNamed(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	s, plant := up(t), steadyPlant("p", 3)
 	s.applyPlant(plant)
@@ -131,6 +133,7 @@ func TestLostRawMessagesAreNamed(t *testing.T) {
 }
 
 func TestDamagedRegistry(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	s, plant := up(t), steadyPlant("p", 3)
 	s.applyPlant(plant)
@@ -239,6 +242,7 @@ func TestLostDatabaseIsNamed(t *testing.T) {
 
 // TestDamagedBookkeeping cuts the files of JetStream that hold no message.
 func TestDamagedBookkeeping(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	s, plant := up(t), steadyPlant("p", 3)
 	s.applyPlant(plant)
@@ -255,6 +259,7 @@ func TestDamagedBookkeeping(t *testing.T) {
 }
 
 func TestFullDisk(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	const size = 200 << 20
 	s, filler := upOnSmallDisk(t, size)
@@ -291,6 +296,7 @@ func TestFullDisk(t *testing.T) {
 }
 
 func TestBackupBesideASender(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	s, plant := up(t), steadyPlant("p", 20)
 	s.applyPlant(plant)

@@ -16,6 +16,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/sim/simulate"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -110,6 +111,7 @@ func confirm(ctx context.Context, conns []*grpc.ClientConn, r *pb.SubmitRequest)
 
 // TestNoLossUnderFaults runs the kustomization's installation, with two replicas of each service.
 func TestNoLossUnderFaults(t *testing.T) {
+	testenv.Trial(t)
 	plant := simulate.NewPlant(simulate.Config{Site: "p", Seed: *faultSeed, Strings: faultStrings, Sky: simulate.Steady, Sampling: simulate.Sampling{Points: 32, Quantise: true}})
 	site, minutes := write(t, "site.yaml", string(plant.SiteYAML())), faultMinutes**faultRounds
 	// Every column but those that tell the path by which a result was reached.

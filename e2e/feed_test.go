@@ -16,6 +16,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/ivstream/ivstream/internal/sim/simulate"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -133,6 +134,7 @@ func revisions(t *testing.T, s *server) map[string]func(*server) {
 }
 
 func TestACopyThatFollowsTheFeedEqualsTheView(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	replicas, rng := twins(t), rand.New(rand.NewPCG(*faultSeed, 0))
 	anyReplica := func() *server { return replicas[rng.IntN(len(replicas))] }

@@ -106,6 +106,7 @@ func TestNISTSweepsBeforeTheirSensors(t *testing.T) {
 }
 
 func TestSandiaSurvivesSIGKILL(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	site, sweeps := testenv.Shared(t, "data/sandia/site.yaml"), testenv.Shared(t, "data/sandia/sweeps.csv")
 	s := up(t)

@@ -40,6 +40,7 @@ func bulkySiteFile(t *testing.T) string {
 }
 
 func TestStartsOverWhenNATSDoesNotStop(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	const size = 100 << 20
 	s, filler := upOnSmallDisk(t, size)

@@ -97,6 +97,7 @@ func (s *server) checkScadaHealth(t *testing.T, scada string) {
 }
 
 func TestHealthOfTheSharedCases(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	s, cases := up(t), func(name string) string { return testenv.Shared(t, "cases/"+name) }
 
@@ -134,6 +135,7 @@ func TestHealthOfTheSharedCases(t *testing.T) {
 
 // NREL measured the soiling of a module beside this one. The second site has only what an inverter would log.
 func TestTheSoilingAtGoldenHoldsNRELsValue(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	read := func(name string) string {
 		return string(must(os.ReadFile(testenv.Shared(t, "data/nrel/golden/"+name)))(t))

@@ -61,6 +61,7 @@ func splitSweeps(t testing.TB, path, day string) (before, after string) {
 }
 
 func TestHealthOfTheSharedPlant(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	var truth plantTruth
 	if err := json.Unmarshal(must(os.ReadFile(testenv.Shared(t, "data/plant/truth.json")))(t), &truth); err != nil {

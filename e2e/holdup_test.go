@@ -8,6 +8,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/sim/simulate"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 )
 
 // laneMate returns the id of another site whose jobs queue with a site's.
@@ -49,6 +50,7 @@ const recalibrated = "has(certificates, 'NEW')"
 
 // Nobody runs a check here: the services meet the damage in their own work.
 func TestDamageThatWorkMeetsHoldsUpNoSite(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	for _, table := range []string{"result_rows", "sweep_rows"} {
 		s, plant, mate := upWithLaneMates(t)
@@ -94,6 +96,7 @@ func TestNoBackupOfDamagedDataIsCalledGood(t *testing.T) {
 
 // A constraint stands for any reason that ClickHouse may have to refuse the work of one site.
 func TestARepeatingFailureIsNamedAndPassed(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	s, plant, mate := upWithLaneMates(t)
 	s.submit(rounds(mate, 0, 2))

@@ -12,6 +12,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/ingest/sender"
 	"github.com/ivstream/ivstream/internal/sim/simulate"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -51,6 +52,7 @@ func TestBadInputIsNamedAndStopsNothing(t *testing.T) {
 
 // TestArrivalOrderDoesNotMatter sends the same site, frames and sweeps in each order, as sites of their own.
 func TestArrivalOrderDoesNotMatter(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	s := up(t)
 	orders := []string{"site frames sweeps", "site sweeps frames", "sweeps frames site", "frames sweeps site", "sweeps site frames"}
@@ -156,6 +158,7 @@ func TestReplayAfterAChangedCoefficient(t *testing.T) {
 }
 
 func TestLongReplaySurvivesSIGKILLBesideLiveData(t *testing.T) {
+	testenv.Trial(t)
 	s, plant := up(t), steadyPlant("p", 250)
 	s.applyPlant(plant)
 	s.submit(rounds(plant, 0, 70), rounds(plant, 70, 140))
@@ -179,6 +182,7 @@ func oscilloscopeSweep(plant *simulate.Plant, points int) *pb.SubmitRequest {
 }
 
 func TestMillionPointSweep(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	s, plant := up(t), steadyPlant("p", 1)
 	s.applyPlant(plant)

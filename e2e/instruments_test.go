@@ -10,6 +10,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/sim/rig"
 	"github.com/ivstream/ivstream/internal/sim/simulate"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -47,6 +48,7 @@ func awaitDischarged(t *testing.T, b *rig.Bench) {
 }
 
 func TestACampaignOfFiftyTracers(t *testing.T) {
+	testenv.Trial(t)
 	b := startBench(t, rig.Config{Plant: simulate.Config{Sky: simulate.Steady, Exact: true}, Tracers: 50, Twins: 1, SourceMeters: 1, Loads: 1})
 	s := up(t)
 	s.do("apply", write(t, "site.yaml", b.SiteYAML()))

@@ -70,6 +70,7 @@ func (c cluster) kubectl(input string, args ...string) (string, error) {
 }
 
 func TestKubernetesAdmitsTheManifests(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	c := startCluster(t)
 	must(c.kubectl("", "apply", "--validate=strict", "-k", "../deploy/k8s"))(t)

@@ -20,6 +20,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/platform/auth"
 	"github.com/ivstream/ivstream/internal/platform/host"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -103,6 +104,7 @@ func TestMutualTLS(t *testing.T) {
 
 // The embedded engine has no TLS port, so a relay in front of it ends the TLS.
 func TestMutualTLSToOutsideServers(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	cert, key := selfSigned(t, "server")
 	clientCert, clientKey := selfSigned(t, "client")

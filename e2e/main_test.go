@@ -29,9 +29,9 @@ func runTests(m *testing.M) int {
 	}
 	defer os.RemoveAll(dir)
 	binary = filepath.Join(dir, "ivstream")
-	// With -trimpath the binary does not know where the checkout is, so it cannot lean on it.
-	install := exec.Command("go", "install", "-trimpath", "./cmd/ivstream")
-	install.Dir, install.Env = "..", append(os.Environ(), "GOWORK=off", "CGO_ENABLED=0", "GOBIN="+dir)
+	// Other settings than the tests' own would compile everything a second time. .ci/run gives both those of a release.
+	install := exec.Command("go", "install", "./cmd/ivstream")
+	install.Dir, install.Env = "..", append(os.Environ(), "GOWORK=off", "GOBIN="+dir)
 	if output, err := install.CombinedOutput(); err != nil {
 		fmt.Fprintf(os.Stderr, "go install: %v\n%s", err, output)
 		return 1

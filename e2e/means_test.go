@@ -61,6 +61,7 @@ func TestFewDegreesOfFreedomGiveOneAnswer(t *testing.T) {
 }
 
 func TestNoTwoMonthsOfARealModuleDiffer(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	data := testenv.Shared(t, "data/nrel/hit-clear-days") + "/"
 	starts := regexp.MustCompile(`20\d\d-\d\d`).FindAllString(string(must(os.ReadFile(data+"sweeps.csv"))(t)), -1)

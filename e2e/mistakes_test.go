@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -108,6 +109,7 @@ func (s *server) sameAs(site, clean string) {
 }
 
 func TestEachSlipIsPutRightWithOneCommand(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	s := up(t)
 	day := usualSweeps.day
@@ -320,6 +322,7 @@ func TestRetractingAfterRawDataHasExpired(t *testing.T) {
 }
 
 func TestAReplacementSurvivesKills(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	s := up(t)
 	sweeps, frames := usualSweeps.file(t), benchFrames(t, usualSweeps.day, "poa", 0)

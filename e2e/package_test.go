@@ -30,6 +30,7 @@ func tool(t *testing.T, dir string, args ...string) string {
 }
 
 func TestPackagesRunWithoutGoOrNpm(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	if runtime.GOOS != "linux" || runtime.GOARCH != "amd64" {
 		t.Skip("packages are built on Linux x86-64")

@@ -10,10 +10,13 @@ import (
 	"testing"
 
 	"golang.org/x/tools/go/packages"
+
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 )
 
 // Compiling for another system takes minutes. Checking the types of our own code against the libraries' declarations takes seconds.
 func TestOurCodeTypeChecksOnOtherSystems(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	root := must(filepath.Abs(".."))(t)
 	parse := func(files *token.FileSet, name string, source []byte) (*ast.File, error) {

@@ -103,13 +103,16 @@ func must[T any](value T, err error) func(testing.TB) T {
 	}
 }
 
-// eventually waits until done reports true.
+// eventually waits until done reports true. A look often starts a process and a query, so they grow rarer as the wait goes on.
 func eventually(t testing.TB, what string, done func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); !done(); time.Sleep(50 * time.Millisecond) {
-		if time.Now().After(deadline) {
+	const shortestPause, longestPause = 50 * time.Millisecond, time.Second
+	for began := time.Now(); !done(); {
+		waited := time.Since(began)
+		if waited > patience {
 			t.Fatalf("gave up waiting for %s", what)
 		}
+		time.Sleep(min(max(waited/10, shortestPause), longestPause))
 	}
 }
 

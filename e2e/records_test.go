@@ -80,6 +80,7 @@ func (s *server) applyLogged(l *simulate.Logged) {
 }
 
 func TestRecordsGiveTheSameViewsHoweverTheyArrive(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	const days = 20
 	s, clean := up(t), loggedPlant("clean", usualEvents...)
@@ -163,6 +164,7 @@ func TestRecordsGiveTheSameViewsHoweverTheyArrive(t *testing.T) {
 }
 
 func TestRecordsSurviveKillsDuringAnImport(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	s := up(t)
 	table := write(t, "logger.csv", loggedPlant("", usualEvents...).CSV(0, 200))
@@ -217,6 +219,7 @@ func (truth scadaTruth) sum(kind string) (kWh float64) {
 }
 
 func TestTheEnergyAndHealthOfSharedPlants(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	s, scada := up(t), testenv.Shared(t, "data/scada")
 	truth := lines[scadaTruth](t, strings.ReplaceAll(string(must(os.ReadFile(filepath.Join(scada, "truth.json")))(t)), "\n", ""))[0]

@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 )
 
 func examplePath(t *testing.T, name string) string {
@@ -51,6 +53,7 @@ func TestAQuickLookAndADraftNeedNoSiteFile(t *testing.T) {
 }
 
 func TestFortyThousandDevicesApplyFromATable(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	s, folder := up(t), t.TempDir()
 	var table strings.Builder

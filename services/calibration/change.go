@@ -3,7 +3,6 @@ package calibration
 import (
 	"context"
 	"errors"
-	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -85,7 +84,7 @@ func (e edit) compile(next *pb.Registry, current *registry.Version) (*registry.V
 
 // awaitViews lets the caller's next selection see a change. The change is stored whether or not the views follow in time.
 func (s *Service) awaitViews(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
+	ctx, cancel := context.WithTimeout(ctx, s.viewsPatience)
 	defer cancel()
 	_ = s.Bus.AwaitStored(ctx, bus.RegistryToCalibration)
 }

@@ -3,6 +3,7 @@ package calibration
 
 import (
 	"context"
+	"time"
 
 	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/service"
@@ -15,11 +16,13 @@ type Service struct {
 	pb.UnimplementedCalibrationServiceServer
 	service.Deps
 	sensors *sensors.Server
+	// viewsPatience is how long a change waits for the views to show it.
+	viewsPatience time.Duration
 }
 
 // New registers the service on its host.
 func New(deps service.Deps) *Service {
-	s := &Service{Deps: deps, sensors: sensors.Register(deps)}
+	s := &Service{Deps: deps, sensors: sensors.Register(deps), viewsPatience: 10 * time.Second}
 	pb.RegisterCalibrationServiceServer(deps.Host.GRPC, s)
 	pb.RegisterLedgerServiceServer(deps.Host.GRPC, ledgerServer{service: s})
 	pb.RegisterPlantServiceServer(deps.Host.GRPC, plantServer{service: s})

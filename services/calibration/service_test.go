@@ -42,6 +42,7 @@ func withExample(t *testing.T) *Service {
 		return nil
 	}
 	s := New(deps)
+	s.viewsPatience = 0 // no view follows until the service runs
 	_, err := s.Apply(t.Context(), &pb.ApplyRequest{Text: testservice.ExampleSite(t)})
 	check(t, err)
 	return s

@@ -1,4 +1,4 @@
-// Package testenv finds what tests need from outside the repository.
+// Package testenv finds what tests need from outside the repository, and says whether the long trials run.
 package testenv
 
 import (
@@ -44,4 +44,12 @@ func Missing(t testing.TB, what string) {
 		t.Fatalf("%s is absent, and CI requires it", what)
 	}
 	t.Skipf("%s is absent", what)
+}
+
+// Trial marks a test as a long trial, which is skipped unless IVSTREAM_TRIALS=1.
+func Trial(t testing.TB) {
+	t.Helper()
+	if os.Getenv("IVSTREAM_TRIALS") != "1" {
+		t.Skip("this is a long trial: set IVSTREAM_TRIALS=1 to run it, as .ci/run does")
+	}
 }
