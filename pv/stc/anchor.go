@@ -102,44 +102,38 @@ type anchoring struct {
 	once sync.Once
 	Anchor
 	// sensed says that some sweep had its sensors' readings.
-	sensed       bool
-	certificates []string
-	expired      bool
-	depends      dependence
+	sensed bool
+	notes  notes
 }
 
-// findAnchor sets the model's anchor, or says why there is none.
-func (j *job) findAnchor() {
-	key := anchorKey{setup: j.setup, irradiance: j.IrradianceSource, temperature: j.TemperatureSource}
-	if g := j.options.Irradiance; g != nil {
+// findAnchor returns the anchor of a sweep's period, or notes why there is none. device has the coefficients.
+func findAnchor(t *task, device *side, n *notes) Anchor {
+	key := anchorKey{setup: t.setup, irradiance: t.irradianceSource, temperature: t.temperatureSource}
+	if g := t.options.Irradiance; g != nil {
 		key.manual.G = *g
 	}
-	if t := j.options.Temperature; t != nil {
-		key.manual.T = *t
+	if temperature := t.options.Temperature; temperature != nil {
+		key.manual.T = *temperature
 	}
 	var period span
-	if j.sweep.Time.IsZero() {
-		key.file = j.sweep.File
+	if t.sweep.Time.IsZero() {
+		key.file = t.sweep.File
 	} else {
-		period = j.setup.anchorPeriod(j.sweep.Time)
+		period = t.setup.anchorPeriod(t.sweep.Time)
 	}
 	key.from = micros(period.from)
-	a := j.options.Log.anchoring(key)
-	a.once.Do(func() { j.searchAnchor(a, period) })
-	j.Anchor = a.Anchor
-	j.depends.inherit(&a.depends)
-	for _, number := range a.certificates {
-		addOnce(&j.certificates, number)
-	}
-	j.warn(CertificateExpired, a.expired)
-	j.warn(AnchoredConditions, true)
-	open := !j.options.Now.IsZero() && j.options.Now.Before(period.until)
+	a := t.options.Log.anchoring(key)
+	a.once.Do(func() { a.search(t, device, period) })
+	n.adopt(&a.notes)
+	n.warn(AnchoredConditions, true)
+	open := !t.options.Now.IsZero() && t.options.Now.Before(period.until)
 	if open {
-		j.due = period.until
+		n.due = period.until
 	}
-	j.warn(AnchorProvisional, open)
-	j.wait(NoAnchor, a.Sweeps == 0 && (open || !a.sensed))
-	j.reject(NoAnchor, a.Sweeps == 0 && !open && a.sensed)
+	n.warn(AnchorProvisional, open)
+	n.wait(NoAnchor, a.Sweeps == 0 && (open || !a.sensed))
+	n.reject(NoAnchor, a.Sweeps == 0 && !open && a.sensed)
+	return a.Anchor
 }
 
 // steadySweep is what an anchor takes from one sweep.
@@ -148,64 +142,63 @@ type steadySweep struct {
 	at translate.Conditions
 }
 
-func (j *job) searchAnchor(a *anchoring, period span) {
-	from, until := micros(period.from), micros(period.until)
-	a.depends.add(&a.depends.devices, j.setup.ID, from, until)
-	sweeps := j.options.Log.sweepsWithin(j.setup.ID, from, until)
-	if j.sweep.Time.IsZero() {
-		sweeps = slices.DeleteFunc(slices.Clone(sweeps), func(s *Sweep) bool { return s.File != j.sweep.File })
+func (a *anchoring) search(t *task, device *side, period span) {
+	from, until, depends := micros(period.from), micros(period.until), &a.notes.depends
+	depends.add(&depends.devices, t.setup.ID, from, until)
+	sweeps := t.options.Log.sweepsWithin(t.setup.ID, from, until)
+	if t.sweep.Time.IsZero() {
+		sweeps = slices.DeleteFunc(slices.Clone(sweeps), func(s *Sweep) bool { return s.File != t.sweep.File })
 	}
 	if len(sweeps) == 0 {
-		sweeps = []*Sweep{j.sweep}
+		sweeps = []*Sweep{t.sweep}
 	}
-	o := j.options
-	o.IrradianceSource, o.TemperatureSource = j.IrradianceSource.behind(), j.TemperatureSource.behind()
+	o, w := t.options, borrowWorkspace()
+	defer w.release()
+	o.IrradianceSource, o.TemperatureSource = t.irradianceSource.behind(), t.temperatureSource.behind()
 	var steady []steadySweep
 	for _, s := range thin(sweeps, mostAnchorSweeps) {
-		other := j.companion(s, j.setup, o)
-		other.anchoring = true
-		other.prepare()
-		a.depends.inherit(&other.depends)
-		a.sensed = a.sensed || other.Stage == Conditioned
-		if other.steady() {
-			steady = append(steady, other.steadySweep())
-			for _, number := range other.certificates {
-				addOnce(&a.certificates, number)
-			}
-			a.expired = a.expired || slices.Contains(other.warnings, CertificateExpired)
+		other, its := t.companion(s, t.setup, o)
+		other.forAnchor = true
+		p := prepare(&other, w, &its)
+		depends.inherit(&its.depends)
+		a.sensed = a.sensed || p.conditioning.Stage == Conditioned
+		if its.usable() && p.isSteady() {
+			steady = append(steady, p.steadySweep())
+			a.notes.adopt(&its)
 		}
-		other.end()
 	}
 	if len(steady) > 0 {
-		a.Anchor = j.anchorOn(steady)
+		a.Anchor = anchorOn(steady, device)
 	}
 }
 
-// steady reports whether the sensors can be trusted to have seen what the device saw.
-func (j *job) steady() bool {
-	return j.usable() && j.Stage == Conditioned && j.hasIsc() && j.hasVoc() && j.steps == 0 &&
-		j.change <= steadyChange && j.at.G >= leastAnchorLight && !slices.Contains(j.warnings, CloudSuspected) &&
-		!j.curve.Flaws.Has(curve.ChangingLight)
+// isSteady reports whether the sensors can be trusted to have seen what the device saw.
+func (p *prepared) isSteady() bool {
+	m, c := &p.measurement, &p.conditioning
+	isSound := m.hasEnds() && p.shape.steps == 0 && !m.flaws.Has(curve.ChangingLight)
+	isClear := p.readings.irradiance.change <= steadyChange && c.at.G >= leastAnchorLight && !c.cloudSuspected
+	return c.Stage == Conditioned && isSound && isClear
 }
 
-func (j *job) steadySweep() steadySweep {
-	s := steadySweep{j.Test, j.at}
-	s.Sensed.T = j.at.T
-	s.UTiming.G = math.Hypot(s.UTiming.G, j.UCloud*s.Sensed.G)
-	if !j.IrradianceSource.measured() {
-		s.Sensed.G = j.at.G
+func (p *prepared) steadySweep() steadySweep {
+	c := &p.conditioning
+	s := steadySweep{p.observation(), c.at}
+	s.Sensed.T = c.at.T
+	s.UTiming.G = math.Hypot(s.UTiming.G, c.UCloud*s.Sensed.G)
+	if !c.IrradianceSource.measured() {
+		s.Sensed.G = c.at.G
 	}
 	return s
 }
 
 // anchorOn returns the anchor of one or more steady sweeps.
-func (j *job) anchorOn(steady []steadySweep) Anchor {
+func anchorOn(steady []steadySweep, device *side) Anchor {
 	slices.SortStableFunc(steady, func(a, b steadySweep) int { return cmp.Compare(a.at.G, b.at.G) })
 	least := brightShare * steady[len(steady)-1].at.G
 	steady = slices.DeleteFunc(steady, func(s steadySweep) bool { return s.at.G < least })
 	isc, voc := make([]float64, len(steady)), make([]float64, len(steady))
 	for k := range steady {
-		isc[k], voc[k] = j.estimate.test.ratingBy(steady[k].KeyPoints, steady[k].at)
+		isc[k], voc[k] = device.ratingBy(steady[k].KeyPoints, steady[k].at)
 	}
 	middle := len(steady) / 2
 	a := Anchor{Observation: steady[middle].Observation, Sweeps: len(steady)}

@@ -102,22 +102,22 @@ type Bifacial struct {
 
 // bifacial carries the power at STC on to the equivalent irradiances, by procedure 2. BiFi is the
 // slope, through the power at STC, of the powers with 100 and 200 W/m² on the rear.
-func (j *job) bifacial() Bifacial {
-	if j.Stage != Translated || j.Target != translate.STC() || j.setup.Module.Bifaciality.Value == 0 {
+func (tr *translation) bifacial() Bifacial {
+	if tr.Stage != Translated || tr.Target != translate.STC() || tr.setup.Module.Bifaciality.Value == 0 {
 		return Bifacial{BiFi: math.NaN(), Pmax: math.NaN()}
 	}
-	d := j.setup
-	rated := sideOf(d, &d.Module.Correction, j.certificateOf(d))
-	k := j.out
-	if j.Method.powerOnly() {
+	d := tr.setup
+	rated := sideOf(d, &d.Module.Correction, tr.certificateOf(d))
+	k := tr.keyPoints
+	if tr.Method.powerOnly() {
 		k = expected(d, &rated).KeyPoints
 	}
 	gain := func(rear float64) float64 {
 		to := translate.Conditions{G: 1000 + d.Module.Bifaciality.Value*rear, T: 25}
 		m := translate.Procedure2(rated.coefficients(d), k.Voc, translate.STC(), to)
-		return j.out.Pmax * (m.II*(k.Vmp+m.VI*k.Imp+m.V0)/k.Vmp - 1)
+		return tr.keyPoints.Pmax * (m.II*(k.Vmp+m.VI*k.Imp+m.V0)/k.Vmp - 1)
 	}
-	return Bifacial{BiFi: (100*gain(100) + 200*gain(200)) / (100*100 + 200*200), Pmax: j.out.Pmax + gain(bnpiRear)}
+	return Bifacial{BiFi: (100*gain(100) + 200*gain(200)) / (100*100 + 200*200), Pmax: tr.keyPoints.Pmax + gain(bnpiRear)}
 }
 
 // UBifacialPower returns the standard uncertainty of [Bifacial.Pmax]: that of the power at STC, and that of the bifaciality,

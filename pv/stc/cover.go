@@ -23,17 +23,17 @@ const nightZenith, leastDaylight = 92, 100
 
 var rowShadeError = Source{ID: "row shade", Scope: gum.Seasonal, Distribution: gum.Rectangular}
 
-// judgeShade finds what the next row may cost on the worst of the land: the directed share of the light, for as much
-// of the lowest cell as is shaded.
-func (j *job) judgeShade() {
-	v := &j.view
+// judgeShade returns the share of the row that the next one may shade on the worst of the land, and what that may cost:
+// the directed share of the light, for as much of the lowest cell as is shaded. irradiance is the sensed one, in W/m².
+func judgeShade(v *view, irradiance float64, n *notes) (shaded, loss float64) {
 	if !v.hasPose {
-		return
+		return 0, 0
 	}
-	j.warn(SunIsDown, v.sun.Zenith > nightZenith && j.Test.Sensed.G > leastDaylight)
-	j.shaded = v.mount.WorstShade(v.sun, v.pose.Rotation)
-	j.ShadeLoss = v.parts.Directed() * min(1, cellRows*j.shaded)
-	j.reject(RowShade, j.ShadeLoss > mostShadeLoss)
+	n.warn(SunIsDown, v.sun.Zenith > nightZenith && irradiance > leastDaylight)
+	shaded = v.mount.WorstShade(v.sun, v.pose.Rotation)
+	loss = v.parts.Directed() * min(1, cellRows*shaded)
+	n.reject(RowShade, loss > mostShadeLoss)
+	return shaded, loss
 }
 
 // Snow.
@@ -48,33 +48,39 @@ const (
 
 // judgeSnow recognises snow: in cold air, a current far from what the light should give, or steps above a white ground.
 // Snow on the sensor shows as too much current. A string that is open in such weather is called snow too.
-func (j *job) judgeSnow() {
-	o := &j.Test
-	if j.setup.Mount == nil || !j.sensedG || o.Sensed.G < dusk || j.dark || j.ShadeLoss > mostShadeLoss {
+func judgeSnow(t *task, p *prepared, n *notes) {
+	g, cells, weather := &p.readings.irradiance, &p.readings.temperature, p.readings.weather.values
+	if t.setup.Mount == nil || !g.found || g.value < dusk || p.shape.dark || p.conditioning.ShadeLoss > mostShadeLoss {
 		return
 	}
-	air, hasAir := o.Weather[QuantityAmbientTemperature]
+	air, hasAir := weather[QuantityAmbientTemperature]
 	if !hasAir {
-		air = o.Sensed.T - conditions.RiseByNOCT(o.Sensed.G, typicalNOCT)
+		air = cells.value - conditions.RiseByNOCT(g.value, typicalNOCT)
 	}
-	cold := air <= coldAir && (hasAir || j.sensedT)
-	whiteGround := o.Weather[QuantityRearIrradiance] > snowyGround*max(o.Sensed.G, o.Weather[QuantityHorizontalIrradiance])
-	share := 1000 * j.currentShare() / j.lighting.of(o.Sensed.G)
-	j.reject(Snow, cold && (math.Abs(share-1) > snowLoss && j.hasSteadyLight() || j.steps > 0 && whiteGround))
+	if cold := air <= coldAir && (hasAir || cells.found); !cold {
+		return
+	}
+	if share := 1000 * p.measurement.currentShare / p.conditioning.lighting.of(g.value); math.Abs(share-1) > snowLoss {
+		// A cloud changes the current too.
+		change := join{t, n}.changeOfLight(g)
+		n.reject(Snow, change <= t.setup.mostChange())
+	}
+	whiteGround := weather[QuantityRearIrradiance] > snowyGround*max(g.value, weather[QuantityHorizontalIrradiance])
+	n.reject(Snow, p.shape.steps > 0 && whiteGround)
 }
 
-// hasSteadyLight reports whether the sensor's reading changes too little around the sweep for a cloud.
-// Where the irradiance has another source, such as an anchor, nothing has looked at that change before.
-func (j *job) hasSteadyLight() bool {
-	change := j.change
-	if sensor := j.setup.Irradiance.Sensor; j.IrradianceSource != FromSensor && sensor != nil {
-		r := j.readIrradiance(sensor, true)
-		if own := j.sweep.Irradiance; own != nil {
-			r = beforeAndAfter(*own, j.sweep.IrradianceAfter)
-		}
-		change = r.change / max(r.value, leastIrradiance)
+// changeOfLight returns that of the sensor's reading around the sweep, as a fraction.
+// Where the irradiance has another source, such as an anchor, nothing has looked at it before.
+func (j join) changeOfLight(g *sensedIrradiance) float64 {
+	sensor := j.setup.Irradiance.Sensor
+	if j.irradianceSource == FromSensor || sensor == nil {
+		return g.change
 	}
-	return change <= j.setup.mostChange()
+	r := j.readIrradiance(sensor, true)
+	if own := j.sweep.Irradiance; own != nil {
+		r = beforeAndAfter(*own, j.sweep.IrradianceAfter)
+	}
+	return r.change / max(r.value, leastIrradiance)
 }
 
 // Clouds that the sensor and the device do not share.
@@ -91,6 +97,8 @@ const (
 	uUnderCloud = 0.02
 	// mostSurplus is how much more light than the sensor a device's Isc may imply before the sweep is rejected.
 	mostSurplus = 0.25
+	// surplusPerU puts the expanded uncertainty a third beyond a difference that is put down to a cloud.
+	surplusPerU = 1.5
 )
 
 var cloudError = Source{ID: "clouds", Scope: gum.Instant}
@@ -102,30 +110,25 @@ func (s *Setup) mostChange() float64 {
 	return mostChangeNearby
 }
 
-// judgeClouds finds how far the light on the device may differ from that on its sensor.
+// judgeClouds returns how far the light on the device may differ from that on its sensor, as a relative uncertainty.
+// change is that of the reading, as a fraction, and witness the irradiance that the current implies, in W/m², or 0.
 //
 // No fault adds current, so an Isc beyond its rating's limit is all doubt. An Isc below that may be
 // a real loss: it is put down to a cloud only while the light changes.
-func (j *job) judgeClouds(limit float64) {
-	if j.IrradianceSource != FromSensor {
-		return
+func judgeClouds(c *conditioning, change, witness float64, n *notes) (u float64, suspected bool) {
+	u = cloudPerChange * max(0, change-clearChange)
+	if c.setup.Mount != nil {
+		u = math.Hypot(u, uUnderCloud*c.scene.overcast())
 	}
-	cloudy := max(0, j.change-clearChange)
-	j.UCloud = cloudPerChange * cloudy
-	if j.setup.Mount != nil {
-		j.UCloud = math.Hypot(j.UCloud, uUnderCloud*j.scene.overcast())
+	if witness == 0 || c.Reference.present() {
+		return u, false
 	}
-	implied := j.implied.G
-	if isOperatingPoint(j.sweep.KeyPoints) {
-		implied = 1000 * j.currentShare()
+	surplus, limit := witness/c.at.G-1, c.setup.currentLimit()
+	suspected = surplus > limit || surplus < -limit && change > notableChange
+	if suspected {
+		u = math.Hypot(u, math.Abs(surplus)/surplusPerU)
 	}
-	if implied == 0 || j.Reference.present() {
-		return
-	}
-	surplus := implied/j.at.G - 1
-	j.reject(SensorShaded, surplus > mostSurplus)
-	if surplus > limit || surplus < -limit && j.change > notableChange {
-		j.UCloud = math.Hypot(j.UCloud, math.Abs(surplus)/1.5)
-		j.warn(CloudSuspected, true)
-	}
+	n.reject(SensorShaded, surplus > mostSurplus)
+	n.warn(CloudSuspected, suspected)
+	return u, suspected
 }

@@ -21,35 +21,39 @@ const mostRawPoints = 1000
 
 // CurvesOf returns a sweep's curves. A method that works on key points has no translated curve.
 func CurvesOf(s *Sweep, setup *Setup, o Options) Curves {
-	j := begin(s, setup, o)
-	defer j.end()
-	j.run()
+	w := borrowWorkspace()
+	defer w.release()
+	t, n := newTask(s, setup, o)
+	p := prepare(&t, w, &n)
+	diode := fitDiode(t.diode, &p.measurement, p.shape)
+	moved := translateSweep(&t, &p, &diode, &w.moved, &n)
 	var out Curves
-	if j.hasPoints() {
-		out.Measured = slices.Clone(j.curve.Points)
+	if cleaned := p.measurement.curve; cleaned != nil {
+		out.Measured = slices.Clone(cleaned.Points)
 	} else {
 		for k := range min(len(s.Voltage), len(s.Current), mostRawPoints) {
 			out.Measured = append(out.Measured, curve.Point{V: s.Voltage[k], I: s.Current[k]})
 		}
 	}
-	if j.Stage == Translated {
-		out.Translated = j.translatedCurve()
+	if moved.Stage == Translated {
+		out.Translated = moved.curve()
 	}
 	if setup == nil {
 		return out
 	}
-	out.Rated = ratedCurve(setup, j.Target, 0)
-	if j.hasG && j.hasT && j.at.G >= leastIrradiance && j.at.G <= 3000 && math.Abs(j.at.T) < 150 {
-		out.Expected = ratedCurve(setup, j.at, setup.Cable.Value)
+	out.Rated = ratedCurve(setup, t.target, 0)
+	if c := &p.conditioning; c.hasG && c.hasT && c.at.G >= leastIrradiance && c.at.G <= 3000 && math.Abs(c.at.T) < 150 {
+		out.Expected = ratedCurve(setup, c.at, setup.Cable.Value)
 	}
 	return out
 }
 
-func (j *job) translatedCurve() []curve.Point {
-	points := slices.Clone(j.moved.Points)
-	if j.powerRatio() {
-		_, at := j.conditions(&j.estimate, j.fit.KeyPoints)
-		ratio := j.referenceRatio(&j.estimate, at)
+// curve returns a copy of the translated points, scaled by the power ratio if there is one.
+func (tr *translation) curve() []curve.Point {
+	points := slices.Clone(tr.points)
+	if tr.powerRatio() {
+		_, at := tr.conditions(&tr.estimate, tr.Test.KeyPoints)
+		ratio := tr.referenceRatio(&tr.estimate, at)
 		for k := range points {
 			points[k].V *= ratio
 		}

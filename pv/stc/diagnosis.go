@@ -28,90 +28,103 @@ var analyticDiode = map[DiodeMethod]func(diode.Slopes) (diode.Params, error){Pha
 // worstDiodeFit is the residual, as a share of Isc and beyond the noise, from which one diode does not describe a curve.
 const worstDiodeFit = 0.03
 
-func (j *job) fitDiode() {
-	f := &j.diode
+// fitDiode finds the diode parameters of a sound curve, or the reason why there are none.
+func fitDiode(method DiodeMethod, m *measurement, s shape) DiodeFit {
+	f := DiodeFit{Method: method}
 	switch {
-	case f.Method == NoDiode:
-		return
-	case j.dark:
+	case method == NoDiode:
+	case s.dark:
 		f.Reason = TooDark
-	case !j.hasPoints():
+	case m.curve == nil:
 		f.Reason = NoCurve
-	case j.curve.Flaws.Has(curve.ChangingLight):
+	case m.flaws.Has(curve.ChangingLight):
 		f.Reason = ChangingLight
-	case j.steps > 0:
+	case s.steps > 0:
 		f.Reason = SteppedCurve
-	case !j.hasIsc() || !j.hasVoc():
+	case !m.hasEnds():
 		f.Reason = IncompleteCurve
 	default:
-		f.Reason = j.findDiode()
+		return solveDiode(method, m)
 	}
+	return f
 }
 
-// findDiode returns why it found no parameters, or "".
-func (j *job) findDiode() (reason string) {
-	f := &j.diode
+func solveDiode(method DiodeMethod, m *measurement) DiodeFit {
+	f := DiodeFit{Method: method}
 	var err error
-	if analytic := analyticDiode[f.Method]; analytic != nil {
-		f.Params, err = analytic(diode.SlopesOf(j.fit))
+	if analytic := analyticDiode[method]; analytic != nil {
+		f.Params, err = analytic(diode.SlopesOf(m.fit))
 		if err == nil {
-			f.RMSE = f.Params.RMSE(j.curve.Points)
+			f.RMSE = f.Params.RMSE(m.curve.Points)
 		}
 	} else {
-		f.Params, f.RMSE, err = diode.Fit(j.curve.Points, j.fit)
+		f.Params, f.RMSE, err = diode.Fit(m.curve.Points, m.fit)
 	}
 	// Noise across the steep side shows about five times as large in the current.
-	noise := max(j.curve.NoiseFlat, 5*j.curve.NoiseSteep)
+	noise := max(m.curve.NoiseFlat, 5*m.curve.NoiseSteep)
 	switch {
 	case err != nil:
-		return Unphysical
-	case !(f.RMSE < (worstDiodeFit+2*noise)*j.fit.Isc):
-		return PoorFit
+		f.Reason = Unphysical
+	case !(f.RMSE < (worstDiodeFit+2*noise)*m.fit.Isc):
+		f.Reason = PoorFit
 	}
-	return ""
+	return f
 }
 
-// hasFittedDiode reports whether the curve has parameters from least squares, which alone are good enough to build on.
-func (j *job) hasFittedDiode() bool { return j.diode.Found() && j.diode.Method == LeastSquares }
+// isFitted reports whether there are parameters from least squares, which alone are good enough to build on.
+func (f *DiodeFit) isFitted() bool { return f.Found() && f.Method == LeastSquares }
 
 // minDiagnosed is the irradiance in W/m² below which the translation's own error could pass for a fault.
 const minDiagnosed = 400
 
-// diagnose compares the curve with the rated one. It uses procedure 2 whatever
-// the method, so that findings do not depend on that choice.
-func (j *job) diagnose() {
-	if j.isDistorted() {
-		return
+// diagnosis is how a curve differs from the rated one.
+type diagnosis struct {
+	report diagnose.Report
+	// compared says that the curve was held against the rated one.
+	compared bool
+	// departure is the [Model.Departure].
+	departure float64
+}
+
+// diagnoseSweep compares the curve of a sweep that reached a stage with the rated one.
+// It uses procedure 2 whatever the method, so that findings do not depend on that choice.
+func diagnoseSweep(t *task, p *prepared, fit *DiodeFit, reached Stage) (found diagnosis) {
+	d, m, at, steps := t.setup, &p.measurement, p.conditioning.at, p.shape.steps
+	if steps > 0 {
+		found.departure = steppedDeparture
 	}
-	if j.steps > 0 {
-		addOnce(&j.report.Findings, diagnose.Steps)
+	if isDistorted(t.sweep, m.flaws, p.shape.uCapacitance) {
+		return found
 	}
-	if j.Stage != Translated || !j.hasIsc() || !j.hasVoc() {
-		return
+	if steps > 0 {
+		found.report.Findings = []string{diagnose.Steps}
 	}
-	d := j.setup
-	rated := sideOf(d, &d.Module.Correction, j.certificateOf(d))
+	if reached != Translated || !m.hasEnds() {
+		return found
+	}
+	rated := sideOf(d, &d.Module.Correction, p.conditioning.certificateOf(d))
 	c := rated.coefficients(d)
-	toSTC := translate.Procedure2(c, c.VocSTC(j.fit.Voc, j.at), j.at, translate.STC()).Behind(d.Cable.Value)
-	got := diagnose.Shape{KeyPoints: j.moveKeyPoints(j.fit.KeyPoints, toSTC).KeyPoints}
-	if j.hasFittedDiode() {
-		got.Softness = j.diode.A * (25 + conditions.ZeroCelsius) / (j.at.T + conditions.ZeroCelsius) / got.Voc
+	toSTC := translate.Procedure2(c, c.VocSTC(m.fit.Voc, at), at, translate.STC()).Behind(d.Cable.Value)
+	got := diagnose.Shape{KeyPoints: moveKeyPoints(d, m.fit.KeyPoints, at, toSTC).KeyPoints}
+	if fit.isFitted() {
+		got.Softness = fit.A * (25 + conditions.ZeroCelsius) / (at.T + conditions.ZeroCelsius) / got.Voc
 	}
 	want := expected(d, &rated)
 	if lost := want.FF()/got.FF() - 1; lost > healthyFillFactors && got.Physical() {
-		j.Departure = max(j.Departure, min(lost, 1))
+		found.departure = max(found.departure, min(lost, 1))
 	}
 	// Where the tracer leaves Voc in doubt, the device gets the benefit of it.
-	if j.curve.Flaws.Has(doubtfulVoc) {
-		got.KeyPoints = nearerTo(got.KeyPoints, want.Voc, 2*j.Test.UVoltageScale, 2*j.Test.UVoc)
+	if o := &p.conditioning.Test; m.flaws.Has(doubtfulVoc) {
+		got.KeyPoints = nearerTo(got.KeyPoints, want.Voc, 2*o.UVoltageScale, 2*o.UVoc)
 	}
-	j.compared = j.at.G >= minDiagnosed
-	if j.compared {
-		j.report = diagnose.Compare(got, j.steps, want, *d.Thresholds)
+	found.compared = at.G >= minDiagnosed
+	if found.compared {
+		found.report = diagnose.Compare(got, steps, want, *d.Thresholds)
 	}
-	if slices.Contains(j.warnings, CloudSuspected) {
-		j.report.Findings = slices.DeleteFunc(j.report.Findings, func(code string) bool { return code == diagnose.LowCurrent })
+	if p.conditioning.cloudSuspected {
+		found.report.Findings = slices.DeleteFunc(found.report.Findings, func(code string) bool { return code == diagnose.LowCurrent })
 	}
+	return found
 }
 
 // expected returns a healthy device's curve at STC. A calibration moves the ends of the rated curve and keeps its shape.

@@ -7,19 +7,21 @@
 // apart: [Analyse] finds the values and a small [Model], and a [Budget]
 // propagates every error through that model.
 //
-// The chain, and the file to read for each link:
+// The stages of an analysis, which analyse.go runs in this order, with what each gives:
 //
-//	measure.go      clean the points, find the key points, judge the curve
-//	join.go         find the sensors' readings at the time of the sweep
-//	irradiance.go   the irradiance, which corrections.go turns into what the cells get
-//	cover.go        row shade, snow and clouds
-//	temperature.go  the cell temperature
-//	derive.go       conditions from the Isc and Voc of a module
-//	anchor.go       the same, tied to the sensors
-//	methods.go      the translation, by the equations of package translate
-//	equations.go    the measurement function that the budget differentiates
-//	sources.go      every error that the analysis adds, with its size and reason
-//	terms.go        which errors act on a sweep
+//	measure.go    measurement   the cleaned curve and its key points
+//	sense.go      readings      what the sensors say at the time of the sweep
+//	derive.go     conditioning  the irradiance and the cell temperature, from the sensors, a reference or an anchor
+//	shape.go      shape         the gates on the curve, and its steps
+//	diagnosis.go  DiodeFit      the single-diode model
+//	methods.go    translation   the key points at the target, by the equations of package translate
+//	diagnosis.go  diagnosis     how the curve differs from the rated one
+//
+// And the files to read for a budget:
+//
+//	equations.go  the measurement function that it differentiates
+//	sources.go    every error that the analysis adds, with its size and reason
+//	terms.go      which errors act on a sweep
 //
 // Comments cite these sources by short names; docs/references.md has them in full.
 //

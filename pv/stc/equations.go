@@ -146,11 +146,9 @@ func (q *equations) affine(x *inputs, k curve.KeyPoints, from translate.Conditio
 	return m.Behind(x.test.cable)
 }
 
-// referenceMap returns procedure 2 for the reference, to STC.
-func (q *equations) referenceMap(x *inputs, from translate.Conditions) translate.Map {
-	c := x.reference.coefficients(q.setup.Reference.Device)
-	voc := x.reference.keyPoints(&q.Reference).Voc
-	return translate.Procedure2FromVoc(c, voc, from, translate.STC()).Behind(x.reference.cable)
+// toSTC returns procedure 2 for a reference with some Voc, from the tracer's terminals.
+func (s *side) toSTC(d *Setup, voc float64, from translate.Conditions) translate.Map {
+	return translate.Procedure2FromVoc(s.coefficients(d), voc, from, translate.STC()).Behind(s.cable)
 }
 
 // referenceRatio returns the reference's known power over the one that it translates to, when measured at the
@@ -172,7 +170,7 @@ func (q *equations) referenceRatio(x *inputs, at translate.Conditions) float64 {
 	case Osterwald:
 		return known / osterwald(&q.Reference, at)
 	}
-	p := q.referenceMap(x, at).Apply(ref.metered(q.ReferenceMaximum))
+	p := ref.toSTC(d, ref.keyPoints(&q.Reference).Voc, at).Apply(ref.metered(q.ReferenceMaximum))
 	return known / (p.V * p.I * (1 + ref.fitPmax))
 }
 

@@ -28,30 +28,30 @@ const doubtfulVoc = curve.VoltageClipped | droppedTail
 const droppedTail = curve.TailKicksOut | curve.NoisyTail | curve.VocOvershoot | curve.VocUndershoot | curve.SparseTail
 
 // judgeFlaws rejects the sweep for the flaws that cost it Isc or all its key points, and warns of the others.
-func (j *job) judgeFlaws() {
+func judgeFlaws(m *measurement, n *notes) {
 	fatal := curve.CurrentClipped
-	if j.fault != nil {
+	if m.fault != nil {
 		fatal |= curve.VoltageClipped | curve.ChangingLight
 	}
 	for _, f := range flawCodes {
-		if j.curve.Flaws.Has(f.flaw) {
-			j.reject(f.code, f.flaw&fatal != 0)
-			j.warn(f.code, f.flaw&fatal == 0)
+		if m.flaws.Has(f.flaw) {
+			n.reject(f.code, f.flaw&fatal != 0)
+			n.warn(f.code, f.flaw&fatal == 0)
 		}
 	}
 }
 
 // isErratic reports whether points that make no curve still show the device at work: a good share of its rated
 // current, of one sign, while the voltage is high. An open or a shorted string shows no such power.
-func (j *job) isErratic() bool {
-	if j.setup == nil || !errors.Is(j.fault, curve.ErrNoPower) || j.sweep.KeyPoints != nil {
+func isErratic(t *task, fault error) bool {
+	s, d := t.sweep, t.setup
+	if d == nil || !errors.Is(fault, curve.ErrNoPower) || s.KeyPoints != nil {
 		return false
 	}
-	d := j.setup
 	isc, voc := d.Module.Isc.Value*float64(d.Parallel), d.Module.Voc.Value*float64(d.Series)
 	var forward, backward int
-	for k, v := range j.sweep.Voltage {
-		switch i := j.sweep.Current[k]; {
+	for k, v := range s.Voltage {
+		switch i := s.Current[k]; {
 		case math.Abs(v) < voc/4 || math.Abs(i) < dimCurrent*isc || math.Abs(i) > mostCurrent*isc:
 		case v*i > 0:
 			forward++
@@ -59,7 +59,7 @@ func (j *job) isErratic() bool {
 			backward++
 		}
 	}
-	return max(forward, backward) > len(j.sweep.Voltage)/4 && min(forward, backward) < max(forward, backward)/10
+	return max(forward, backward) > len(s.Voltage)/4 && min(forward, backward) < max(forward, backward)/10
 }
 
 // The shares of Pmax that the cells' capacitance may take.
@@ -74,42 +74,37 @@ const (
 	lossPerU = 1.4
 )
 
-// judgeCapacitance judges the time of a sweep by the hysteresis that the module's technology would show,
-// and returns the shortest sound time in s. A sweep that runs both ways shows its own.
-func (j *job) judgeCapacitance(seconds float64, gates *Gates) (shortest float64) {
-	if j.setup == nil || gates.Stepwise || isOperatingPoint(j.sweep.KeyPoints) {
-		return 0
+// judgeCapacitance judges the time of a sweep by the hysteresis that the module's technology would show. It returns the
+// shortest sound time in s, and the relative uncertainty of the power. A sweep that runs both ways shows its own.
+func judgeCapacitance(d *Setup, seconds float64, twoWay bool, n *notes) (shortest, u float64) {
+	if d.Module.Technology == module.Crystalline {
+		return 0, doubtKindOfCell(seconds, twoWay, n)
 	}
-	if j.setup.Module.Technology == module.Crystalline {
-		j.doubtKindOfCell(seconds)
-		return 0
-	}
-	lag := j.setup.Module.Technology.CapacitiveLag()
+	lag := d.Module.Technology.CapacitiveLag()
 	// The two directions err by the same amount, with opposite signs.
-	shortest = 2 * lag / cmp.Or(gates.MaxHysteresis, notableHysteresis)
-	if j.twoWay {
-		return 2 * shortest
+	shortest = 2 * lag / cmp.Or(d.Gates.MaxHysteresis, notableHysteresis)
+	if twoWay {
+		return 2 * shortest, 0
 	}
 	if lag == 0 || !(seconds > 0) {
-		return shortest
+		return shortest, 0
 	}
 	loss := min(lag/seconds, mostExpectedLoss)
-	j.Test.UCapacitance = loss / lossPerU
-	isFatal := gates.MaxHysteresis > 0 || loss > mostCapacitiveLoss
-	j.reject(SweepTooFast, seconds < shortest && isFatal)
-	j.warn(SweepTooFast, seconds < shortest && !isFatal)
-	return shortest
+	isFatal := d.Gates.MaxHysteresis > 0 || loss > mostCapacitiveLoss
+	n.reject(SweepTooFast, seconds < shortest && isFatal)
+	n.warn(SweepTooFast, seconds < shortest && !isFatal)
+	return shortest, loss / lossPerU
 }
 
 // doubtKindOfCell allows for cells that may have any capacitance from none to the highest: twice the uncertainty
 // is the loss that those would have. Nothing is rejected, since the sweep may well be sound.
-func (j *job) doubtKindOfCell(seconds float64) {
-	if j.twoWay || !(seconds > 0) {
-		return
+func doubtKindOfCell(seconds float64, twoWay bool, n *notes) (u float64) {
+	if twoWay || !(seconds > 0) {
+		return 0
 	}
 	loss := min(module.Heterojunction.CapacitiveLag()/seconds, mostExpectedLoss)
-	j.Test.UCapacitance = loss / 2
-	j.warn(CellKindUnknown, loss > distortingLoss)
+	n.warn(CellKindUnknown, loss > distortingLoss)
+	return loss / 2
 }
 
 // addFlaws adds the errors that a faulty tracer makes in every sweep, and which no mean therefore averages away.
@@ -124,10 +119,9 @@ func (p party) addFlaws(in *Instrument) {
 
 // isDistorted reports whether the curve's shape is partly the measurement's, so that it shows no fault of the device.
 // A light that falls during the sweep leaves no trace in the points, but the sweep's own readings show it.
-func (j *job) isDistorted() bool {
-	s := j.sweep
+func isDistorted(s *Sweep, flaws curve.Flaws, uCapacitance float64) bool {
 	lightChanged := s.Irradiance != nil && s.IrradianceAfter != nil && math.Abs(*s.IrradianceAfter-*s.Irradiance) > notableChange**s.Irradiance
-	return lightChanged || j.curve.Flaws.Has(curve.ChangingLight|curve.CurrentDip) || lossPerU*j.Test.UCapacitance > distortingLoss
+	return lightChanged || flaws.Has(curve.ChangingLight|curve.CurrentDip) || lossPerU*uCapacitance > distortingLoss
 }
 
 // nearerTo moves key points towards an expected Voc: all voltages by at most the share scale, then Voc alone by at most the share own.

@@ -21,25 +21,25 @@ const (
 // interval is the time that a record is the mean of, in µs since 1970. It is zero for an instant.
 type interval struct{ from, until int64 }
 
-// findInterval finds the interval of an operating point, and moves the point's time to its middle.
-func (j *job) findInterval() {
-	if j.sweep.Time.IsZero() {
-		return
+// findInterval returns the interval of an operating point and its middle, or else no interval and the point's own time.
+func (j join) findInterval() (mean interval, middle time.Time) {
+	stamp := j.sweep.Time
+	if stamp.IsZero() {
+		return interval{}, stamp
 	}
 	period, lead := j.setup.RecordPeriod, j.setup.RecordLead
 	if period == 0 {
 		period, lead = j.impliedAveraging()
 	}
 	if period == 0 || period > longestMean {
-		return
+		return interval{}, stamp
 	}
-	start := j.sweep.Time.Add(-lead)
-	j.mean = interval{micros(start), micros(start.Add(period))}
-	j.Test.Time = start.Add(period / 2)
+	start := stamp.Add(-lead)
+	return interval{micros(start), micros(start.Add(period))}, start.Add(period / 2)
 }
 
 // impliedAveraging returns that of the irradiance sensor, if the record has the stamp or the middle of one of its means.
-func (j *job) impliedAveraging() (period, lead time.Duration) {
+func (j join) impliedAveraging() (period, lead time.Duration) {
 	s := j.setup.Irradiance.Sensor
 	if s == nil || s.Period < shortestImpliedMean || j.sweep.brings(s, j.setup) {
 		return 0, 0
@@ -54,7 +54,7 @@ func (j *job) impliedAveraging() (period, lead time.Duration) {
 }
 
 // samples returns a sensor's readings from one stamp to another, both included, and notes that the result depends on them.
-func (j *job) samples(s *Sensor, first, last int64) []sample {
+func (j join) samples(s *Sensor, first, last int64) []sample {
 	j.dependOnSensor(s, first, last)
 	all := j.options.Log.readings[s.ID]
 	all = all[sort.Search(len(all), func(k int) bool { return all[k].at >= first }):]
@@ -62,7 +62,7 @@ func (j *job) samples(s *Sensor, first, last int64) []sample {
 }
 
 // readOverInterval returns a sensor's mean over the record's interval. It is not found unless the readings cover that.
-func (j *job) readOverInterval(s *Sensor) reading {
+func (j join) readOverInterval(s *Sensor) reading {
 	rows, cover := j.samplesWithin(s)
 	if cover < leastCover*float64(j.mean.until-j.mean.from) {
 		return reading{}
@@ -79,7 +79,7 @@ func (j *job) readOverInterval(s *Sensor) reading {
 }
 
 // samplesWithin returns the readings that belong to the record's interval, and how many µs of it they stand for.
-func (j *job) samplesWithin(s *Sensor) (rows []sample, cover float64) {
+func (j join) samplesWithin(s *Sensor) (rows []sample, cover float64) {
 	period, lead, stamp := s.Period.Microseconds(), s.Lead.Microseconds(), micros(j.sweep.Time)
 	first, last := j.mean.from+lead-period/2, j.mean.until+lead-period/2-1
 	if period == 0 && stamp == j.mean.until {

@@ -25,8 +25,15 @@ const (
 	impossibleIrradiance = 2000
 )
 
+// sensedIrradiance is the irradiance on the front, before any correction.
+type sensedIrradiance struct {
+	sensed
+	// change is that around the sweep, as a fraction; 0 unless the sensors are the source of the irradiance.
+	change float64
+}
+
 // readIrradiance returns a sensor's reading in W/m², with its certificate applied.
-func (j *job) readIrradiance(s *Sensor, neighbours bool) reading {
+func (j join) readIrradiance(s *Sensor, neighbours bool) reading {
 	r := j.read(s, neighbours)
 	ownTemperature := math.NaN()
 	if s.Temperature != nil {
@@ -38,33 +45,33 @@ func (j *job) readIrradiance(s *Sensor, neighbours bool) reading {
 	if !r.found || math.IsNaN(gain) {
 		return reading{}
 	}
-	return r.scaled(gain * s.certifiedGain(j.use(Subject{Sensor: s.ID})))
+	return r.scaled(gain * s.certifiedGain(j.certificateOf(s)))
 }
 
 // frontReading returns the irradiance in the plane of the modules: the sweep's own reading, or else the sensors'.
-func (j *job) frontReading(neighbours bool) reading {
+func (j join) frontReading(neighbours bool, byCurrent float64) (r reading, spread float64, dead []int) {
 	g := &j.setup.Irradiance
 	if own := j.sweep.Irradiance; own != nil {
-		r := beforeAndAfter(*own, j.sweep.IrradianceAfter)
+		r = beforeAndAfter(*own, j.sweep.IrradianceAfter)
 		if g.Sensor != nil {
-			r = r.scaled(g.Sensor.certifiedGain(j.use(Subject{Sensor: g.Sensor.ID})))
+			r = r.scaled(g.Sensor.certifiedGain(j.certificateOf(g.Sensor)))
 		}
 		for k := range g.Others {
-			j.Test.DeadIrradianceSensors = append(j.Test.DeadIrradianceSensors, k+1)
+			dead = append(dead, k+1)
 		}
-		return r
+		return r, 0, dead
 	}
 	switch {
 	case g.Sensor == nil:
-		return reading{}
+		return reading{}, 0, nil
 	case len(g.Others) == 0:
-		return j.readIrradiance(g.Sensor, neighbours)
+		return j.readIrradiance(g.Sensor, neighbours), 0, nil
 	}
-	return j.meanIrradiance(g.sensors(), neighbours)
+	return j.meanIrradiance(g.sensors(), neighbours, byCurrent)
 }
 
-// meanIrradiance returns the mean of the sensors that have a sound reading, and notes their range and the others.
-func (j *job) meanIrradiance(sensors []*Sensor, neighbours bool) reading {
+// meanIrradiance returns the mean of the sensors that have a sound reading, their range, and the positions of the others.
+func (j join) meanIrradiance(sensors []*Sensor, neighbours bool, byCurrent float64) (mean reading, spread float64, dead []int) {
 	readings := make([]reading, len(sensors))
 	var values []float64
 	for k, s := range sensors {
@@ -74,20 +81,21 @@ func (j *job) meanIrradiance(sensors []*Sensor, neighbours bool) reading {
 		}
 	}
 	if len(values) == 0 {
-		return reading{}
+		return reading{}, 0, nil
 	}
 	median, enough := lsq.Median(values), len(values) >= 3
 	isStray := func(g float64) bool {
 		return enough && math.Abs(g-median) > max(strayIrradiance*median, leastIrradiance)
 	}
 	if len(values) == 2 {
-		dead := j.deadOfTwo(slices.Min(values), slices.Max(values))
-		isStray = func(g float64) bool { return g == dead }
+		stray := strayOfTwo(slices.Min(values), slices.Max(values), byCurrent)
+		isStray = func(g float64) bool { return g == stray }
 	}
-	mean, live := reading{found: true}, values[:0]
+	mean.found = true
+	live := values[:0]
 	for k, r := range readings {
 		if !r.found || isStray(r.value) {
-			j.Test.DeadIrradianceSensors = append(j.Test.DeadIrradianceSensors, k)
+			dead = append(dead, k)
 			continue
 		}
 		live = append(live, r.value)
@@ -98,72 +106,58 @@ func (j *job) meanIrradiance(sensors []*Sensor, neighbours bool) reading {
 	}
 	if len(live) == 0 {
 		// They disagree in two camps, as under the edge of a cloud.
-		j.reject(UnstableIrradiance, j.IrradianceSource == FromSensor)
-		return single(median)
+		j.reject(UnstableIrradiance, j.irradianceSource == FromSensor)
+		return single(median), 0, dead
 	}
 	mean.value /= float64(len(live))
-	j.Test.IrradianceSpread = slices.Max(live) - slices.Min(live)
-	j.warn(DeadIrradianceChannel, len(live) < len(sensors) && j.IrradianceSource == FromSensor)
-	return mean
+	j.warn(DeadIrradianceChannel, len(live) < len(sensors) && j.irradianceSource == FromSensor)
+	return mean, slices.Max(live) - slices.Min(live), dead
 }
 
-// deadOfTwo returns the one of two readings, in W/m², that cannot be the device's light, or NaN if both may be.
+// strayOfTwo returns the one of two readings, in W/m², that cannot be the device's light, or NaN if both may be.
 // Two have no majority, so the device's current is the third witness. Where it does not decide, their spread is in the budget.
-func (j *job) deadOfTwo(low, high float64) float64 {
-	implied := 1000 * j.currentShare()
-	lowIsBorneOut := low >= leastIrradiance && implied < (1+mostSurplus)*low
+func strayOfTwo(low, high, byCurrent float64) float64 {
+	lowIsBorneOut := low >= leastIrradiance && byCurrent < (1+mostSurplus)*low
 	switch {
 	case high > impossibleIrradiance && low < impossibleIrradiance:
 		return high
 	case high < dusk || lowIsBorneOut:
 		return math.NaN()
-	case low < deadOfTwo*high, low < dimOfTwo*high && implied > witnessedOfTwo*high:
+	case low < deadOfTwo*high, low < dimOfTwo*high && byCurrent > witnessedOfTwo*high:
 		return low
 	}
 	return math.NaN()
 }
 
-// senseIrradiance sets the sensed irradiance and, if it is the one used, judges its stability.
-func (j *job) senseIrradiance() {
-	if j.IrradianceSource == FromManual {
-		j.takeManualIrradiance()
-		return
+// senseIrradiance reads the irradiance and, if it is the one used, judges its stability.
+// byCurrent is the irradiance in W/m² that the device's current suggests.
+func (j join) senseIrradiance(byCurrent float64) (g sensedIrradiance) {
+	if j.irradianceSource == FromManual {
+		g.sensed = manualValue(j.options.Irradiance, &j.setup.Irradiance.Manual)
+		j.wait(NoIrradiance, !g.found)
+		return g
 	}
 	s, gate := j.setup.Irradiance.Sensor, j.setup.Gates.MaxIrradianceChange
-	used := j.IrradianceSource == FromSensor
+	used := j.irradianceSource == FromSensor
 	averaged := s != nil && s.Period > 0
 	// In a plant the sensor may stand far from the device, so only steady light is the same on both.
 	inPlant := j.setup.Mount != nil
-	r := j.frontReading(used && (gate > 0 || averaged || inPlant || j.anchoring))
-	j.Test.Sensed.G = r.value
-	j.sensedG = r.found
-	if !used {
-		return
+	r, spread, dead := j.frontReading(used && (gate > 0 || averaged || inPlant || j.forAnchor), byCurrent)
+	g.sensed = sensed{value: r.value, found: r.found, spread: spread, dead: dead}
+	j.wait(NoIrradiance, used && !r.found)
+	if !used || r.value < leastIrradiance {
+		return g
 	}
-	j.wait(NoIrradiance, !r.found)
-	if r.value < leastIrradiance {
-		return
-	}
-	j.Test.UTiming.G = math.Hypot(r.u, clearSkyDrift*r.value*r.age.Minutes())
-	j.change = r.change / r.value
+	g.uTiming = math.Hypot(r.u, clearSkyDrift*r.value*r.age.Minutes())
+	g.change = r.change / r.value
 	if gate == 0 {
-		j.reject(UnstableIrradiance, j.change > j.setup.mostChange())
-		j.warn(UnstableIrradiance, j.change > notableChange && j.change <= j.setup.mostChange())
+		j.reject(UnstableIrradiance, g.change > j.setup.mostChange())
+		j.warn(UnstableIrradiance, g.change > notableChange && g.change <= j.setup.mostChange())
 		j.warn(StabilityUnchecked, r.age > freshReading)
-		return
+		return g
 	}
-	j.reject(UnstableIrradiance, j.change > gate)
+	j.reject(UnstableIrradiance, g.change > gate)
 	j.wait(NoNeighbour, r.pending)
 	j.warn(StabilityUnchecked, !r.compared && !r.pending)
-}
-
-func (j *job) takeManualIrradiance() {
-	manual := &j.setup.Irradiance.Manual
-	j.Test.Sensed.G = manual.Value
-	j.IrradianceByHand = j.options.Irradiance != nil
-	if j.IrradianceByHand {
-		j.Test.Sensed.G = *j.options.Irradiance
-	}
-	j.sensedG = manual.Given || j.IrradianceByHand
-	j.wait(NoIrradiance, !j.sensedG)
+	return g
 }

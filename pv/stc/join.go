@@ -6,6 +6,18 @@ import (
 	"time"
 )
 
+// join reads the sensors at the time of a task's sweep. It notes the certificates and the readings that it uses.
+type join struct {
+	*task
+	*notes
+}
+
+func (j join) certificateOf(s *Sensor) *Certificate { return j.use(Subject{Sensor: s.ID}, j.notes) }
+
+func (j join) dependOnSensor(s *Sensor, from, until int64) {
+	j.depends.add(&j.depends.sensors, s.ID, from, until)
+}
+
 // reading is a sensor's value at the time of a sweep.
 type reading struct {
 	value float64
@@ -57,7 +69,7 @@ func between(a, b, share float64) reading {
 }
 
 // read joins the sweep with a sensor, and with the neighbouring readings if asked. The reading is in the sensor's own unit.
-func (j *job) read(s *Sensor, neighbours bool) reading {
+func (j join) read(s *Sensor, neighbours bool) reading {
 	if value, brought := j.sweep.Readings[s.ID]; brought {
 		return single(value)
 	}
@@ -76,8 +88,8 @@ func (j *job) read(s *Sensor, neighbours bool) reading {
 }
 
 // readInstantaneous takes the reading of the very instant, or else interpolates, or else takes a lone one within MaxGap.
-func (j *job) readInstantaneous(s *Sensor, neighbours bool) reading {
-	all, t, gap := j.options.Log.readings[s.ID], micros(j.Test.Time), s.MaxGap.Microseconds()
+func (j join) readInstantaneous(s *Sensor, neighbours bool) reading {
+	all, t, gap := j.options.Log.readings[s.ID], micros(j.time), s.MaxGap.Microseconds()
 	k := sort.Search(len(all), func(k int) bool { return all[k].at >= t })
 	exact := k < len(all) && all[k].at == t
 	if exact && !neighbours {
@@ -127,9 +139,9 @@ func lone(s sample, t int64) reading {
 }
 
 // readAveraged takes the row whose period holds the sweep; a period includes its start.
-func (j *job) readAveraged(s *Sensor, neighbours bool) reading {
+func (j join) readAveraged(s *Sensor, neighbours bool) reading {
 	all, period := j.options.Log.readings[s.ID], s.Period.Microseconds()
-	latest := micros(j.Test.Time) + s.Lead.Microseconds()
+	latest := micros(j.time) + s.Lead.Microseconds()
 	k := sort.Search(len(all), func(k int) bool { return all[k].at > latest }) - 1
 	if k < 0 || all[k].at <= latest-period {
 		j.dependOnSensor(s, latest-period+1, latest)
@@ -161,7 +173,7 @@ func (j *job) readAveraged(s *Sensor, neighbours bool) reading {
 
 // doubted warns if a sample behind a reading is the mean of readings that disagree. One of those is right,
 // so the mean is off by half their range, and that joins the reading's uncertainty.
-func (j *job) doubted(r reading, behind ...sample) reading {
+func (j join) doubted(r reading, behind ...sample) reading {
 	var spread float64
 	for _, s := range behind {
 		spread = max(spread, s.spread)

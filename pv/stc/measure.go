@@ -11,42 +11,51 @@ import (
 
 var errKeyPoints = errors.New("the key points contradict each other")
 
-// meterGain returns the certified factor of one of the instrument's channels.
-func (j *job) meterGain(channel string) float64 {
-	if j.setup == nil {
-		return 1
-	}
-	return j.use(Subject{Instrument: j.setup.Instrument.ID, Channel: channel}).Factor.or(1)
+// measurement is a sweep's key points, and what cleaning found in its points.
+type measurement struct {
+	fit curve.Fit
+	// fault is why the sweep has no key points.
+	fault error
+	// curve is the cleaned sweep; nil unless the key points were found on it.
+	curve   *curve.Curve
+	flaws   curve.Flaws
+	dropped int
+	// notches is what the curve shows, whether or not they count against the device.
+	notches    int
+	hysteresis float64
+	twoWay     bool
+	// currentShare is the current over the rated one, or 1 for an unknown device.
+	currentShare float64
 }
 
+// maxGap is the share of Isc or Voc beyond which an end of the curve is not extrapolated: the knee may lie in the gap.
+const maxGap = 0.5
+
+func (m *measurement) hasIsc() bool  { return m.fit.IscGap <= maxGap }
+func (m *measurement) hasVoc() bool  { return m.fit.VocGap <= maxGap }
+func (m *measurement) hasEnds() bool { return m.hasIsc() && m.hasVoc() }
+
 // measure cleans the points and finds the key points.
-func (j *job) measure() {
-	gains := translate.Map{VV: j.meterGain(VoltageChannel), II: j.meterGain(CurrentChannel)}
-	j.curve.Points = j.curve.Points[:0]
-	j.curve.Dropped = 0
-	j.curve.Flaws = curve.Flaws{}
-	j.notchesKnown = false
-	j.moved.Points = j.moved.Points[:0]
-	switch reported := j.sweep.KeyPoints; {
+func measure(t *task, w *workspace, n *notes) (m measurement) {
+	gains, thresholds := translate.Map{VV: 1, II: 1}, diagnose.Thresholds{}
+	if d := t.setup; d != nil {
+		gains.VV = t.use(Subject{Instrument: d.Instrument.ID, Channel: VoltageChannel}, n).Factor.or(1)
+		gains.II = t.use(Subject{Instrument: d.Instrument.ID, Channel: CurrentChannel}, n).Factor.or(1)
+		thresholds = *d.Thresholds
+	}
+	switch reported := t.sweep.KeyPoints; {
 	case isOperatingPoint(reported) && reported.Imp == 0:
-		j.fault = curve.ErrNoPower
+		m.fault = curve.ErrNoPower
 	case isOperatingPoint(reported):
-		j.fit, j.fault = reportedFit(new(operatingFit(*reported, j.setup)), gains)
-		j.fit.IscGap, j.fit.VocGap = 1, 1
+		m.fit, m.fault = reportedFit(new(operatingFit(*reported, t.setup)), gains)
+		m.fit.IscGap, m.fit.VocGap = 1, 1
 	case reported != nil:
-		j.fit, j.fault = reportedFit(reported, gains)
+		m.fit, m.fault = reportedFit(reported, gains)
 	default:
-		j.fit, j.fault = j.fitPoints(gains)
+		m = measurePoints(t.sweep, gains, thresholds, w)
 	}
-	if j.fault != nil {
-		return
-	}
-	f, o := &j.fit, &j.Test
-	o.KeyPoints = f.KeyPoints
-	o.UIsc, o.UVoc, o.UPmax, o.UVmp = f.UIsc/f.Isc, f.UVoc/f.Voc, f.UPmax/f.Pmax, f.UVmp/f.Vmp
-	o.UVoltageScale = j.curve.Flaws.UVoltageScale
-	j.Stage = Measured
-	j.RatedVoc = !j.hasVoc()
+	m.currentShare = currentShare(t, &m)
+	return m
 }
 
 // reportedFit returns the key points that a tracer found itself.
@@ -65,154 +74,40 @@ func reportedFit(reported *curve.KeyPoints, gains translate.Map) (curve.Fit, err
 	return f, nil
 }
 
-func (j *job) fitPoints(gains translate.Map) (curve.Fit, error) {
-	v, i := j.sweep.Voltage, j.sweep.Current
-	j.hysteresis, j.twoWay = j.curve.Hysteresis(v, i)
-	if err := j.curve.Load(v, i); err != nil {
-		return curve.Fit{}, err
+func measurePoints(s *Sweep, gains translate.Map, thresholds diagnose.Thresholds, w *workspace) (m measurement) {
+	c := &w.curve
+	m.hysteresis, m.twoWay = c.Hysteresis(s.Voltage, s.Current)
+	m.fault = c.Load(s.Voltage, s.Current)
+	m.flaws, m.dropped = c.Flaws, c.Dropped
+	if m.fault != nil {
+		return m
 	}
 	if gains.VV != 1 || gains.II != 1 {
-		gains.Curve(&j.moved, &j.curve)
-		j.curve, j.moved = j.moved, j.curve
-		j.moved.Points = j.moved.Points[:0]
+		gains.Curve(&w.moved, c)
+		w.curve, w.moved = w.moved, w.curve
 	}
-	f, err := j.curve.Fit()
-	if err == nil && f.VocGap > notableGap && j.stopsAmongSteps() {
-		f.VocGap = 1
+	m.fit, m.fault = c.Fit()
+	if m.fault != nil {
+		return m
 	}
-	return f, err
+	m.curve, m.notches = c, w.counter.Steps(c, thresholds)
+	// More steps may lie in the rest of a sweep that stops among some, so nothing leads to Voc.
+	if m.fit.VocGap > notableGap && m.notches > 0 && !m.flaws.Has(droppedTail) {
+		m.fit.VocGap = 1
+	}
+	return m
 }
 
-// stopsAmongSteps reports whether a sweep that ends short of Voc has steps. More of them may lie in the rest, so nothing leads to Voc.
-func (j *job) stopsAmongSteps() bool {
-	return !j.curve.Flaws.Has(droppedTail) && j.notchesOfCurve() > 0
-}
-
-// notchesOfCurve returns the number of notches in the cleaned curve. It searches for them only once.
-func (j *job) notchesOfCurve() int {
-	if j.notchesKnown {
-		return j.notches
-	}
-	var thresholds diagnose.Thresholds
-	if j.setup != nil {
-		thresholds = *j.setup.Thresholds
-	}
-	j.notches = j.counter.Steps(&j.curve, thresholds)
-	j.notchesKnown = true
-	return j.notches
-}
-
-// The limits of what counts as a sound curve.
-const (
-	// maxGap is the share of Isc or Voc beyond which an end of the curve is not extrapolated: the knee may lie in the gap.
-	maxGap = 0.5
-	// notableGap is the share beyond which the extrapolation is worth a warning.
-	notableGap = 0.05
-	// fewKneePoints is the fewest points that determine a maximum.
-	fewKneePoints = 3
-	// notableHysteresis is the difference between the two directions that the gates of the presets allow.
-	notableHysteresis = 0.005
-	// A device gives no more than mostCurrent times its rated Isc, nor mostVoltage times its Voc, in any weather.
-	mostCurrent = 3
-	mostVoltage = 1.9
-	// Below faintCurrent times the rated Isc a tracer sees only its own noise.
-	faintCurrent = 0.02
-	// Below dimCurrent times the rated Isc the cells' own differences make steps that are no fault.
-	dimCurrent = 0.1
-	// From brightLight on, in W/m², a device without current is faulty; below dusk it is dark.
-	brightLight = 200
-	dusk        = 50
-)
-
-func (j *job) hasIsc() bool { return j.fit.IscGap <= maxGap }
-func (j *job) hasVoc() bool { return j.fit.VocGap <= maxGap }
-
-func (j *job) hasPoints() bool { return j.fault == nil && j.sweep.KeyPoints == nil }
-
-// currentShare returns the current as a share of the rated one, or 1 for an unknown device.
-func (j *job) currentShare() float64 {
-	if j.setup == nil {
+// currentShare takes the current from Isc or, without key points, from the highest sample.
+func currentShare(t *task, m *measurement) float64 {
+	if t.setup == nil {
 		return 1
 	}
-	current := max(j.fit.Isc, 0)
-	if j.fault != nil {
-		for _, i := range j.sweep.Current {
+	current := max(m.fit.Isc, 0)
+	if m.fault != nil {
+		for _, i := range t.sweep.Current {
 			current = max(current, math.Abs(i))
 		}
 	}
-	return current / (j.setup.Module.Isc.Value * float64(j.setup.Parallel))
-}
-
-// judgeCurve says what is wrong with the curve itself, counts its steps and applies the gates on it.
-func (j *job) judgeCurve() {
-	current := j.currentShare()
-	erratic := j.isErratic()
-	faint := current < faintCurrent || errors.Is(j.fault, curve.ErrNoPower) && !erratic
-	bright := j.hasG && j.at.G >= brightLight
-	darkByCurve := faint && !bright && (current < brightLight/1000.0 || j.setup == nil)
-	darkBySensor := j.hasG && j.at.G < dusk && current < dimCurrent
-	j.dark = darkByCurve || darkBySensor
-	j.reject(TooDark, j.dark)
-	j.reject(TooFewPoints, errors.Is(j.fault, curve.ErrTooFewPoints))
-	j.reject(InvalidPoints, errors.Is(j.fault, curve.ErrInvalid))
-	if j.dark {
-		return
-	}
-	j.reject(NoPower, faint)
-	j.reject(ErraticCurve, erratic)
-	if !faint {
-		j.judgeFlaws()
-	}
-	j.reject(IncompleteCurve, errors.Is(j.fault, curve.ErrNoMaximum) && !j.curve.Flaws.Has(curve.CurrentClipped|curve.VoltageClipped))
-	j.reject(SparseKnee, errors.Is(j.fault, curve.ErrGapAtMaximum))
-	j.reject(InvalidKeyPoints, errors.Is(j.fault, errKeyPoints))
-	if j.fault != nil || faint {
-		return
-	}
-	gates := &Gates{}
-	if d := j.setup; d != nil {
-		gates = d.Gates
-		j.reject(WrongDevice, current > mostCurrent || j.fit.Voc > mostVoltage*d.Module.Voc.Value*float64(d.Series))
-	}
-	j.judgeDuration(gates)
-	if !j.hasPoints() {
-		return
-	}
-	j.judgePoints(gates)
-	if (current >= dimCurrent || bright) && !j.curve.Flaws.Has(curve.ChangingLight|curve.CurrentClipped) {
-		j.countSteps(gates)
-	}
-}
-
-func (j *job) judgeDuration(gates *Gates) {
-	seconds := j.sweep.Duration
-	if seconds == nil {
-		j.warn(SweepTimeUnchecked, gates.MinSweepTime+gates.MaxSweepTime > 0)
-		return
-	}
-	j.reject(SweepTooFast, *seconds < gates.MinSweepTime.Seconds())
-	// A limit that is meant for plain cells must leave room for those that need longer.
-	longest := max(gates.MaxSweepTime.Seconds(), 2*j.judgeCapacitance(*seconds, gates))
-	j.reject(SweepTooSlow, gates.MaxSweepTime > 0 && *seconds > longest)
-}
-
-func (j *job) judgePoints(gates *Gates) {
-	j.warn(IscExtrapolated, j.fit.IscGap > notableGap && !j.curve.Flaws.Has(curve.CurrentClipped))
-	j.warn(VocExtrapolated, j.fit.VocGap > notableGap)
-	j.reject(SparseKnee, j.fit.KneePoints < gates.MinKneePoints)
-	j.warn(SparseKnee, j.fit.KneePoints < fewKneePoints && gates.MinKneePoints == 0)
-	j.warn(SparseKnee, j.fit.KneeGap > 0 && j.fit.KneePoints >= gates.MinKneePoints)
-	j.reject(Capacitance, gates.MaxHysteresis > 0 && math.Abs(j.hysteresis) > gates.MaxHysteresis)
-	j.warn(Capacitance, gates.MaxHysteresis == 0 && math.Abs(j.hysteresis) > notableHysteresis)
-}
-
-func (j *job) countSteps(gates *Gates) {
-	j.steps = j.notchesOfCurve()
-	j.stepsCounted = true
-	if j.steps == 0 {
-		return
-	}
-	j.Departure = steppedDeparture
-	j.reject(SteppedCurve, gates.RejectSteps)
-	j.warn(SteppedCurve, !gates.RejectSteps)
+	return current / (t.setup.Module.Isc.Value * float64(t.setup.Parallel))
 }

@@ -67,12 +67,12 @@ var notResistanceError = Source{ID: "method/araujo_green/resistance"}
 
 // methodSuits reports whether the method's physics holds for this module and light. Two methods assume the diode of
 // crystalline silicon, and Araujo and Green's also that no shunt matters, which fails in dim light.
-func (j *job) methodSuits() bool {
-	switch j.Method {
+func methodSuits(t *task, irradiance float64) bool {
+	switch t.method {
 	case Procedure4:
-		return !j.setup.Module.LikelyThinFilm()
+		return !t.setup.Module.LikelyThinFilm()
 	case AraujoGreen:
-		return !j.setup.Module.LikelyThinFilm() && j.at.G >= farFromTarget*j.Target.G
+		return !t.setup.Module.LikelyThinFilm() && irradiance >= farFromTarget*t.target.G
 	}
 	return true
 }

@@ -13,51 +13,61 @@ import (
 // farFromTarget is the share of the target's irradiance below which every method is less sure.
 const farFromTarget = 0.4
 
-// translate carries the sweep to the target by the chosen method.
-func (j *job) translate() {
-	if j.Stage != Conditioned {
-		j.reject(ImplausibleConditions, true)
-		return
-	}
-	if !j.methodSuits() {
-		j.reject(MethodUnsuitable, true)
-		return
-	}
-	switch j.Method {
-	case Osterwald:
-	case AraujoGreen:
-		j.reject(IncompleteCurve, !j.hasIsc() || !j.hasVoc())
-	case BaseModule:
-		j.findBase()
-	case Procedure3:
-		j.interpolate()
-	case Procedure4:
-		j.findSeriesResistance()
-		j.move()
+// translation is a sweep at the target.
+type translation struct {
+	// equations are those of the conditions, with what the method adds. Their Stage says whether the rest is known.
+	equations
+	keyPoints curve.KeyPoints
+	// points is the translated curve; nil if the method or the sweep has none.
+	points []curve.Point
+}
+
+// translateSweep carries a usable sweep to the target by the chosen method. The translated curve is written into buffer.
+func translateSweep(t *task, p *prepared, fit *DiodeFit, buffer *curve.Curve, n *notes) (tr translation) {
+	m, at := &p.measurement, p.conditioning.at
+	tr.equations = p.conditioning.equations
+	switch {
+	case !n.usable():
+	case tr.Stage != Conditioned:
+		n.reject(ImplausibleConditions, true)
+	case !methodSuits(t, at.G):
+		n.reject(MethodUnsuitable, true)
+	case t.method == Osterwald:
+	case t.method == AraujoGreen:
+		n.reject(IncompleteCurve, !m.hasEnds())
+	case t.method == BaseModule:
+		tr.findBase(t, at.T, n)
+	case t.method == Procedure3:
+		tr.interpolate(t, p, buffer, n)
+	case t.method == Procedure4:
+		tr.Rs, tr.URs = seriesResistance(t.setup, m, p.shape, fit, n)
+		tr.estimate.test.rs = tr.Rs
+		tr.move(m, at, buffer, n)
 	default:
-		j.move()
+		tr.move(m, at, buffer, n)
 	}
-	if !j.usable() {
-		return
+	if !n.usable() {
+		return tr
 	}
-	j.Stage = Translated
-	j.out = j.evaluate(&j.estimate).translated
-	hasPower := j.out.Pmax > 0 && j.out.Pmax < math.MaxFloat64
-	if !hasPower || !j.Method.powerOnly() && !j.out.Physical() {
-		j.Stage = Conditioned
-		j.reject(TranslationFailed, true)
-		return
+	tr.Stage = Translated
+	k := tr.evaluate(&tr.estimate).translated
+	if hasPower := k.Pmax > 0 && k.Pmax < math.MaxFloat64; !hasPower || !t.method.powerOnly() && !k.Physical() {
+		tr.Stage = Conditioned
+		n.reject(TranslationFailed, true)
+		return tr
 	}
-	j.warn(DerivedCoefficients, j.restsOnDerived())
-	j.warn(FarFromTarget, j.at.G < farFromTarget*j.Target.G)
+	tr.keyPoints = k
+	n.warn(DerivedCoefficients, restsOnDerived(t))
+	n.warn(FarFromTarget, at.G < farFromTarget*t.target.G)
+	return tr
 }
 
 // restsOnDerived reports whether the method uses a coefficient that was derived from the datasheet.
-func (j *job) restsOnDerived() bool {
-	if j.Method.powerOnly() {
-		return !j.setup.Module.Gamma.Given
+func restsOnDerived(t *task) bool {
+	if t.method.powerOnly() {
+		return !t.setup.Module.Gamma.Given
 	}
-	return j.Method != Procedure3 && j.setup.Module.Derived()
+	return t.method != Procedure3 && t.setup.Module.Derived()
 }
 
 // uSlopeAtVoc is the uncertainty of dV/dI at Voc, in units of Voc/Isc, when it is the module type's. A
@@ -65,36 +75,37 @@ func (j *job) restsOnDerived() bool {
 const uSlopeAtVoc = 0.025
 
 // move applies an affine method to the curve or the key points, and sets the stand-in from the outcome.
-func (j *job) move() {
-	m := j.affine(&j.estimate, j.fit.KeyPoints, j.at)
-	if !j.hasPoints() {
-		moved := j.moveKeyPoints(j.fit.KeyPoints, m)
-		j.StandIn = standInFor(moved, m)
-		j.UVocExtrapolated = uSlopeAtVoc * math.Abs(m.I0) / moved.Isc
+func (tr *translation) move(m *measurement, from translate.Conditions, buffer *curve.Curve, n *notes) {
+	through := tr.affine(&tr.estimate, m.fit.KeyPoints, from)
+	if m.curve == nil {
+		moved := moveKeyPoints(tr.setup, m.fit.KeyPoints, from, through)
+		tr.StandIn = standInFor(moved, through)
+		tr.UVocExtrapolated = uSlopeAtVoc * math.Abs(through.I0) / moved.Isc
 		return
 	}
-	m.Curve(&j.moved, &j.curve)
-	j.fitMoved(m)
+	through.Curve(buffer, m.curve)
+	tr.fitMoved(buffer, through, n)
 }
 
 // fitMoved finds the key points of the translated curve, and the stand-in that the map carries onto them.
-func (j *job) fitMoved(m translate.Map) {
-	f, err := j.moved.Fit()
+func (tr *translation) fitMoved(moved *curve.Curve, through translate.Map, n *notes) {
+	f, err := moved.Fit()
 	if err != nil {
 		isHidden := errors.Is(err, curve.ErrGapAtMaximum)
-		j.reject(SparseKnee, isHidden)
-		j.reject(TranslationFailed, !isHidden)
+		n.reject(SparseKnee, isHidden)
+		n.reject(TranslationFailed, !isHidden)
 		return
 	}
 	// The translation moves the maximum along the curve, and may move it into a gap.
 	if f.KneeGap > 0 {
-		j.Test.UPmax = max(j.Test.UPmax, f.UPmax/f.Pmax)
-		j.warn(SparseKnee, true)
+		tr.Test.UPmax = max(tr.Test.UPmax, f.UPmax/f.Pmax)
+		n.warn(SparseKnee, true)
 	}
-	j.StandIn = standInFor(f, m)
-	j.UIscExtrapolated = excess(f.UIsc/f.Isc, j.Test.UIsc)
-	j.UVocExtrapolated = excess(f.UVoc/f.Voc, j.Test.UVoc)
-	j.warn(VocExtrapolated, f.VocGap > notableGap)
+	tr.points = moved.Points
+	tr.StandIn = standInFor(f, through)
+	tr.UIscExtrapolated = excess(f.UIsc/f.Isc, tr.Test.UIsc)
+	tr.UVocExtrapolated = excess(f.UVoc/f.Voc, tr.Test.UVoc)
+	n.warn(VocExtrapolated, f.VocGap > notableGap)
 }
 
 // excess returns what must be added to one standard uncertainty, in quadrature, to reach a total.
@@ -105,9 +116,8 @@ const typicalBend = 18
 
 // moveKeyPoints translates key points without a curve. The maximum is taken to stay the maximum.
 // The way to Voc follows the module type's diode: V(I) = Voc − Rs·I + a·ln(1 − I/Isc).
-func (j *job) moveKeyPoints(k curve.KeyPoints, m translate.Map) curve.Fit {
-	d := j.setup
-	a := d.Module.Diode.A * float64(d.Series) * (j.at.T + conditions.ZeroCelsius) / (25 + conditions.ZeroCelsius)
+func moveKeyPoints(d *Setup, k curve.KeyPoints, from translate.Conditions, m translate.Map) curve.Fit {
+	a := d.Module.Diode.A * float64(d.Series) * (from.T + conditions.ZeroCelsius) / (25 + conditions.ZeroCelsius)
 	rs := d.Module.Diode.Rs*float64(d.Series)/float64(d.Parallel) + d.Cable.Value
 	// The measured current that translates to none.
 	i := min(-m.I0/m.II, 0.99*k.Isc)
@@ -120,22 +130,18 @@ func (j *job) moveKeyPoints(k curve.KeyPoints, m translate.Map) curve.Fit {
 	}
 }
 
-// findSeriesResistance takes procedure 4's Rs from the curve's diode fit, or else from the module type.
-func (j *job) findSeriesResistance() {
-	d := j.setup
-	p, found := j.diode.Params, j.hasFittedDiode()
-	if !found && j.hasPoints() && j.steps == 0 {
+// seriesResistance returns procedure 4's Rs of one module and its uncertainty, in Ω: from the curve's diode fit, or else the type's.
+func seriesResistance(d *Setup, m *measurement, s shape, fit *DiodeFit, n *notes) (rs, u float64) {
+	p, found := fit.Params, fit.isFitted()
+	if !found && m.curve != nil && s.steps == 0 {
 		var err error
-		p, _, err = diode.Fit(j.curve.Points, j.fit)
+		p, _, err = diode.Fit(m.curve.Points, m.fit)
 		found = err == nil
 	}
-	j.warn(RsFromModuleType, !found)
-	if found {
-		j.Rs = max(0, p.Rs-d.Cable.Value) * float64(d.Parallel) / float64(d.Series)
-		j.URs = uFittedRs * j.Rs
-	} else {
-		j.Rs = d.Module.Correction.Rs.Value
-		j.URs = d.Module.Procedure1.Rs.U
+	n.warn(RsFromModuleType, !found)
+	if !found {
+		return d.Module.Correction.Rs.Value, d.Module.Procedure1.Rs.U
 	}
-	j.estimate.test.rs = j.Rs
+	rs = max(0, p.Rs-d.Cable.Value) * float64(d.Parallel) / float64(d.Series)
+	return rs, uFittedRs * rs
 }

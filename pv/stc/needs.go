@@ -134,34 +134,3 @@ func (d *dependence) inherit(other *dependence) {
 		d.add(&d.devices, id, other.from, other.until)
 	}
 }
-
-func (j *job) dependOnSensor(s *Sensor, from, until int64) {
-	j.depends.add(&j.depends.sensors, s.ID, from, until)
-}
-
-// sweepsOf returns a device's sweeps within some time of this one, and notes that the result depends on them.
-func (j *job) sweepsOf(device *Setup, within time.Duration) []*Sweep {
-	t := micros(j.sweep.Time)
-	from, until := t-within.Microseconds(), t+within.Microseconds()
-	j.depends.add(&j.depends.devices, device.ID, from, until)
-	// Sweeps from before or after a change of the device were taken with another set-up.
-	if !device.ValidFrom.IsZero() {
-		from = max(from, micros(device.ValidFrom))
-	}
-	if !device.ValidUntil.IsZero() {
-		until = min(until, micros(device.ValidUntil)-1)
-	}
-	return j.options.Log.sweepsWithin(device.ID, from, until)
-}
-
-// dependence returns nothing for a sweep without a time, to which nothing can be added later.
-func (j *job) dependence() Dependence {
-	d := &j.depends
-	if !j.due.IsZero() {
-		return Dependence{Due: j.due}
-	}
-	if d.empty() || j.sweep.Time.IsZero() {
-		return Dependence{}
-	}
-	return Dependence{Sensors: d.sensors, Devices: d.devices, From: time.UnixMicro(d.from).UTC(), Until: time.UnixMicro(d.until).UTC()}
-}

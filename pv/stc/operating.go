@@ -6,6 +6,7 @@ import (
 	"github.com/ivstream/ivstream/metrology/gum"
 	"github.com/ivstream/ivstream/pv/conditions"
 	"github.com/ivstream/ivstream/pv/curve"
+	"github.com/ivstream/ivstream/pv/translate"
 )
 
 // An operating point is an inverter's record of its DC voltage and current: key points that have neither Isc nor Voc.
@@ -42,24 +43,25 @@ func operatingFit(k curve.KeyPoints, d *Setup) curve.KeyPoints {
 }
 
 // expectedVmp returns a sound device's: its power follows γ while its current hardly changes, and it falls with ln G as Voc does.
-func (j *job) expectedVmp() float64 {
-	m := j.setup.Module
-	thermal := m.Diode.A * (j.at.T + conditions.ZeroCelsius) / (25 + conditions.ZeroCelsius)
+func expectedVmp(d *Setup, at translate.Conditions) float64 {
+	m := d.Module
+	thermal := m.Diode.A * (at.T + conditions.ZeroCelsius) / (25 + conditions.ZeroCelsius)
 	rated := m.KeyPoints()
 	// A smaller current loses less in the series resistance.
-	byLight := thermal*math.Log(j.at.G/1000) + m.Diode.Rs*rated.Imp*(1-j.at.G/1000)
-	return float64(j.setup.Series) * (rated.Vmp*(1+m.Gamma.Value*(j.at.T-25)) + byLight)
+	byLight := thermal*math.Log(at.G/1000) + m.Diode.Rs*rated.Imp*(1-at.G/1000)
+	return float64(d.Series) * (rated.Vmp*(1+m.Gamma.Value*(at.T-25)) + byLight)
 }
 
-// judgeOperatingPoint rejects a record of an inverter that sheds power, and finds what a lesser excess of voltage may cost.
-func (j *job) judgeOperatingPoint() {
-	j.warn(OperatingPoint, true)
-	if !j.hasG || !j.hasT || j.at.G < dusk {
-		return
+// judgeOperatingPoint rejects a record of an inverter that sheds power, and returns the relative uncertainty of any other,
+// with what a lesser excess of voltage may cost.
+func judgeOperatingPoint(t *task, c *conditioning, n *notes) (u float64) {
+	n.warn(OperatingPoint, true)
+	if !c.hasG || !c.hasT || c.at.G < dusk {
+		return 0
 	}
-	excess := max(0, math.Abs(j.sweep.KeyPoints.Vmp)/j.expectedVmp()-1)
-	j.reject(OffMaximum, excess > mostOverVoltage)
-	j.UOperating = math.Hypot(uTracking, typicalBend/2*excess*excess)
+	excess := max(0, math.Abs(t.sweep.KeyPoints.Vmp)/expectedVmp(t.setup, c.at)-1)
+	n.reject(OffMaximum, excess > mostOverVoltage)
+	return math.Hypot(uTracking, typicalBend/2*excess*excess)
 }
 
 // addOperatingPoint adds the errors of taking an inverter's record for the maximum.

@@ -2,7 +2,6 @@ package stc
 
 import (
 	"math"
-	"slices"
 
 	"github.com/ivstream/ivstream/pv/curve"
 	"github.com/ivstream/ivstream/pv/translate"
@@ -20,65 +19,80 @@ const (
 	closeT = 1
 )
 
+// neighbour is a sweep that procedure 3 may combine with others.
+type neighbour struct {
+	translate.Weighted
+	at    translate.Conditions
+	notes *notes
+}
+
+func neighbourOf(p *prepared, n *notes) neighbour {
+	return neighbour{translate.Weighted{Curve: p.measurement.curve, Isc: p.measurement.fit.Isc}, p.conditioning.at, n}
+}
+
 // interpolate follows procedure 3 with the one or two other sweeps of the device that need the least extrapolation.
 // With weights w that add up to 1 and give Σw·G and Σw·T of the target, the curve is Σw·(V, I) over paired points.
-func (j *job) interpolate() {
-	j.reject(NoCurve, !j.hasPoints())
-	if !j.usable() {
+func (tr *translation) interpolate(t *task, own *prepared, buffer *curve.Curve, n *notes) {
+	d, m, at := t.setup, &own.measurement, own.conditioning.at
+	if m.curve == nil {
+		n.reject(NoCurve, true)
 		return
 	}
-	d := j.setup
-	var others []*job
-	for _, s := range thin(j.sweepsOf(d, d.Window), maxCandidates) {
-		other := j.companion(s, d, j.options)
-		defer other.end()
-		other.prepare()
-		j.depends.inherit(&other.depends)
-		if other.usable() && other.Stage == Conditioned && other.hasPoints() && other.steps == j.steps {
-			others = append(others, other)
+	var others []neighbour
+	for _, s := range thin(t.sweepsOf(d, d.Window, n), maxCandidates) {
+		w := borrowWorkspace()
+		defer w.release()
+		other, its := t.companion(s, d, t.options)
+		p := prepare(&other, w, &its)
+		n.depends.inherit(&its.depends)
+		if its.usable() && p.conditioning.Stage == Conditioned && p.measurement.curve != nil && p.shape.steps == own.shape.steps {
+			others = append(others, neighbourOf(&p, &its))
 		}
 	}
-	used, weights := j.chooseCompanions(others)
+	used := chooseNeighbours(neighbourOf(own, &notes{}), others, t.target)
 	if used == nil {
-		j.wait(NoCompanionSweeps, true)
+		n.wait(NoCompanionSweeps, true)
 		return
 	}
 	parts := make([]translate.Weighted, len(used))
 	var reached translate.Conditions
 	for k, other := range used {
-		parts[k] = translate.Weighted{Curve: &other.curve, Isc: other.fit.Isc, Weight: weights[k]}
-		reached.G += weights[k] * other.at.G
-		reached.T += weights[k] * other.at.T
-		j.Amplification = math.Hypot(j.Amplification, weights[k])
-		j.adopt(other)
+		parts[k] = other.Weighted
+		reached.G += other.Weight * other.at.G
+		reached.T += other.Weight * other.at.T
+		tr.Amplification = math.Hypot(tr.Amplification, other.Weight)
+		n.adopt(other.notes)
 	}
 	var sum curve.Curve
 	translate.Procedure3(&sum, parts...)
 	// Two curves reach the target only nearly; procedure 2 goes the rest of the way.
-	c := j.estimate.test.coefficients(d)
-	translate.Procedure2(c, c.VocSTC(j.fit.Voc, j.at), reached, j.Target).Behind(d.Cable.Value).Curve(&j.moved, &sum)
-	j.fitMoved(j.affine(&j.estimate, j.fit.KeyPoints, j.at))
+	c := tr.estimate.test.coefficients(d)
+	translate.Procedure2(c, c.VocSTC(m.fit.Voc, at), reached, t.target).Behind(d.Cable.Value).Curve(buffer, &sum)
+	tr.fitMoved(buffer, tr.affine(&tr.estimate, m.fit.KeyPoints, at), n)
 }
 
-// chooseCompanions returns the sweeps to combine, this one first, and their weights; nil if none will do.
-func (j *job) chooseCompanions(others []*job) (used []*job, weights []float64) {
+// chooseNeighbours returns the sweeps to combine with their weights, the own one first; nil if none will do.
+func chooseNeighbours(own neighbour, others []neighbour, target translate.Conditions) (used []neighbour) {
 	away := func(to translate.Conditions) (g, t float64) {
-		return (to.G - j.at.G) / closeG, (to.T - j.at.T) / closeT
+		return (to.G - own.at.G) / closeG, (to.T - own.at.T) / closeT
 	}
-	dg, dt := away(j.Target)
+	dg, dt := away(target)
 	if math.Hypot(dg, dt) <= 1 {
-		return []*job{j}, []float64{1}
+		own.Weight = 1
+		return []neighbour{own}
 	}
 	best := float64(maxWeight)
-	try := func(w []float64, companions ...*job) {
+	try := func(w []float64, companions ...neighbour) {
 		var sum float64
 		for _, x := range w {
 			sum += math.Abs(x)
 		}
 		if sum < best-1e-9 && math.Abs(w[0]) >= minOwnWeight {
 			best = sum
-			used = append([]*job{j}, companions...)
-			weights = slices.Clone(w)
+			used = append([]neighbour{own}, companions...)
+			for k := range used {
+				used[k].Weight = w[k]
+			}
 		}
 	}
 	for k, a := range others {
@@ -87,10 +101,10 @@ func (j *job) chooseCompanions(others []*job) (used []*job, weights []float64) {
 			try([]float64{1 - w, w}, a)
 		}
 		for _, b := range others[:k] {
-			if w, ok := translate.Weights(j.at, a.at, b.at, j.Target); ok {
+			if w, ok := translate.Weights(own.at, a.at, b.at, target); ok {
 				try(w[:], a, b)
 			}
 		}
 	}
-	return used, weights
+	return used
 }

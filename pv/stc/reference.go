@@ -10,19 +10,19 @@ import (
 )
 
 // referenceSweeps returns the reference's sweeps that lie close enough in time. Those without times pair by label.
-func (j *job) referenceSweeps() []*Sweep {
-	r := j.setup.Reference
+func referenceSweeps(t *task, n *notes) []*Sweep {
+	r := t.setup.Reference
 	if r == nil {
-		j.reject(NoReferenceDevice, true)
+		n.reject(NoReferenceDevice, true)
 		return nil
 	}
-	all := j.sweepsOf(r.Device, r.MaxDelay)
-	if j.sweep.Time.IsZero() && j.Method != BaseModule {
-		label := j.sweep.Label
+	all := t.sweepsOf(r.Device, r.MaxDelay, n)
+	if t.sweep.Time.IsZero() && t.method != BaseModule {
+		label := t.sweep.Label
 		all = all[sort.Search(len(all), func(k int) bool { return all[k].Label >= label }):]
 		all = all[:sort.Search(len(all), func(k int) bool { return all[k].Label > label })]
 	}
-	j.wait(NoReferenceSweep, len(all) == 0)
+	n.wait(NoReferenceSweep, len(all) == 0)
 	return all
 }
 
@@ -40,77 +40,82 @@ func nearest(sweeps []*Sweep, s *Sweep) *Sweep {
 	return best
 }
 
-// findReference sets the reference's observation from its sweep nearest in time.
-func (j *job) findReference() {
-	if r := j.setup.Reference; r != nil && r.Device.Signals != nil {
-		j.readReference(r.Device)
-		return
+// findReference returns the reference's observation nearest in time, or notes why there is none. For a power ratio it also
+// returns the measured point that becomes the reference's maximum. currentShare is that of the device itself.
+func findReference(t *task, q *equations, currentShare float64, n *notes) (o Observation, maximum curve.Point) {
+	if r := t.setup.Reference; r != nil && r.Device.Signals != nil {
+		return readReference(t, currentShare, n), maximum
 	}
-	sweep := nearest(j.referenceSweeps(), j.sweep)
+	sweep := nearest(referenceSweeps(t, n), t.sweep)
 	if sweep == nil {
-		return
+		return o, maximum
 	}
-	d := j.setup.Reference.Device
-	ref := j.companion(sweep, d, Options{TemperatureSource: FromSensor})
-	defer ref.end()
-	ref.measure()
-	ref.judgeCurve()
-	j.reject(TooDark, ref.dark && j.currentShare() < dimCurrent)
-	if !ref.usable() || ref.steps > 0 || !ref.hasIsc() || !ref.hasVoc() {
-		j.reject(ReferenceUnusable, true)
-		return
+	d, w := t.setup.Reference.Device, borrowWorkspace()
+	defer w.release()
+	ref, its := t.companion(sweep, d, Options{TemperatureSource: FromSensor})
+	m := measure(&ref, w, &its)
+	s := judgeCurve(&ref, &m, math.NaN(), &its)
+	n.reject(TooDark, s.dark && currentShare < dimCurrent)
+	if !its.usable() || s.steps > 0 || !m.hasEnds() {
+		n.reject(ReferenceUnusable, true)
+		return o, maximum
 	}
-	if j.TemperatureSource == FromTwin {
-		ref.senseTemperature()
+	var r readings
+	if t.temperatureSource == FromTwin {
+		r.temperature = join{&ref, &its}.senseTemperature(1000 * m.currentShare)
 	}
-	j.adopt(ref)
-	if !ref.usable() {
-		j.wait(NoTemperature, len(ref.rejections) == 0)
-		j.reject(ReferenceUnusable, len(ref.rejections) > 0)
-		return
+	n.adopt(&its)
+	if !its.usable() {
+		n.wait(NoTemperature, len(its.rejections) == 0)
+		n.reject(ReferenceUnusable, len(its.rejections) > 0)
+		return o, maximum
 	}
-	certificate := j.use(Subject{Device: d.ID})
-	j.warn(NameplateAsReference, !d.calibrated(&d.Rating.Isc, certificate.Isc))
-	j.Reference = ref.Test
-	if j.powerRatio() {
-		j.ReferenceMaximum = j.maximumOf(ref)
+	certificate := t.use(Subject{Device: d.ID}, n)
+	n.warn(NameplateAsReference, !d.calibrated(&d.Rating.Isc, certificate.Isc))
+	if q.powerRatio() {
+		maximum = maximumOf(&m, d, &q.estimate.reference, &w.moved)
 	}
+	o = observe(&ref, &m, &r)
+	o.UCapacitance = s.uCapacitance
+	return o, maximum
 }
 
-// readReference sets the reference's observation from its logged Isc and Voc (thesis, 3.4).
-func (j *job) readReference(d *Setup) {
+// readReference is [findReference] for a reference whose Isc and Voc are logged (thesis, 3.4).
+func readReference(t *task, currentShare float64, n *notes) (o Observation) {
+	d, j := t.setup.Reference.Device, join{t, n}
 	isc, voc := j.read(d.Signals.Isc, true), j.read(d.Signals.Voc, false)
-	j.wait(NoIrradiance, !isc.found)
-	j.wait(NoTemperature, !voc.found)
+	n.wait(NoIrradiance, !isc.found)
+	n.wait(NoTemperature, !voc.found)
 	if !isc.found || !voc.found {
-		return
+		return o
 	}
 	rated := d.Module.KeyPoints()
 	current, voltage := isc.value/(rated.Isc*float64(d.Parallel)), voc.value/(rated.Voc*float64(d.Series))
-	j.reject(TooDark, current < faintCurrent && j.currentShare() < dimCurrent)
+	n.reject(TooDark, current < faintCurrent && currentShare < dimCurrent)
 	if current < faintCurrent || current > mostCurrent || voltage < 1/mostVoltage || voltage > mostVoltage {
-		j.reject(ReferenceUnusable, true)
-		return
+		n.reject(ReferenceUnusable, true)
+		return o
 	}
-	j.reject(UnstableIrradiance, isc.change/isc.value > cmp.Or(j.setup.Gates.MaxIrradianceChange, j.setup.mostChange()))
-	if j.TemperatureSource == FromTwin {
-		ref := j.companion(&Sweep{Time: j.sweep.Time, Readings: j.sweep.Readings}, d, Options{TemperatureSource: FromSensor})
-		defer ref.end()
-		ref.Test.Sensed.G = 1000 * current
-		ref.senseTemperature()
-		j.adopt(ref)
-		j.wait(NoTemperature, !ref.sensedT)
-		if !ref.sensedT {
-			return
+	n.reject(UnstableIrradiance, isc.change/isc.value > cmp.Or(t.setup.Gates.MaxIrradianceChange, t.setup.mostChange()))
+	if t.temperatureSource == FromTwin {
+		ref, its := t.companion(&Sweep{Time: t.sweep.Time, Readings: t.sweep.Readings}, d, Options{TemperatureSource: FromSensor})
+		var r readings
+		r.irradiance.value = 1000 * current
+		r.temperature = join{&ref, &its}.senseTemperature(r.irradiance.value)
+		n.adopt(&its)
+		n.wait(NoTemperature, !r.temperature.found)
+		if !r.temperature.found {
+			return o
 		}
-		j.Reference = ref.Test
+		o = r.observation(ref.time)
 	}
-	j.warn(NameplateAsReference, !d.calibrated(&d.Rating.Isc, j.use(Subject{Device: d.ID}).Isc))
-	o := &j.Reference
-	o.Time = j.sweep.Time
+	certificate := t.use(Subject{Device: d.ID}, n)
+	n.warn(NameplateAsReference, !d.calibrated(&d.Rating.Isc, certificate.Isc))
+	o.Time = t.sweep.Time
 	o.KeyPoints = withRatedShape(isc.value, voc.value, rated)
 	o.UIsc = math.Hypot(isc.u/isc.value, clearSkyDrift*isc.age.Minutes())
 	o.UVoc = voc.u / voc.value
+	return o
 }
 
 // withRatedShape completes an Isc and a Voc by the ratios of the rated key points.
@@ -120,17 +125,17 @@ func withRatedShape(isc, voc float64, rated curve.KeyPoints) curve.KeyPoints {
 }
 
 // maximumOf returns the reference's measured point that becomes its maximum at STC.
-func (j *job) maximumOf(ref *job) curve.Point {
-	measured := curve.Point{V: ref.fit.Vmp, I: ref.fit.Imp}
-	if !ref.hasPoints() {
+func maximumOf(m *measurement, d *Setup, rated *side, buffer *curve.Curve) curve.Point {
+	measured := curve.Point{V: m.fit.Vmp, I: m.fit.Imp}
+	if m.curve == nil {
 		return measured
 	}
 	// That point hardly depends on the conditions, so the reference's own will do.
 	var at translate.Conditions
-	at.G, at.T = j.estimate.reference.asSensor(ref.setup, 0).Solve(ref.fit.Isc, ref.fit.Voc)
-	toSTC := j.referenceMap(&j.estimate, at)
-	toSTC.Curve(&ref.moved, &ref.curve)
-	f, err := ref.moved.Fit()
+	at.G, at.T = rated.asSensor(d, 0).Solve(m.fit.Isc, m.fit.Voc)
+	toSTC := rated.toSTC(d, m.fit.Voc, at)
+	toSTC.Curve(buffer, m.curve)
+	f, err := buffer.Fit()
 	if err != nil {
 		return measured
 	}
@@ -148,30 +153,30 @@ const (
 
 // findBase finds the base module's sweep at this one's temperature and, unless its power is calibrated, its sweep at 25 °C.
 // Then Pmax = P(device)·P(base at 25 °C)/P(base), each corrected by Osterwald's formula (MARIE, 2.3.4).
-func (j *job) findBase() {
-	sweeps := j.referenceSweeps()
+func (tr *translation) findBase(t *task, temperature float64, n *notes) {
+	sweeps := referenceSweeps(t, n)
 	if len(sweeps) == 0 {
 		return
 	}
-	d := j.setup.Reference.Device
-	calibrated := j.use(Subject{Device: d.ID}).Pmax != nil || d.Calibrated
+	d, w := t.setup.Reference.Device, borrowWorkspace()
+	defer w.release()
+	calibrated := t.use(Subject{Device: d.ID}, n).Pmax != nil || d.Calibrated
 	alike, warm := baseAlike, baseWarm
-	j.Reference = Observation{}
+	tr.Reference = Observation{}
 	for _, s := range thin(sweeps, mostBaseSweeps) {
-		base := j.companion(s, d, Options{IrradianceSource: FromSensor, TemperatureSource: FromSensor})
-		base.prepare()
-		j.adopt(base)
-		sound := base.usable() && base.steps == 0
-		if off := math.Abs(base.at.T - j.at.T); sound && off <= alike {
+		base, its := t.companion(s, d, Options{IrradianceSource: FromSensor, TemperatureSource: FromSensor})
+		p := prepare(&base, w, &its)
+		n.adopt(&its)
+		sound := its.usable() && p.shape.steps == 0
+		if off := math.Abs(p.conditioning.at.T - temperature); sound && off <= alike {
 			alike = off
-			j.Reference = base.Test
+			tr.Reference = p.observation()
 		}
-		if off := math.Abs(base.at.T - 25); sound && off <= warm && !calibrated {
+		if off := math.Abs(p.conditioning.at.T - 25); sound && off <= warm && !calibrated {
 			warm = off
-			j.Warm = base.Test
+			tr.Warm = p.observation()
 		}
-		base.end()
 	}
-	j.lightCompanions(&j.spare)
-	j.wait(NoBaseSweep, !j.Reference.present() || !calibrated && !j.Warm.present())
+	tr.lightCompanions(&w.scene)
+	n.wait(NoBaseSweep, !tr.Reference.present() || !calibrated && !tr.Warm.present())
 }

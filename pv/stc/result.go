@@ -4,10 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 	"time"
 
 	"github.com/ivstream/ivstream/metrology/gum"
+	"github.com/ivstream/ivstream/pv/curve"
 	"github.com/ivstream/ivstream/pv/diagnose"
 	"github.com/ivstream/ivstream/pv/translate"
 )
@@ -68,44 +68,24 @@ type Light struct {
 	Change float64
 }
 
-func (j *job) light() Light {
+func lightOf(r *readings, c *conditioning) Light {
+	g, weather := &r.irradiance, &r.weather
 	l := Light{
-		Front: known(j.Test.Sensed.G, j.sensedG), Rear: known(j.scene.rear, j.corrected && j.scene.rear > 0),
-		Incidence: known(j.Test.Incidence, j.Test.Incidence > 0), Shaded: known(j.shaded, j.view.hasPose && j.hasG),
-		Change: known(j.change, j.change > 0),
+		Front: known(g.value, g.found), Change: known(g.change, g.change > 0), Rear: math.NaN(),
+		Incidence: known(weather.incidence, weather.incidence > 0), Shaded: known(c.shaded, weather.view.hasPose && c.hasG),
 	}
-	if !j.corrected || !j.hasG {
+	if c.scene == nil {
 		return l
 	}
-	l.Steps = append(l.Steps, j.scene.steps...)
-	if corrected := j.scene.irradiance(); !j.IrradianceSource.measured() && corrected >= leastIrradiance {
-		l.Steps = append(l.Steps, Step{Name: string(j.IrradianceSource), Factor: j.at.G / corrected})
+	l.Rear = known(c.scene.rear, c.scene.rear > 0)
+	if !c.hasG {
+		return l
+	}
+	l.Steps = append(l.Steps, c.scene.steps...)
+	if corrected := c.scene.irradiance(); !c.IrradianceSource.measured() && corrected >= leastIrradiance {
+		l.Steps = append(l.Steps, Step{Name: string(c.IrradianceSource), Factor: c.at.G / corrected})
 	}
 	return l
-}
-
-// Analyse cleans a sweep, finds its key points and conditions, applies the gates, translates it and diagnoses it.
-// With a nil set-up it gives the measured key points, the steps and the diode parameters only.
-// The set-up and the options must pass their Check.
-func Analyse(s *Sweep, setup *Setup, o Options) Analysis {
-	j := begin(s, setup, o)
-	defer j.end()
-	j.run()
-	slices.Sort(j.certificates)
-	a := Analysis{
-		Status: OK, Warnings: j.warnings, Values: j.values(), Hysteresis: known(j.hysteresis, j.twoWay),
-		Implied: translate.Conditions{G: known(j.implied.G, j.implied.G > 0), T: known(j.implied.T, j.implied.G > 0)},
-		Dropped: j.curve.Dropped, Steps: j.steps, StepsCounted: j.stepsCounted, Diagnosis: j.report, Compared: j.compared,
-		Light: j.light(), Bifacial: j.bifacial(),
-		Diode: j.diode, Certificates: j.certificates, Depends: j.dependence(), Model: j.Model,
-	}
-	switch {
-	case len(j.rejections) > 0:
-		a.Status, a.Reasons = Rejected, j.rejections
-	case len(j.waits) > 0:
-		a.Status, a.Reasons = Waiting, j.waits
-	}
-	return a
 }
 
 func known(x float64, is bool) float64 {
@@ -115,21 +95,20 @@ func known(x float64, is bool) float64 {
 	return x
 }
 
-func (j *job) values() Outputs[float64] {
-	v := outcome{measured: j.fit.KeyPoints, translated: j.out, at: j.at}.outputs()
-	measured, translated := j.Stage >= Measured, j.Stage == Translated
-	v.Measured = j.withheld(v.Measured, measured, measured)
-	v.STC = j.withheld(v.STC, translated, translated && !j.Method.powerOnly())
-	v.Irradiance = known(v.Irradiance, j.hasG)
-	v.CellTemperature = known(v.CellTemperature, j.hasT)
-	return v
+func valuesOf(m *measurement, c *conditioning, tr *translation) Outputs[float64] {
+	measured, translated := tr.Stage >= Measured, tr.Stage == Translated
+	return Outputs[float64]{
+		Measured:   m.withheld(m.fit.KeyPoints, measured, measured),
+		STC:        m.withheld(tr.keyPoints, translated, translated && !tr.Method.powerOnly()),
+		Irradiance: known(c.at.G, c.hasG), CellTemperature: known(c.at.T, c.hasT),
+	}
 }
 
 // withheld blanks the key points that the stage or the method does not give, and the ends that the curve does not reach.
-func (j *job) withheld(k KeyPoints[float64], power, rest bool) KeyPoints[float64] {
-	isc, voc := rest && j.hasIsc(), rest && j.hasVoc()
+func (m *measurement) withheld(k curve.KeyPoints, power, rest bool) KeyPoints[float64] {
+	isc, voc := rest && m.hasIsc(), rest && m.hasVoc()
 	return KeyPoints[float64]{
-		Isc: known(k.Isc, isc), Voc: known(k.Voc, voc), FF: known(k.FF, isc && voc),
+		Isc: known(k.Isc, isc), Voc: known(k.Voc, voc), FF: known(k.FF(), isc && voc),
 		Imp: known(k.Imp, rest), Vmp: known(k.Vmp, rest), Pmax: known(k.Pmax, power),
 	}
 }

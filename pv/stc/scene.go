@@ -1,6 +1,8 @@
 package stc
 
 import (
+	"time"
+
 	"github.com/ivstream/ivstream/pv/light"
 	"github.com/ivstream/ivstream/pv/sun"
 )
@@ -38,23 +40,23 @@ func (s *Setup) mounting() (m light.Mount, known bool) {
 }
 
 // viewOf works out the view from the geometry, the weather and the irradiance on the front, in W/m².
-func viewOf(setup *Setup, o *Observation, front float64) (v view) {
-	if setup.Position == nil || o.Time.IsZero() {
+func viewOf(setup *Setup, t time.Time, weather map[Quantity]float64, front float64) (v view) {
+	if setup.Position == nil || t.IsZero() {
 		return v
 	}
 	v.hasSun = true
-	v.sun = sun.At(o.Time, setup.Position.Latitude, setup.Position.Longitude)
+	v.sun = sun.At(t, setup.Position.Latitude, setup.Position.Longitude)
 	v.mount, v.hasPose = setup.mounting()
 	if !v.hasPose {
 		return v
 	}
 	v.pose = v.mount.Pose(v.sun)
-	if rotation, reported := o.Weather[QuantityTrackerAngle]; reported && v.mount.Tracking {
+	if rotation, reported := weather[QuantityTrackerAngle]; reported && v.mount.Tracking {
 		v.pose = v.mount.PoseAt(v.sun, rotation)
 	}
-	above := light.Extraterrestrial(o.Time)
-	global, hasGlobal := o.Weather[QuantityHorizontalIrradiance]
-	diffuse, hasDiffuse := o.Weather[QuantityDiffuseIrradiance]
+	above := light.Extraterrestrial(t)
+	global, hasGlobal := weather[QuantityHorizontalIrradiance]
+	diffuse, hasDiffuse := weather[QuantityDiffuseIrradiance]
 	switch {
 	case hasGlobal && hasDiffuse:
 		v.sky, v.uDirected = light.MeasuredSky(v.sun, above, global, diffuse), uMeasuredSplit
@@ -88,7 +90,7 @@ type Step struct {
 type scene struct {
 	setup  *Setup
 	ledger Ledger
-	*Observation
+	Observation
 	view
 	// sensor is nil for a manual value, and for a reading that belongs to no sensor.
 	sensor *Sensor
@@ -112,7 +114,7 @@ type lightError struct {
 // correct runs the corrections on a sensed irradiance. It reuses the scene's buffers.
 func (s *scene) correct(setup *Setup, ledger Ledger, o *Observation, origin Origin) {
 	*s = scene{
-		setup: setup, ledger: ledger, Observation: o, view: viewOf(setup, o, o.Sensed.G), bySensor: origin != FromManual,
+		setup: setup, ledger: ledger, Observation: *o, view: viewOf(setup, o.Time, o.Weather, o.Sensed.G), bySensor: origin != FromManual,
 		lighting: uncorrected, steps: s.steps[:0], errors: s.errors[:0], warnings: s.warnings[:0],
 	}
 	if s.bySensor {

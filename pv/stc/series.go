@@ -14,22 +14,12 @@ import (
 func (s *Setup) Logged(irradiance float64, temperatures []float64) (g, t float64, ok bool) {
 	cells := make([]float64, len(temperatures))
 	for k, sensor := range s.Temperature.Sensors {
-		cells[k] = temperatures[k] + s.Temperature.rise(sensor, math.Max(irradiance, 0)/1000)
+		offset, _ := s.Temperature.backToCell(sensor, math.Max(irradiance, 0))
+		cells[k] = temperatures[k] + offset
 	}
 	t, _, live := conditions.MeanTemperature(cells)
 	if s.Irradiance.Mismatch != nil {
 		irradiance *= s.Irradiance.Mismatch.Value
 	}
 	return irradiance, t, live != 0
-}
-
-// rise returns what [job.backToCell] adds to a sensor's reading at an irradiance in suns, in K.
-func (t *TemperatureSetup) rise(s *Sensor, suns float64) float64 {
-	switch {
-	case !t.ProportionalOffset || s.Quantity != QuantityModuleTemperature:
-		return s.BackToCell
-	case s.BackToCellStated:
-		return s.BackToCell * suns
-	}
-	return typicalBackToCell * suns
 }

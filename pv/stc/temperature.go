@@ -2,6 +2,7 @@ package stc
 
 import (
 	"math"
+	"slices"
 
 	"github.com/ivstream/ivstream/pv/conditions"
 )
@@ -17,8 +18,15 @@ const (
 	nearSTC = 2
 )
 
+// sensedTemperature is the cell temperature, with the offset from back to cell.
+type sensedTemperature struct {
+	sensed
+	// rise is the part of it that is modelled, in K.
+	rise float64
+}
+
 // readTemperature returns a sensor's reading in °C, with its certificate applied.
-func (j *job) readTemperature(s *Sensor, neighbours bool) reading {
+func (j join) readTemperature(s *Sensor, neighbours bool) reading {
 	r := j.read(s, neighbours)
 	if !r.found {
 		return r
@@ -30,121 +38,106 @@ func (j *job) readTemperature(s *Sensor, neighbours bool) reading {
 	if !conditions.PlausibleTemperature(celsius) || r.u > wildTiming {
 		return single(deadChannel)
 	}
-	r.value = celsius + j.use(Subject{Sensor: s.ID}).Offset.or(0)
+	r.value = celsius + j.certificateOf(s).Offset.or(0)
 	return r
 }
 
-// readChannel returns the cell temperature that one of the device's sensors gives.
-// The sweep's own temperature takes its place, unless the sweep has a reading of that very sensor. s may be nil.
-func (j *job) readChannel(s *Sensor, neighbours bool) reading {
+// readChannel returns the reading of one of the device's sensors.
+// The sweep's own temperature takes its place, unless the sweep has a reading of that very sensor.
+func (j join) readChannel(s *Sensor, neighbours bool) reading {
 	own := j.sweep.Temperature
-	if s == nil {
-		if own == nil {
-			return reading{}
-		}
-		return beforeAndAfter(*own, j.sweep.TemperatureAfter)
+	if _, named := j.sweep.Readings[s.ID]; own == nil || named {
+		return j.readTemperature(s, neighbours)
 	}
-	var r reading
-	if _, named := j.sweep.Readings[s.ID]; own != nil && !named {
-		r = beforeAndAfter(*own, j.sweep.TemperatureAfter)
-		r.value += j.use(Subject{Sensor: s.ID}).Offset.or(0)
-	} else {
-		r = j.readTemperature(s, neighbours)
-	}
-	r.value += j.backToCell(s)
+	r := beforeAndAfter(*own, j.sweep.TemperatureAfter)
+	r.value += j.certificateOf(s).Offset.or(0)
 	return r
 }
 
-// backToCell returns what is added to a sensor's reading, in K: its offset or, in proportion, ΔT·G/1000 (King et al. 2004).
-func (j *job) backToCell(s *Sensor) float64 {
-	if !j.setup.Temperature.ProportionalOffset || s.Quantity != QuantityModuleTemperature {
-		return s.BackToCell
+// backToCell returns what is added to a sensor's reading at an irradiance in W/m², in K, and whether that is only assumed.
+// It is the sensor's offset or, in proportion, ΔT·G/1000 (King et al. 2004).
+func (t *TemperatureSetup) backToCell(s *Sensor, irradiance float64) (offset float64, assumed bool) {
+	suns := irradiance / 1000
+	switch {
+	case !t.ProportionalOffset || s.Quantity != QuantityModuleTemperature:
+		return s.BackToCell, false
+	case s.BackToCellStated:
+		return s.BackToCell * suns, false
 	}
-	suns := j.roughIrradiance() / 1000
-	if s.BackToCellStated {
-		return s.BackToCell * suns
-	}
-	j.Test.Rise = typicalBackToCell * suns
-	return j.Test.Rise
+	return typicalBackToCell * suns, true
 }
 
-// senseTemperature sets the sensed temperature to the mean of the live sensors and, if it is used, applies the gates on them.
-func (j *job) senseTemperature() {
-	if j.TemperatureSource == FromManual {
-		j.takeManualTemperature()
-		return
+// senseTemperature returns the mean of the live sensors at an irradiance in W/m² and, if it is used, applies the gates on them.
+func (j join) senseTemperature(irradiance float64) (t sensedTemperature) {
+	setup := &j.setup.Temperature
+	switch j.temperatureSource {
+	case FromManual:
+		t.sensed = manualValue(j.options.Temperature, &setup.Manual)
+		j.wait(NoTemperature, !t.found)
+		return t
+	case FromAir:
+		return j.senseFromAir(irradiance)
 	}
-	if j.TemperatureSource == FromAir {
-		j.senseFromAir()
-		return
-	}
-	used := j.TemperatureSource == FromSensor || j.TemperatureSource == FromTwin
-	neighbours := used && j.setup.Gates.MaxTemperatureChange > 0
+	used := j.temperatureSource == FromSensor || j.temperatureSource == FromTwin
 	var buffer [MaxChannels]reading
-	channels := buffer[:0]
-	for _, s := range j.setup.Temperature.Sensors {
-		channels = append(channels, j.readChannel(s, neighbours))
+	channels := buffer[:max(1, len(setup.Sensors))]
+	if own := j.sweep.Temperature; own != nil && len(setup.Sensors) == 0 {
+		channels[0] = beforeAndAfter(*own, j.sweep.TemperatureAfter)
 	}
-	if len(channels) == 0 {
-		channels = append(channels, j.readChannel(nil, neighbours))
+	for k, s := range setup.Sensors {
+		offset, assumed := setup.backToCell(s, irradiance)
+		if assumed {
+			t.rise = offset
+		}
+		channels[k] = j.readChannel(s, used && j.setup.Gates.MaxTemperatureChange > 0)
+		channels[k].value += offset
 	}
-	live, missing := j.averageChannels(channels)
-	j.sensedT = len(live) > 0
-	if !used {
-		return
+	t.sensed = averageChannels(channels)
+	if used {
+		t.uTiming = j.judgeChannels(channels, &t.sensed)
 	}
-	j.wait(NoTemperature, !j.sensedT && missing)
-	j.reject(DeadTemperatureSensor, !j.sensedT && !missing)
-	j.warn(DeadChannel, j.sensedT && len(j.Test.DeadSensors) > 0)
-	j.judgeChannels(live)
+	return t
 }
 
-// averageChannels sets the mean and the spread. It returns the live channels, in the memory
-// of its argument, and whether any of the others has no reading at all.
-func (j *job) averageChannels(channels []reading) (live []reading, missing bool) {
+func averageChannels(channels []reading) (mean sensed) {
 	var values [MaxChannels]float64
 	for k, r := range channels {
 		values[k] = r.value
 		if !r.found {
 			values[k] = deadChannel
-			missing = true
 		}
 	}
 	var alive uint64
-	j.Test.Sensed.T, j.Test.Spread, alive = conditions.MeanTemperature(values[:len(channels)])
-	live = channels[:0]
-	for k, r := range channels {
-		if alive&(1<<k) != 0 {
-			live = append(live, r)
-		} else {
-			j.Test.DeadSensors = append(j.Test.DeadSensors, k)
+	mean.value, mean.spread, alive = conditions.MeanTemperature(values[:len(channels)])
+	mean.found = alive != 0
+	for k := range channels {
+		if alive&(1<<k) == 0 {
+			mean.dead = append(mean.dead, k)
 		}
 	}
-	return live, missing
+	return mean
 }
 
-func (j *job) judgeChannels(live []reading) {
-	gates, o := j.setup.Gates, &j.Test
+// judgeChannels applies the gates on the temperature sensors, and returns the uncertainty of their timing, in K.
+func (j join) judgeChannels(channels []reading, mean *sensed) (uTiming float64) {
+	missing := slices.ContainsFunc(channels, func(r reading) bool { return !r.found })
+	j.wait(NoTemperature, !mean.found && missing)
+	j.reject(DeadTemperatureSensor, !mean.found && !missing)
+	j.warn(DeadChannel, mean.found && len(mean.dead) > 0)
+	gates := j.setup.Gates
 	gated := gates.MaxTemperatureChange > 0
-	for _, r := range live {
-		o.UTiming.T = max(o.UTiming.T, math.Hypot(r.u, openAirDrift*r.age.Minutes()))
+	for k, r := range channels {
+		if slices.Contains(mean.dead, k) {
+			continue
+		}
+		uTiming = max(uTiming, math.Hypot(r.u, openAirDrift*r.age.Minutes()))
 		j.reject(UnstableTemperature, gated && r.change > gates.MaxTemperatureChange)
 		j.wait(NoNeighbour, gated && r.pending)
 	}
 	limit := gates.MaxSpread
-	if gates.MaxSpreadAtSTC > 0 && math.Abs(o.Sensed.T-25) <= nearSTC {
+	if gates.MaxSpreadAtSTC > 0 && math.Abs(mean.value-25) <= nearSTC {
 		limit = gates.MaxSpreadAtSTC
 	}
-	j.reject(TemperatureSpread, limit > 0 && o.Spread > limit)
-}
-
-func (j *job) takeManualTemperature() {
-	manual := &j.setup.Temperature.Manual
-	j.Test.Sensed.T = manual.Value
-	j.TemperatureByHand = j.options.Temperature != nil
-	if j.TemperatureByHand {
-		j.Test.Sensed.T = *j.options.Temperature
-	}
-	j.sensedT = manual.Given || j.TemperatureByHand
-	j.wait(NoTemperature, !j.sensedT)
+	j.reject(TemperatureSpread, limit > 0 && mean.spread > limit)
+	return uTiming
 }

@@ -1,6 +1,7 @@
 package stc
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/ivstream/ivstream/pv/conditions"
@@ -18,9 +19,17 @@ var plausible = map[Quantity][2]float64{
 	QuantityWindSpeed:            {0, 70},
 }
 
+// sensedWeather is what the corrections of the irradiance need.
+type sensedWeather struct {
+	values map[Quantity]float64
+	// rearSpread is the range of the rear sensors, in W/m², and incidence the sun's angle to the modules' normal, in degrees.
+	rearSpread, incidence float64
+	view                  view
+}
+
 // readWeather returns the mean and the range of the readings of a quantity, by the sensors that have one.
 // No sweep waits for them: a reading that comes later changes the result.
-func (j *job) readWeather(quantity Quantity) (mean, spread float64, found bool) {
+func (j join) readWeather(quantity Quantity) (mean, spread float64, found bool) {
 	low, high, n := math.Inf(1), math.Inf(-1), 0.0
 	for _, s := range j.setup.Weather[quantity] {
 		r := j.readConverted(s)
@@ -36,7 +45,7 @@ func (j *job) readWeather(quantity Quantity) (mean, spread float64, found bool) 
 }
 
 // readConverted returns any sensor's reading in its quantity's unit.
-func (j *job) readConverted(s *Sensor) reading {
+func (j join) readConverted(s *Sensor) reading {
 	switch {
 	case s.IsIrradiance():
 		return j.readIrradiance(s, false)
@@ -53,62 +62,51 @@ var leastShareOfFront = map[Quantity]float64{
 }
 
 // isDead reports whether a weather sensor's reading is too dark for the light on the modules, as that of a cut cable is.
-func (j *job) isDead(quantity Quantity, reading float64) bool {
-	front := j.Test.Sensed.G
-	if j.setup.Mount == nil || front < brightLight {
-		return false
-	}
+func isDead(quantity Quantity, reading, front float64) bool {
 	share, isLight := leastShareOfFront[quantity]
-	return isLight && reading < share*front
+	return isLight && front >= brightLight && reading < share*front
 }
 
 // senseWeather reads what the corrections need, and finds the angle of incidence.
-func (j *job) senseWeather() {
-	d, o := j.setup, &j.Test
+// front is the sensed irradiance and rough the one that the sky is worked out from, in W/m².
+func (j join) senseWeather(front, rough float64) (w sensedWeather) {
+	d := j.setup
 	for _, quantity := range weatherNeeded {
 		mean, spread, found := j.readWeather(quantity)
-		if !found || j.isDead(quantity, mean) {
+		if !found || d.Mount != nil && isDead(quantity, mean, front) {
 			continue
 		}
-		if o.Weather == nil {
-			o.Weather = make(map[Quantity]float64, len(d.Weather))
+		if w.values == nil {
+			w.values = make(map[Quantity]float64, len(d.Weather))
 		}
-		o.Weather[quantity] = mean
+		w.values[quantity] = mean
 		if quantity == QuantityRearIrradiance {
-			o.RearSpread = spread
+			w.rearSpread = spread
 		}
 	}
-	j.view = viewOf(d, o, j.roughIrradiance())
-	o.Incidence = j.view.pose.Incidence
+	w.view = viewOf(d, j.time, w.values, rough)
+	w.incidence = w.view.pose.Incidence
 	if d.Angle != nil {
-		o.Incidence = math.Abs(j.read(d.Angle, false).value)
+		w.incidence = math.Abs(j.read(d.Angle, false).value)
 	}
+	return w
 }
 
-// roughIrradiance returns the sensed irradiance or, without one, what the current suggests, in W/m².
-func (j *job) roughIrradiance() float64 {
-	if j.sensedG && j.IrradianceSource.measured() || j.Stage < Measured {
-		return max(j.Test.Sensed.G, 0)
-	}
-	return 1000 * j.currentShare()
-}
-
-// checkWeather applies the gates on diffuse light and wind.
-func (j *job) checkWeather() {
+// checkWeather applies the gates on diffuse light and wind, at an irradiance in W/m².
+func (j join) checkWeather(irradiance float64) {
 	d, g := j.setup, j.setup.Gates
 	wind := d.windSensor()
 	j.warn(WeatherUnchecked, g.MaxDiffuseFraction > 0 && d.Diffuse == nil || g.MaxWindSpeed > 0 && wind == nil)
 	if g.MaxDiffuseFraction > 0 && d.Diffuse != nil {
 		r := j.readIrradiance(d.Diffuse, false)
 		j.wait(NoWeather, !r.found)
-		j.reject(DiffuseLight, r.found && r.value > g.MaxDiffuseFraction*j.at.G)
+		j.reject(DiffuseLight, r.found && r.value > g.MaxDiffuseFraction*irradiance)
 	}
 	if g.MaxWindSpeed > 0 && wind != nil {
 		r := j.read(wind, false)
 		j.wait(NoWeather, !r.found)
 		j.reject(HighWind, r.value > g.MaxWindSpeed)
 	}
-	j.warn(HighIncidence, j.Test.Incidence > steepIncidence)
 }
 
 // windSensor returns the device's own, or else the site's, or nil.
@@ -122,23 +120,21 @@ func (s *Setup) windSensor() *Sensor {
 // typicalNOCT is that of a module in an open rack, in °C.
 const typicalNOCT = 45
 
-// senseFromAir sets the temperature to the air's plus the rise that the light causes: by the
+// senseFromAir returns the air's temperature plus the rise that an irradiance in W/m² causes: by the
 // stated NOCT (thesis, 3.5.4), or else by Faiman's formula if the wind is known.
-func (j *job) senseFromAir() {
+func (j join) senseFromAir(irradiance float64) (t sensedTemperature) {
 	air, _, found := j.readWeather(QuantityAmbientTemperature)
 	j.wait(NoTemperature, !found)
 	if !found {
-		return
+		return t
 	}
-	g, noct, o := j.roughIrradiance(), j.setup.Temperature.NOCT, &j.Test
-	o.Rise = conditions.RiseByNOCT(g, typicalNOCT)
-	if noct != 0 {
-		o.Rise = conditions.RiseByNOCT(g, noct)
-	} else if s := j.setup.windSensor(); s != nil {
+	noct := j.setup.Temperature.NOCT
+	t.rise = conditions.RiseByNOCT(irradiance, cmp.Or(noct, typicalNOCT))
+	if s := j.setup.windSensor(); noct == 0 && s != nil {
 		if wind := j.read(s, false); wind.found && wind.value >= 0 {
-			o.Rise = conditions.RiseByFaiman(g, wind.value)
+			t.rise = conditions.RiseByFaiman(irradiance, wind.value)
 		}
 	}
-	o.Sensed.T = air + o.Rise
-	j.sensedT = true
+	t.sensed = sensed{value: air + t.rise, found: true}
+	return t
 }
