@@ -44,7 +44,8 @@ func newRootCommand() *cobra.Command {
 		Use:   "ivstream",
 		Short: "Power at Standard Test Conditions, with its uncertainty, from outdoor I-V sweeps",
 		Long: `ivstream turns outdoor I-V sweeps of modules, strings and arrays into power at
-Standard Test Conditions, with its uncertainty. Start with "ivstream demo".
+Standard Test Conditions, with its uncertainty. From inverters' records it finds
+faults and accounts for the energy. Start with "ivstream demo".
 
 Every flag has a variable: --data-dir is IVSTREAM_DATA_DIR.`,
 		Version: buildVersion(),

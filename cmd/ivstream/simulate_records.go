@@ -16,7 +16,8 @@ type simulatedTable struct {
 	days int
 }
 
-// write writes the table of a small plant that clips, is curtailed and has an outage, and returns the plant's site file.
+// write writes the table of a small plant, and returns its site file. The plant clips, is curtailed and has an outage.
+// Then one string opens, and another loses two of its modules.
 func (s simulatedTable) write(cmd *cobra.Command, site string, seed uint64) (siteYAML string, err error) {
 	if s.days < 1 || s.days > 3650 {
 		return "", cli.Usagef("--days is from 1 to 3650")
@@ -28,6 +29,8 @@ func (s simulatedTable) write(cmd *cobra.Command, site string, seed uint64) (sit
 		Events: []simulate.Event{
 			{Kind: simulate.GridLimit, From: 0.4 * days, Until: 0.5 * days, Size: 0.4},
 			{Kind: simulate.Standstill, Where: 1, From: 0.7 * days, Until: 0.8 * days},
+			{Kind: simulate.CurrentLoss, Where: 14, From: 0.6 * days, Size: 1},
+			{Kind: simulate.VoltageLoss, Where: 21, From: 0.7 * days, Size: 0.1},
 		},
 	}
 	if err := atomicfile.Write(s.file, []byte(plant.CSV(0, s.days)), 0o644); err != nil {

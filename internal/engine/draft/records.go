@@ -3,7 +3,6 @@ package draft
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -108,25 +107,25 @@ func (d *Draft) writeRecordDefaults(hasTemperature bool) {
 // writeInputs writes the devices of the records. Those with nothing plugged in are only named, unless the files hold just a night.
 func (d *Draft) writeInputs(module *site.ModuleType) {
 	isDay := slices.ContainsFunc(d.plant.Devices, func(input *legend.Device) bool { return !isDark(input) })
-	for _, input := range d.plant.Devices {
+	sizes := sizesOf(d.plant.Devices, module)
+	for k, input := range d.plant.Devices {
 		if isDay && isDark(input) {
 			d.line("  %s: %q and its voltage read zero throughout, so that input is left out. If it has modules, add it: they are dead.",
 				Mark, cmp.Or(input.Current, input.Power).Heading)
 		} else {
-			d.writeInput(input, module)
+			d.writeInput(input, sizes[k])
 		}
 	}
 }
 
-func (d *Draft) writeInput(input *legend.Device, module *site.ModuleType) {
+func (d *Draft) writeInput(input *legend.Device, guessed size) {
 	d.line("  - id: %s", scalar(input.ID))
 	if input.Inverter != nil {
 		d.line("    inverter: %s", scalar(input.Inverter.ID))
 	}
-	series, parallel, evidence := sizeOf(input, module)
-	d.line("    series: %d\n    parallel: %d", cmp.Or(d.Module.Series, series), cmp.Or(d.Module.Parallel, parallel))
+	d.line("    series: %d\n    parallel: %d", cmp.Or(d.Module.Series, guessed.series), cmp.Or(d.Module.Parallel, guessed.parallel))
 	if d.Module.Series == 0 || d.Module.Parallel == 0 {
-		d.line("    %s: count its modules and strings, since a fault or a dull day would hide some%s.", Mark, evidence)
+		d.line("    %s: count its modules and strings, since a fault or a dull day would hide some%s.", Mark, guessed.evidence)
 	}
 	for _, c := range []*legend.Column{input.Current, input.Voltage, input.Power} {
 		d.writeColumn("    ", c)
@@ -140,33 +139,4 @@ func (d *Draft) writeInput(input *legend.Device, module *site.ModuleType) {
 func isDark(input *legend.Device) bool {
 	flow := cmp.Or(input.Current, input.Power)
 	return flow != nil && flow.Highest == 0 && input.Voltage != nil && input.Voltage.Highest == 0
-}
-
-// sizeOf estimates an input's modules in series and strings in parallel, and says from what. module may be nil.
-func sizeOf(input *legend.Device, module *site.ModuleType) (series, parallel int, evidence string) {
-	// Warm modules work at about this share of the datasheet's Vmp, and reach about this share of its power.
-	const warmVoltage, peakPower = 0.93, 0.9
-	// longestString is about the most modules that 1500 V allow.
-	const longestString = 30
-	count := func(x float64) int { return int(min(max(math.Round(x), 1), 1000)) }
-	watts := input.Watts()
-	if own := input.Power; watts == 0 && own != nil {
-		watts = own.Highest * own.Scale
-	} else if input.Current == nil && own == nil && input.Inverter.Power != nil {
-		watts = input.Inverter.Power.Highest * input.Inverter.Power.Scale
-	}
-	if module != nil && !module.PowerOnly && input.Current != nil && input.Voltage != nil {
-		volts, amperes := input.Voltage.Typical()*input.Voltage.Scale, input.Current.Highest*input.Current.Scale
-		modules, lines := volts/(warmVoltage*module.Vmp), amperes/module.Imp
-		return count(modules), count(lines),
-			fmt.Sprintf("; about %.4g V and up to %.3g A suggest %.1f in series and %.1f in parallel", volts, amperes, modules, lines)
-	}
-	if watts == 0 {
-		return 1, 1, ""
-	} else if module == nil {
-		return 1, 1, fmt.Sprintf("; it reaches about %.4g kW", watts/1000)
-	}
-	modules := watts / (peakPower * module.Pmax.Value)
-	parallel = count(math.Ceil(modules / longestString))
-	return count(modules / float64(parallel)), parallel, fmt.Sprintf("; up to %.4g kW suggest %.1f modules", watts/1000, modules)
 }
