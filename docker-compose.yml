@@ -1,4 +1,4 @@
-# The five services over one NATS and one ClickHouse. docs/deployment.md has the first steps.
+# The five services over one NATS and one ClickHouse. docs/how-to/deploy.md has the first steps.
 name: ivstream
 
 x-environment: &environment

@@ -11,7 +11,7 @@ import (
 )
 
 func (s *server) runDocumentedQueries(t *testing.T) {
-	queries := regexp.MustCompile("(?s)```sql\n(.*?)```").FindAllStringSubmatch(string(must(os.ReadFile("../docs/sql.md"))(t)), -1)
+	queries := regexp.MustCompile(`(?ms)^(SELECT .*?);$`).FindAllStringSubmatch(string(must(os.ReadFile("../examples/queries.sql"))(t)), -1)
 	if len(queries) < 15 {
 		t.Errorf("the manual has %d queries", len(queries))
 	}

@@ -157,7 +157,7 @@ func TestComposeInstallation(t *testing.T) {
 			contains(t, scraped, "# TYPE "+metric+" ")
 		}
 		for _, alert := range regexp.MustCompile(`alert: (\w+)`).FindAllStringSubmatch(rules, -1) {
-			contains(t, string(must(os.ReadFile("../docs/runbook.md"))(t)), "## "+alert[1])
+			contains(t, string(must(os.ReadFile("../docs/how-to/runbook.md"))(t)), "## "+alert[1])
 		}
 	})
 

@@ -205,7 +205,7 @@ func TestACopyThatFollowsTheFeedEqualsTheView(t *testing.T) {
 	_, answer := fetch(t, "GET", s.HTTP+"/v1/changes?view=faults", "")
 	contains(t, answer, `"bypassed"`, `"cursor"`)
 
-	digests := regexp.MustCompile("(?s)```sql\n(.*?)```").FindStringSubmatch(string(must(os.ReadFile("../docs/extracts.md"))(t)))[1]
+	digests := regexp.MustCompile("(?s)```sql\n(.*?)```").FindStringSubmatch(string(must(os.ReadFile("../docs/how-to/use-the-data.md"))(t)))[1]
 	loaded := query[row](s, digests+" ORDER BY ALL")
 	s.do("retract", "--site-id", "q", "--device", "b", "--from", "2026-06-10T12:50Z", "--reason", "shade", "--wait")
 	now, last := query[row](s, digests+" ORDER BY ALL"), len(loaded)-1

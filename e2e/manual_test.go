@@ -114,8 +114,11 @@ func (r *reader) start(command string) {
 }
 
 // onAPlant are the pages whose examples presume a plant with a history. They share one, so those that change it come last.
-// TestDemo runs the queries of docs/sql.md.
-var onAPlant = []string{"docs/api.md", "docs/aggregates.md", "docs/uncertainty.md", "docs/dashboard.md", "docs/certificates.md"}
+// TestDemo runs the queries of examples/queries.sql.
+var onAPlant = []string{
+	"docs/how-to/use-the-data.md", "docs/how-to/warranty.md", "docs/reference/uncertainty.md", "docs/how-to/reports.md",
+	"docs/how-to/calibration.md",
+}
 
 // startPlant gives the reader a server with four simulated strings under warranty, swept every month of the two years up to June 2026.
 func (r *reader) startPlant() {
@@ -137,7 +140,7 @@ func (r *reader) startPlant() {
 }
 
 // selfContained are the pages whose examples bring along all that they need. So does every page that shows a prompt.
-var selfContained = []string{"README.md", "docs/server.md", "docs/translate.md", "docs/instruments.md"}
+var selfContained = []string{"docs/how-to/install.md", "docs/reference/methods.md", "docs/how-to/instruments.md"}
 
 func TestTheManualsExamples(t *testing.T) {
 	t.Parallel()

@@ -13,7 +13,7 @@ import (
 
 // documentedGrants returns those of the manual, as a file of users has them.
 func documentedGrants(t *testing.T) (grants []string) {
-	manual := string(must(os.ReadFile("../docs/deployment.md"))(t))
+	manual := string(must(os.ReadFile("../docs/how-to/deploy.md"))(t))
 	for _, match := range regexp.MustCompile(`(?m)^    (GRANT .*) TO ivstream$`).FindAllStringSubmatch(manual, -1) {
 		grants = append(grants, match[1])
 	}

@@ -1,4 +1,4 @@
-# One server. While it is away, sweeps wait in JetStream. For a replicated one, remove this file and see docs/deployment.md.
+# One server. While it is away, sweeps wait in JetStream. For a replicated one, remove this file and see docs/how-to/deploy.md.
 apiVersion: v1
 kind: Service
 metadata: {name: clickhouse}

@@ -1,4 +1,4 @@
-# The five services, a NATS cluster of three, and one ClickHouse. docs/deployment.md has the first steps.
+# The five services, a NATS cluster of three, and one ClickHouse. docs/how-to/deploy.md has the first steps.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: ivstream

@@ -73,7 +73,7 @@ func (r release) check() error {
 		return fmt.Errorf("run this at the top of the checkout: %w", err)
 	}
 	if _, err := exec.LookPath("goreleaser"); err != nil {
-		return fmt.Errorf("%w: docs/development.md says how to install it", err)
+		return fmt.Errorf("%w: docs/internals/development.md says how to install it", err)
 	}
 	return nil
 }

@@ -1,4 +1,4 @@
-// The switch controller of a capacitive I-V tracer. docs/tracer.md gives the
+// The switch controller of a capacitive I-V tracer. README.md gives the
 // protocol and the wiring. It has never run on real hardware.
 //
 // At rest the discharge switch is closed. Every other state ends by itself, so a

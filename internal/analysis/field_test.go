@@ -113,7 +113,8 @@ func TestIntervalsHoldOnSimulatedPlants(t *testing.T) {
 	truth := truePower(d)
 	for _, kind := range []fieldKind{
 		{name: "bifacial trackers with a rear sensor", tracking: true, pyranometer: true, bifacial: true, sensed: true, mostHeld: 0.975},
-		// These exceed the aim of 97.5 %, as docs/light.md says. The estimate of the rear light allows for more than these plants vary in.
+		// These exceed the aim of 97.5 %, as docs/internals/validation.md says.
+		// The estimate of the rear light allows for more than these plants vary in.
 		{name: "the same, anchored", tracking: true, pyranometer: true, bifacial: true, sensed: true, anchored: true, mostHeld: 0.98},
 		{name: "bifacial trackers with none", tracking: true, pyranometer: true, bifacial: true, mostHeld: 0.995},
 		{name: "fixed rows, a reference cell and no weather", mostHeld: 0.98},

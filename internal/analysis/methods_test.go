@@ -66,7 +66,8 @@ func ownU(r *pb.Result) float64 {
 	return u
 }
 
-// The log is the table in docs/methods.md. The simulator fits Rs and κ on the conditions of [grid], so none of those is scored.
+// The log is the table in docs/internals/validation.md.
+// The simulator fits Rs and κ on the conditions of [grid], so none of those is scored.
 func TestEachMethodsErrorLiesWithinItsBudget(t *testing.T) {
 	t.Run("between", func(t *testing.T) {
 		scoreMethods(t, []float64{675, 725, 875, 1025, 1075}, []float64{22, 28, 42, 57, 63}, false)

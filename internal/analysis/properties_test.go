@@ -213,13 +213,13 @@ func TestCutSweepsStayHonest(t *testing.T) {
 }
 
 func TestEveryCodeIsDocumented(t *testing.T) {
-	page, err := os.ReadFile("../../docs/codes.md")
+	page, err := os.ReadFile("../../docs/reference/codes.md")
 	if err != nil {
 		t.Fatal(err)
 	}
 	for _, code := range stc.Codes() {
 		if row := fmt.Sprintf("| `%s` | %s |", code, stc.Explain(code)); !strings.Contains(string(page), row) {
-			t.Errorf("docs/codes.md lacks the row %s", row)
+			t.Errorf("docs/reference/codes.md lacks the row %s", row)
 		}
 	}
 }

@@ -2,7 +2,7 @@
 // how the sky's light divides, what its cover reflects, how it responds to the spectrum, and what
 // reaches its rear. Angles are in degrees, azimuths clockwise from north, irradiances in W/m².
 //
-// docs/references.md has the sources in full.
+// docs/internals/validation.md has the sources in full.
 package light
 
 import (

@@ -8,5 +8,5 @@
 //  3. Each inverter's intervals get a state: from its log where there is one, and else from the data.
 //  4. What an interval lacks of the modelled power is put down to its state.
 //
-// All thresholds are in limits.go. docs/records.md has the definitions and the measured accuracy.
+// All thresholds are in limits.go. docs/reference/records.md has the definitions.
 package operation

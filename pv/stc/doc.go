@@ -23,7 +23,7 @@
 //	sources.go    every error that the analysis adds, with its size and reason
 //	terms.go      which errors act on a sweep
 //
-// Comments cite these sources by short names; docs/references.md has them in full.
+// Comments cite these sources by short names; docs/internals/validation.md has them in full.
 //
 //	thesis     the IES-UPM doctoral thesis on outdoor characterisation and its uncertainty
 //	MARIE      Friesen and Bamberger 2021

@@ -22,7 +22,7 @@ type methodError struct {
 // with ln G and the shunt takes a growing share of the current. Two of these cover a poor module, which loses 15 % at 200 W/m².
 const uOsterwaldDim = 0.1
 
-// methodErrors cover the errors measured in docs/methods.md, beyond what the coefficients' uncertainties explain.
+// methodErrors cover the errors measured in docs/internals/validation.md, beyond what the coefficients' uncertainties explain.
 var methodErrors = func() map[Method]*methodError {
 	all := map[Method]*methodError{
 		Procedure2:       {pmaxG: 0.002, pmaxT: 3e-5, vocG: 0.001, vocT: 2e-5, placeG: 0.015, placeT: 3e-4},
@@ -44,7 +44,7 @@ var methodErrors = func() map[Method]*methodError {
 }()
 
 // Every method takes the current to be proportional to the irradiance, and the diode's shape to be fixed. These
-// relative standard errors say how far that fails. They were set on the flash matrices named in docs/validation.md.
+// relative standard errors say how far that fails. They were set on the flash matrices named in docs/internals/validation.md.
 const (
 	// uSiliconLinearity and uThinFilmLinearity are those of Isc, per unit of ln(G₂/G₁). Amorphous silicon has 7 %.
 	uSiliconLinearity  = 0.005

@@ -170,7 +170,7 @@ func TestACoarseCurrentInALongRecordIsNotClipped(t *testing.T) {
 	}
 }
 
-// The shunt hides some of a steady rise. docs/diagnosis.md gives these figures.
+// The shunt hides some of a steady rise. docs/internals/validation.md gives these figures.
 func TestHowMuchTheLightMustRiseToShow(t *testing.T) {
 	for rise, least := range map[float64]float64{0.02: 20, 0.03: 90, 0.04: 98, 0.05: 98} {
 		ramp := func(s *trace) { s.light(func(v float64) float64 { return 1 + rise*v }) }

@@ -23,7 +23,7 @@ import (
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
-// The files of a bundle. docs/evidence.md describes them.
+// The files of a bundle. docs/how-to/reports.md describes them.
 const (
 	siteFile         = "site.yaml"
 	namedFilesFile   = "site-files.json"

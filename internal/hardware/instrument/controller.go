@@ -11,7 +11,7 @@ import (
 	"github.com/ivstream/ivstream/internal/platform/retry"
 )
 
-// controller speaks the protocol of docs/tracer.md to the switches of a capacitive load.
+// controller speaks the protocol of examples/switch-controller/README.md to the switches of a capacitive load.
 type controller struct {
 	address  string
 	channels int

@@ -25,7 +25,8 @@ type Description struct {
 	Generic bool `json:"-"`
 }
 
-// Profile declares a format of text files or sheets: its signature, and where its values stand. docs/formats.md describes its keys.
+// Profile declares a format of text files or sheets: its signature, and where its values stand.
+// docs/reference/files.md describes its keys.
 type Profile struct {
 	About     Description
 	Signature []Mark

@@ -1,4 +1,4 @@
-# Published budgets. docs/uncertainty.md says where each departs from its source.
+# Published budgets. docs/internals/validation.md says where each departs from its source.
 
 # IES-UPM thesis, Tables 10 and 11.
 solar_box:

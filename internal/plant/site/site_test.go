@@ -153,7 +153,7 @@ func TestDigestFollowsWhatCanChangeAResult(t *testing.T) {
 }
 
 func TestTheDocumentedExampleIsValid(t *testing.T) {
-	page, err := os.ReadFile("../../../docs/site-file.md")
+	page, err := os.ReadFile("../../../docs/reference/site-file.md")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -12,7 +12,7 @@ import (
 func CheckCodes(codes []string) error {
 	for _, code := range codes {
 		if stc.Explain(code) == code {
-			return fmt.Errorf("the code %q is unknown: docs/codes.md lists them", code)
+			return fmt.Errorf("the code %q is unknown: docs/reference/codes.md lists them", code)
 		}
 	}
 	return nil

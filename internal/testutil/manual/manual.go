@@ -1,11 +1,11 @@
 // Package manual finds the examples in the README and in docs/, so that tests can run them.
-// docs/development.md says how to write one.
+// docs/internals/development.md says how to write one.
 package manual
 
 import (
 	"fmt"
+	"io/fs"
 	"os"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -37,18 +37,27 @@ func (s Step) Matches(output string) bool {
 // Pages returns the steps of each page, by its path from the repository's top.
 func Pages(t testing.TB) map[string][]Step {
 	t.Helper()
-	root := testenv.Root(t)
-	paths, _ := filepath.Glob(filepath.Join(root, "docs", "*.md")) // the pattern is sound
 	pages := map[string][]Step{}
-	for _, path := range append(paths, filepath.Join(root, "README.md")) {
-		text, err := os.ReadFile(path)
+	for name, text := range read(t) {
+		pages[name] = Parse(name, text)
+	}
+	return pages
+}
+
+// read returns the text of each page, by the same path.
+func read(t testing.TB) map[string]string {
+	t.Helper()
+	root := os.DirFS(testenv.Root(t))
+	names, _ := fs.Glob(root, "docs/*/*.md") // the pattern is sound
+	texts := map[string]string{}
+	for _, name := range append(names, "README.md") {
+		text, err := fs.ReadFile(root, name)
 		if err != nil {
 			t.Fatal(err)
 		}
-		name := filepath.ToSlash(strings.TrimPrefix(path, root+string(filepath.Separator)))
-		pages[name] = Parse(name, string(text))
+		texts[name] = string(text)
 	}
-	return pages
+	return texts
 }
 
 var (
