@@ -216,6 +216,8 @@ func TestACopyThatFollowsTheFeedEqualsTheView(t *testing.T) {
 	t.Log("cursors that cannot serve")
 	s.run("changes", "--after", "yesterday").fails(t, 1, "not one that ivstream gave out")
 	s.run("changes", "--view", "health", "--after", early).fails(t, 1, "another view or site")
+	s.run("changes", "--site-id", "mistyped").fails(t, 1, `there is no site "mistyped"`)
+	s.run("export", "--view", "energy", "--site-id", "mistyped", "-o", t.TempDir()+"/e.csv").fails(t, 1, `there is no site "mistyped"`)
 	s.run("changes", "--view", "sweeps").fails(t, 1, "has no feed")
 	folder, restored := filepath.Join(t.TempDir(), "backup"), up(t)
 	s.do("backup", folder)

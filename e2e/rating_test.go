@@ -84,6 +84,10 @@ func TestARatingFromRecords(t *testing.T) {
 	u := before.U / before.Value
 	within(t, "its uncertainty", certified.U/certified.Value, math.Sqrt(u*u-0.025*0.025+0.005*0.005), 0.03)
 
+	t.Log("records during maintenance do not count")
+	s.do("log", "add", "maintenance", "--device", "INV01-1", "--from", "2026-04-01", "--until", "2026-06-01", "--wait")
+	s.run("rating", "--device", "INV01-1").fails(t, 1, "under maintenance")
+
 	t.Log("a power alone gives the same")
 	l.Site = "power"
 	s.applyLogged(l)

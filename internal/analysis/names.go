@@ -70,6 +70,9 @@ func (e *Engine) sensorID(name string) string {
 	return name
 }
 
+// UnderMaintenance reports whether the plant's log has a device under maintenance at a time.
+func (e *Engine) UnderMaintenance(d *site.Device, at time.Time) bool { return e.downtime.Covers(d, at) }
+
 // exclusion returns the reason why a device's sweep counts for nothing, whatever it shows, or "".
 func (e *Engine) exclusion(d *site.Device, at time.Time) string {
 	switch {
@@ -79,7 +82,7 @@ func (e *Engine) exclusion(d *site.Device, at time.Time) string {
 		return ""
 	case d.RetiredAt(at):
 		return stc.Decommissioned
-	case e.downtime.Covers(d, at):
+	case e.UnderMaintenance(d, at):
 		return stc.Maintenance
 	}
 	return ""

@@ -109,6 +109,9 @@ func (s changeServer) ReadChanges(request *pb.ReadChangesRequest, stream grpc.Se
 	if journal == nil {
 		return status.Errorf(codes.InvalidArgument, "the view %q has no feed: use results, faults, health or energy", request.GetView())
 	}
+	if err := refuseUnknownSite(ctx, s.Deps, request.GetSite()); err != nil {
+		return err
+	}
 	cursor, err := journal.Resume(ctx, request.GetAfter(), request.GetSite())
 	if err != nil {
 		return err

@@ -81,6 +81,9 @@ func (s *Service) Export(r *pb.ExportRequest, stream grpc.ServerStreamingServer[
 	}
 	file := parts(func(p []byte) error { return stream.Send(&pb.ExportResponse{Data: p}) })
 	if r.GetView() != "" {
+		if err := refuseUnknownSite(ctx, s.Deps, r.GetSite()); err != nil {
+			return err
+		}
 		view, err := export.SelectView(ctx, s.DB, r.GetView(), r.GetSite(), r.GetFilter())
 		if err != nil {
 			return err

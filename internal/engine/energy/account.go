@@ -262,5 +262,10 @@ func (q *accounting) notes(s records.Sums) (notes []string) {
 	say(math.Abs(s.Unexplained) > implausible*s.Expected,
 		"{} of the expected energy is unexplained. Check the nameplates, series and parallel, the units, and the irradiance sensor.",
 		s.Unexplained/s.Expected)
+	// mostGain is the expanded uncertainty of a sensor of which nothing is stated.
+	const mostGain = 0.05
+	say(-s.Unexplained > mostGain*s.Expected && -s.Unexplained <= implausible*s.Expected,
+		"The devices gave {} more than the sensor's light allows, so the performance ratio is too high. "+
+			"Check that the sensor is clean and in their plane, and that the site file has all their modules.", -s.Unexplained/s.Expected)
 	return notes
 }

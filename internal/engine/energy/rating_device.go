@@ -78,6 +78,7 @@ func (r deviceRater) rate() *ratedDevice {
 const (
 	notMeasured   = "The DC power is not logged, only estimated from a current or from the AC power."
 	otherHardware = "The device had another nameplate then."
+	maintained    = "The plant's log has the device under maintenance."
 	tooDim        = 400 // W/m², under which no rating takes a record, so that its reasons tell nothing
 )
 
@@ -87,6 +88,10 @@ func (r deviceRater) screen(nameplate float64) (sound []rating.Record, origins [
 	for _, t := range r.tracked {
 		if t.Estimated {
 			reasons[notMeasured]++
+			continue
+		}
+		if middle := time.Unix((t.Start+t.End)/2, 0); r.Engine.UnderMaintenance(r.device.At(middle), middle) {
+			reasons[maintained]++
 			continue
 		}
 		a, setup := r.analyse(t)
