@@ -11,7 +11,6 @@ import (
 
 	"github.com/ivstream/ivstream/internal/cli"
 	"github.com/ivstream/ivstream/internal/platform/embedded"
-	_ "github.com/ivstream/ivstream/internal/platform/firstgc" // a short command ends before it collects
 )
 
 // version is set by the linker in a release's packages. Other builds show the version that Go recorded.

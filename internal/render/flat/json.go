@@ -5,6 +5,7 @@ package flat
 
 import (
 	"encoding/json"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -151,6 +152,20 @@ func appendValue(dst []byte, field protoreflect.FieldDescriptor, v protoreflect.
 		return strconv.AppendUint(dst, v.Uint(), 10)
 	}
 	return append(dst, v.String()...)
+}
+
+// Numbers from leastPlain to below greatestPlain are written with no exponent, as encoding/json does.
+const leastPlain, greatestPlain = 1e-6, 1e21
+
+// appendFloat appends the shortest decimal that reads back as x, or null if x is not finite.
+func appendFloat(dst []byte, x float64) []byte {
+	switch abs := math.Abs(x); {
+	case !(abs <= math.MaxFloat64):
+		return append(dst, "null"...)
+	case abs != 0 && (abs < leastPlain || abs >= greatestPlain):
+		return strconv.AppendFloat(dst, x, 'e', -1, 64)
+	}
+	return strconv.AppendFloat(dst, x, 'f', -1, 64)
 }
 
 func appendString(dst []byte, s string) []byte {
