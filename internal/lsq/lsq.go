@@ -1,4 +1,4 @@
-// Package lsq solves least-squares problems of up to five unknowns without
+// Package lsq solves least-squares problems of up to five unknowns, and finds medians, without
 // allocating. It serves the kernels that run for every sweep, where a general
 // matrix library costs more than the arithmetic.
 package lsq
@@ -132,48 +132,4 @@ func (f *Fit) Leverage(row *Vector) float64 {
 		sum += x * x
 	}
 	return math.Sqrt(sum)
-}
-
-// Median returns the median of x, which it reorders, in linear time; 0 if x is empty.
-func Median(x []float64) float64 {
-	if len(x) == 0 {
-		return 0
-	}
-	return Select(x, len(x)/2)
-}
-
-// Select returns the k-th smallest value of x, counted from 0, and reorders x.
-func Select(x []float64, k int) float64 {
-	for len(x) > 1 {
-		a, b, c := x[len(x)/4], x[k], x[len(x)-1-len(x)/3]
-		pivot := max(min(a, b), min(max(a, b), c))
-		below := moveForward(x, func(v float64) bool { return v < pivot })
-		if k < below {
-			x = x[:below]
-			continue
-		}
-		if below == 0 {
-			// The pivot is the least value, and may be there many times.
-			below = moveForward(x, func(v float64) bool { return !(v > pivot) })
-			if k < below {
-				return pivot
-			}
-		}
-		x, k = x[below:], k-below
-	}
-	return x[k]
-}
-
-// moveForward moves the wanted values to the front, and counts them.
-// It swaps every value, since on noise a branch would be mispredicted half of the time.
-func moveForward(x []float64, wanted func(float64) bool) (n int) {
-	for k, v := range x {
-		x[k], x[n] = x[n], v
-		step := 0
-		if wanted(v) {
-			step = 1
-		}
-		n += step
-	}
-	return n
 }

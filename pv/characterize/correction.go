@@ -307,12 +307,8 @@ func withoutOutliers(obs []Observation, stages []stage, c translate.Coefficients
 // Outliers marks the residuals that lie further from their median than both
 // floor and five robust standard deviations.
 func Outliers(residuals []float64, floor float64) []bool {
-	work := slices.Clone(residuals)
-	median := lsq.Median(work)
-	for k, r := range residuals {
-		work[k] = math.Abs(r - median)
-	}
-	limit := max(floor, 5*1.4826*lsq.Median(work))
+	median, spread := lsq.MedianAndSpread(slices.Clone(residuals))
+	limit := max(floor, 5*spread)
 	far := make([]bool, len(residuals))
 	for k, r := range residuals {
 		far[k] = math.Abs(r-median) > limit

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/ivstream/ivstream/internal/lsq"
 	"github.com/ivstream/ivstream/metrology/decide"
 	"github.com/ivstream/ivstream/pv/curve"
 )
@@ -187,9 +188,8 @@ func (s *String) usual(value func(*String) float64, pools [][]*String) float64 {
 				values = append(values, value(other))
 			}
 		}
-		if n := len(values); n >= fewestNeighbours {
-			slices.Sort(values)
-			return (values[(n-1)/2] + values[n/2]) / 2
+		if len(values) >= fewestNeighbours {
+			return lsq.Median(values)
 		}
 	}
 	return math.NaN()

@@ -2,7 +2,8 @@ package conditions
 
 import (
 	"math"
-	"slices"
+
+	"github.com/ivstream/ivstream/internal/lsq"
 )
 
 // ZeroCelsius is 0 °C in K.
@@ -47,27 +48,35 @@ func Platinum(resistance, r0 float64) (celsius float64, ok bool) {
 // PlausibleTemperature reports whether a module can be at that temperature: −60 to 120 °C.
 func PlausibleTemperature(celsius float64) bool { return celsius >= -60 && celsius <= 120 }
 
+// In a plant, neither the air nor a module leaves this range, in °C. A thermometer that does is dead.
+const coldestOutdoors, hottestOutdoors = -45, 95
+
+// PlausibleOutdoors reports whether a thermometer in a plant can read that temperature: −45 to 95 °C.
+// A laboratory's chambers go further, as [PlausibleTemperature] allows.
+func PlausibleOutdoors(celsius float64) bool {
+	return celsius > coldestOutdoors && celsius < hottestOutdoors
+}
+
 // MeanTemperature returns the mean and the range of the live readings, and a
 // mask with bit k set if readings[k] is live. A channel is dead if it is not
-// plausible or, among three or more, lies over 15 K from their median. Only the
-// first 64 readings are used.
+// plausible or, among three or more, lies over 15 K from the middle one. Of two in the middle
+// that is the warmer, since a thermometer that has come off reads low. Only the first 64 readings are used.
 func MeanTemperature(readings []float64) (mean, spread float64, live uint64) {
 	readings = readings[:min(len(readings), 64)]
 	var buffer [64]float64
-	sorted := buffer[:0]
+	plausible := buffer[:0]
 	for _, t := range readings {
 		if PlausibleTemperature(t) {
-			sorted = append(sorted, t)
+			plausible = append(plausible, t)
 		}
 	}
-	if len(sorted) == 0 {
+	if len(plausible) == 0 {
 		return 0, 0, 0
 	}
-	slices.Sort(sorted)
-	median := sorted[len(sorted)/2]
-	low, high, n := median, median, 0.0
+	middle := lsq.Select(plausible, len(plausible)/2)
+	low, high, n := middle, middle, 0.0
 	for k, t := range readings {
-		if PlausibleTemperature(t) && (len(sorted) < 3 || math.Abs(t-median) <= 15) {
+		if PlausibleTemperature(t) && (len(plausible) < 3 || math.Abs(t-middle) <= 15) {
 			live |= 1 << k
 			mean, low, high, n = mean+t, min(low, t), max(high, t), n+1
 		}

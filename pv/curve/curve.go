@@ -190,8 +190,8 @@ func (c *Curve) orient() bool {
 				c.work = append(c.work, p.I)
 			}
 		}
-		if n := len(c.work); n >= 2 {
-			level = (lsq.Select(c.work, n/2) + lsq.Select(c.work, (n-1)/2)) / 2
+		if len(c.work) >= 2 {
+			level = lsq.Median(c.work)
 			break
 		}
 	}

@@ -42,9 +42,7 @@ func (c *Curve) measureNoise() {
 		}
 		s0, t0, s1, t1 = s1, t1, s2, t2
 	}
-	const madToSigma = 1.4826
-	c.NoiseFlat = madToSigma * math.Sqrt(lsq.Median(c.work[:flat]))
-	c.NoiseSteep = madToSigma * math.Sqrt(lsq.Median(c.work[steep:]))
+	c.NoiseFlat, c.NoiseSteep = scatterOf(c.work[:flat]), scatterOf(c.work[steep:])
 	if steep == n {
 		// No point lies on the steep side between two others.
 		c.NoiseSteep = c.NoiseFlat
@@ -64,6 +62,15 @@ func (c *Curve) measureNoise() {
 	const eightBits = 0.005
 	c.NoiseFlat = max(c.NoiseFlat, c.Resolution.I/sqrt12)
 	c.NoiseSteep = max(c.NoiseSteep, min(max(c.Resolution.V, c.Resolution.I), eightBits)/sqrt12)
+}
+
+// scatterOf returns the standard deviation that some squared distances imply, or 0 for none. Of two in the middle it takes
+// the larger: a side may have only a few, and with the mean of the two the uncertainty of Voc holds less often.
+func scatterOf(squares []float64) float64 {
+	if len(squares) == 0 {
+		return 0
+	}
+	return lsq.SigmaPerMAD * math.Sqrt(lsq.Select(squares, len(squares)/2))
 }
 
 const (

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"github.com/ivstream/ivstream/internal/lsq"
 )
 
 // tally gathers one day of a device or group, for one source.
@@ -236,7 +238,7 @@ func (u *usualVoltage) follow(typicals []sample) {
 	}
 	if len(voltages) > 0 {
 		u.Days = min(u.Days+1, days)
-		u.Value += clip(median(voltages)-u.Value, -limitsOf[Scan].alike*days/u.Days, math.Inf(1)) / u.Days
+		u.Value += clip(lsq.Median(voltages)-u.Value, -limitsOf[Scan].alike*days/u.Days, math.Inf(1)) / u.Days
 	}
 }
 

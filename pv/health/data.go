@@ -7,6 +7,9 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"github.com/ivstream/ivstream/internal/lsq"
+	"github.com/ivstream/ivstream/pv/conditions"
 )
 
 // The causes of a [DataFault].
@@ -218,26 +221,26 @@ func (r *Readings) rises() (all []float64) {
 }
 
 func checkThermometer(r *Readings, known []float64, all []Readings) verdict {
-	if typical := median(known); typical < leastTemperature || typical > mostTemperature {
+	if typical := lsq.Median(known); !conditions.PlausibleOutdoors(typical) {
 		return verdict{Dead, fmt.Sprintf("It reads %.4g °C.", typical)}
 	}
 	rises := r.rises()
-	if rise := median(rises); len(rises) >= fewestPeers && rise < leastRise {
+	if rise := lsq.Median(rises); len(rises) >= fewestPeers && rise < leastRise {
 		return verdict{Drift, fmt.Sprintf("In full sun it is only %.0f K warmer than the air, as if it had come off its module.", rise)}
 	}
 	var offsets []float64
 	for k, own := range r.Means {
 		var others []float64
 		for _, other := range all {
-			if other.Thermometer && other.Means[k] > leastTemperature && other.Means[k] < mostTemperature {
+			if other.Thermometer && conditions.PlausibleOutdoors(other.Means[k]) {
 				others = append(others, other.Means[k])
 			}
 		}
 		if len(others) >= fewestPeers && !math.IsNaN(own) {
-			offsets = append(offsets, math.Abs(own-median(others)))
+			offsets = append(offsets, math.Abs(own-lsq.Median(others)))
 		}
 	}
-	if offset := median(offsets); offset > mostOffset {
+	if offset := lsq.Median(offsets); offset > mostOffset {
 		return verdict{Drift, fmt.Sprintf("It is %.0f K from the other thermometers.", offset)}
 	}
 	return verdict{}
@@ -254,7 +257,7 @@ func misfit(r *Readings, glimpses []glimpse, shift time.Duration) (gain, scatter
 	if 2*len(ratios) < max(len(glimpses), 2*fewestPeers) {
 		return math.NaN(), math.NaN()
 	}
-	gain = median(ratios)
+	gain = lsq.Median(ratios)
 	for _, ratio := range ratios {
 		scatter += math.Abs(ratio-gain) / float64(len(ratios))
 	}

@@ -5,6 +5,8 @@ import (
 	"math"
 	"sort"
 	"time"
+
+	"github.com/ivstream/ivstream/internal/lsq"
 )
 
 // Point is a positive value on a day.
@@ -34,7 +36,7 @@ func Pairs(series []Point) (pairs []Pair) {
 	if len(firstYear) == 0 {
 		return nil
 	}
-	initial := median(firstYear)
+	initial := lsq.Median(firstYear)
 	for _, p := range series {
 		yearBefore := DayOf(p.Day.Time(time.UTC).AddDate(-1, 0, 0))
 		k := sort.Search(len(series), func(k int) bool { return series[k].Day > yearBefore }) - 1
@@ -67,10 +69,10 @@ func YearOnYear(pairs []Pair) (rate, u float64, err error) {
 	if len(byMonth) < fewestMonths {
 		return 0, 0, ErrShortRecord
 	}
-	rate = median(all)
+	rate = lsq.Median(all)
 	var squares float64
 	for _, slopes := range byMonth {
-		squares += math.Pow(median(slopes)-rate, 2)
+		squares += math.Pow(lsq.Median(slopes)-rate, 2)
 	}
 	n := float64(len(byMonth))
 	scatter := max(math.Sqrt(squares/(n-1)), leastScatter)

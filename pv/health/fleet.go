@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"math"
 	"slices"
+
+	"github.com/ivstream/ivstream/internal/lsq"
 )
 
 // fleet keeps a few numbers for each day, from which dirt and the absolute level are found.
@@ -157,6 +159,7 @@ func (m *Monitor) noteLevel(k int, by source) {
 	}
 	if len(levels) > 0 {
 		slices.SortStableFunc(levels, func(a, b fleetLevel) int { return cmp.Compare(a.U, b.U) })
+		// Of two in the middle the wider counts, so that neither of only two groups is left out.
 		u := levels[len(levels)/2].U
 		levels = slices.DeleteFunc(levels, func(level fleetLevel) bool { return level.U > 1.5*u })
 		today.Levels[by] = fleetLevel{true, medianOf(len(levels), func(k int) signature { return levels[k].Value }), u}
@@ -194,7 +197,7 @@ func (f *fleet) followDirt() {
 			}
 		}
 		if len(currents) == fewDays {
-			now := median(currents)
+			now := lsq.Median(currents)
 			f.Cleanest[by] = max(now, cmp.Or(f.Cleanest[by], now)-fastestAgeing)
 			dirt = or(dirt, f.Cleanest[by]-now-sensorsError)
 		}
@@ -225,5 +228,5 @@ func (m *Monitor) measureYield(k int, byGroup [][]*Sweep) {
 	if light > 0 {
 		f.Performance += (power/light - f.Performance) / performanceDays
 	}
-	f.today().Hours = or(median(yields), f.today().Irradiation*f.Performance)
+	f.today().Hours = or(lsq.Median(yields), f.today().Irradiation*f.Performance)
 }

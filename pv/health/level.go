@@ -3,6 +3,8 @@ package health
 import (
 	"math"
 	"slices"
+
+	"github.com/ivstream/ivstream/internal/lsq"
 )
 
 // FleetDay is the absolute level and the dirt of a fleet on one day. Later days revise it.
@@ -121,7 +123,7 @@ func (l *fleetLayout) dirtOf(days []fleetDay, by source, rated []int) (dirt []Di
 		}
 		first, end := max(0, rated[0]-CarriedDays), min(len(days), rated[len(gaps)]+1+longestGap/2)
 		rated = rated[len(gaps)+1:]
-		if median(gaps) <= sparseDays || len(gaps) == 0 && len(days) <= longestGap {
+		if lsq.Median(gaps) <= sparseDays || len(gaps) == 0 && len(days) <= longestGap {
 			stretch := Record{Days: record.Days[first:end], Station: record.Station}
 			copy(dirt[first:], stretch.Dirt())
 			copy(known[first:], slices.Repeat([]bool{true}, end-first))
@@ -189,7 +191,7 @@ func (d *FleetDay) setLevel(chosen []int, day func(k int) (signature, Dirt)) {
 		powers, currents, voltages = append(powers, level.power()), append(currents, level[current]), append(voltages, level[voltage])
 		uDirt += dirt.ULoss / n
 	}
-	d.Power, d.Current, d.Voltage = math.Exp(median(powers)), math.Exp(median(currents)), math.Exp(median(voltages))
+	d.Power, d.Current, d.Voltage = math.Exp(lsq.Median(powers)), math.Exp(lsq.Median(currents)), math.Exp(lsq.Median(voltages))
 	d.U = math.NaN()
 	if n > 0 {
 		d.U = math.Hypot(uDirt, max(spread(powers), limitsOf[SameDay].noise[current])*1.25/math.Sqrt(n))

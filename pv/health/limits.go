@@ -131,8 +131,8 @@ const (
 	// A sensor is dead if it reads under deadShare of the light that the plant implies. It drifts if the plant seems to give
 	// mostGain more than it ever did. One that drifts upwards looks like dirt.
 	deadShare, mostGain = 0.5, 0.12
-	// A thermometer is off if it is mostOffset K from the others' median for a whole day, and dead outside the range in °C.
-	mostOffset, leastTemperature, mostTemperature = 10, -45, 95
+	// A thermometer is off if it is mostOffset K from the others' median for a whole day.
+	mostOffset = 10
 	// One that is above thawing in °C has come off if it is less than leastRise K warmer than the air at 1000 W/m². A module is 20 to 35 K.
 	thawing, leastRise = 2, 8
 	// A clock is off if a shift of an hour or more brings the scatter between sensor and plant from leastMisfit to under betterFit of it.

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
+
+	"github.com/ivstream/ivstream/internal/lsq"
 )
 
 // Cause is what is wrong with a device, or with its data.
@@ -143,7 +145,8 @@ func (r *review) traitsOf(a alarm, factor int, onset Day) trait {
 	missing := lossOf(change[current])
 	efficiency := make([]float64, 0, remembered)
 	for _, day := range r.since(onset) {
-		efficiency = append(efficiency, day.Efficiency-r.Efficiency)
+		// A day without the inverter's AC power counts against a fault of its DC meter.
+		efficiency = append(efficiency, or(day.Efficiency-r.Efficiency, math.Inf(-1)))
 	}
 	for t, has := range map[trait]bool{
 		stepped:      o.Stepped || a.Pace == hourlyDip && o.DipStepped,
@@ -152,7 +155,7 @@ func (r *review) traitsOf(a alarm, factor int, onset Day) trait {
 			change[currentRatio]+change[voltageRatio] > change[voltage]-r.limits().drift[voltageRatio],
 		leads:     factor > voltage && change[factor] < dominant*change[currentRatio+voltageRatio-factor],
 		slow:      a.Pace == ageing || o.Day-onset > slowDays && r.fleetDirt < muchDirt,
-		unmetered: median(efficiency) > max(r.share*missing/2, leastEfficiencyStep),
+		unmetered: lsq.Median(efficiency) > max(r.share*missing/2, leastEfficiencyStep),
 	} {
 		if has {
 			traits |= t

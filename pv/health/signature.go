@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/ivstream/ivstream/internal/lsq"
 	"github.com/ivstream/ivstream/pv/curve"
 )
 
@@ -57,16 +58,6 @@ func (s signature) times(factor float64) signature {
 	return s
 }
 
-// median returns the middle of some values, which it reorders, or NaN for none.
-func median(values []float64) float64 {
-	n := len(values)
-	if n == 0 {
-		return math.NaN()
-	}
-	slices.Sort(values)
-	return (values[(n-1)/2] + values[n/2]) / 2
-}
-
 // medianOf returns the median of each factor over n signatures.
 func medianOf(n int, at func(k int) signature) (middle signature) {
 	var buffer [32]float64
@@ -75,7 +66,7 @@ func medianOf(n int, at func(k int) signature) (middle signature) {
 		for k := range values {
 			values[k] = at(k)[f]
 		}
-		middle[f] = median(values)
+		middle[f] = lsq.Median(values)
 	}
 	return middle
 }
@@ -86,11 +77,8 @@ func spread(values []float64) float64 {
 	if len(values) < fewestPeers {
 		return 0
 	}
-	middle := median(values)
-	for k, x := range values {
-		values[k] = math.Abs(x - middle)
-	}
-	return 1.4826 * median(values)
+	_, sigma := lsq.MedianAndSpread(values)
+	return sigma
 }
 
 func clip(x, low, high float64) float64 { return max(low, min(high, x)) }

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"math"
 	"slices"
+
+	"github.com/ivstream/ivstream/internal/lsq"
 )
 
 // Record is a daily series from which dirt is found.
@@ -375,7 +377,7 @@ func (r *Record) bestModel(indices []reading, known []float64) (model, history) 
 	}
 	// The days' own uncertainties are scaled to the scatter, so they say only which days are better.
 	noise := max(spread(changes)/math.Sqrt2, leastNoise)
-	if usual := median(stated); usual > 0 {
+	if usual := lsq.Median(stated); usual > 0 {
 		noise /= 2
 		for k := range indices {
 			indices[k].u *= noise / usual

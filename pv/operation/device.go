@@ -3,6 +3,8 @@ package operation
 import (
 	"math"
 	"slices"
+
+	"github.com/ivstream/ivstream/internal/lsq"
 )
 
 // device is a Device at work. Its slices have a value for each record.
@@ -132,7 +134,7 @@ func (d *device) gainsToday() (power, voltage float64) {
 	if len(light) < leastRecords {
 		return math.NaN(), math.NaN()
 	}
-	least := median(light)
+	least := lsq.Median(light)
 	for k := range d.Intervals {
 		if !d.tracks(k) || !(d.front[k] >= least) {
 			continue
@@ -142,7 +144,7 @@ func (d *device) gainsToday() (power, voltage float64) {
 			voltages = append(voltages, d.Voltage[k]/(d.ratedVoltage()*d.voltage[k]))
 		}
 	}
-	return median(powers), median(voltages)
+	return lsq.Median(powers), lsq.Median(voltages)
 }
 
 // findGains gives each device its usual gains. One with neither a past nor a day of its own takes the others' gain in power.
@@ -155,7 +157,7 @@ func (p *plant) findGains() {
 			all = append(all, d.gain)
 		}
 	}
-	p.typicalGain = or(median(all), 1)
+	p.typicalGain = or(lsq.Median(all), 1)
 	for _, d := range p.devices {
 		d.gain = or(d.gain, p.typicalGain)
 	}

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"github.com/ivstream/ivstream/internal/lsq"
 )
 
 // Evidence is what a device's day says about its health.
@@ -79,7 +81,7 @@ func (d *device) hours() (all []Hour) {
 	var middles, lights, currents, voltages []float64
 	end := func() {
 		if len(lights) > 0 {
-			all = append(all, Hour{time.Unix(int64(median(middles)), 0), median(lights), median(currents), median(voltages)})
+			all = append(all, Hour{time.Unix(int64(lsq.Median(middles)), 0), lsq.Median(lights), lsq.Median(currents), lsq.Median(voltages)})
 		}
 		middles, lights, currents, voltages = middles[:0], lights[:0], currents[:0], voltages[:0]
 	}

@@ -4,6 +4,7 @@ import (
 	"math"
 	"strings"
 
+	"github.com/ivstream/ivstream/internal/lsq"
 	"github.com/ivstream/ivstream/pv/conditions"
 	"github.com/ivstream/ivstream/pv/module"
 	"github.com/ivstream/ivstream/pv/stc"
@@ -78,7 +79,7 @@ func (p *plant) exposureOf(d *device) *exposure {
 	light := fill(sensed, sky.implied)
 	wind := p.weather(d, stc.QuantityWindSpeed)
 	for k := range n {
-		if !(e.air[k] > leastTemperature && e.air[k] < mostTemperature) {
+		if !conditions.PlausibleOutdoors(e.air[k]) {
 			e.air[k] = math.NaN()
 		}
 		e.cell[k] = cellTemperature(max(or(light[k], 0), 0), e.air[k], or(wind[k], assumedWind))
@@ -117,7 +118,7 @@ func (p *plant) thermometer(d *device, light, fromAir []float64) []float64 {
 	add := func(readings []float64, backToCell float64) {
 		cell := unknowns(len(d.Intervals))
 		for k, reading := range readings {
-			if reading > leastTemperature && reading < mostTemperature && !(math.Abs(reading-fromAir[k]) > mostThermometerError) {
+			if conditions.PlausibleOutdoors(reading) && !(math.Abs(reading-fromAir[k]) > mostThermometerError) {
 				cell[k] = reading + backToCell*max(or(light[k], 0), 0)/1000
 			}
 		}
@@ -127,7 +128,7 @@ func (p *plant) thermometer(d *device, light, fromAir []float64) []float64 {
 		add(p.Sensors[sensor.ID].on(d.Intervals), sensor.BackToCell)
 	}
 	add(d.Temperature, 0)
-	return across(all, 1, median).Values
+	return across(all, 1, lsq.Median).Values
 }
 
 // cellTemperature is that of glass and polymer modules on an open rack (King et al. 2004), from W/m², °C and m/s.

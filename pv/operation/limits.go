@@ -19,7 +19,6 @@ const (
 
 // Temperature, in °C.
 const (
-	leastTemperature, mostTemperature = -45, 95
 	// mostThermometerError, in K, is how far a module's thermometer may be from what the air and the light imply. A roof adds up to 25 K.
 	mostThermometerError = 35
 	// snowTemperature is the most that the air, or a covered module, reads while snow lies.

@@ -3,6 +3,8 @@ package operation
 import (
 	"math"
 	"slices"
+
+	"github.com/ivstream/ivstream/internal/lsq"
 )
 
 // Memory is what [Label] carries from one day to the next, by the device's id. It can be saved as JSON.
@@ -40,5 +42,5 @@ func usual(past []float64, today float64) float64 {
 	if known(today) {
 		gains = append(gains, today)
 	}
-	return median(gains)
+	return lsq.Median(gains)
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/ivstream/ivstream/internal/lsq"
 	"github.com/ivstream/ivstream/pv/light"
 	"github.com/ivstream/ivstream/pv/stc"
 	"github.com/ivstream/ivstream/pv/sun"
@@ -44,7 +45,7 @@ func (p *plane) meter() {
 	var all []Series
 	remembered := 0
 	for _, d := range spread(p.devices, mostPeers) {
-		gain := median(slices.Clone(d.past.Power))
+		gain := lsq.Median(slices.Clone(d.past.Power))
 		if gain < snowShare {
 			continue
 		}
@@ -63,7 +64,7 @@ func (p *plane) meter() {
 		})
 		all = append(all, Series{d.Intervals, implied})
 	}
-	p.implied = across(all, 1, median)
+	p.implied = across(all, 1, lsq.Median)
 	p.trusted = remembered > 0 || !slices.ContainsFunc(p.implied.Values, func(g float64) bool { return g > mostIrradiance })
 }
 
@@ -80,7 +81,7 @@ func (p *plant) followPeers() {
 			}
 			all = append(all, Series{d.Intervals, ratios})
 		}
-		plane.peers, plane.corrections = across(all, leastVoters, median), map[*device][]float64{}
+		plane.peers, plane.corrections = across(all, leastVoters, lsq.Median), map[*device][]float64{}
 	}
 }
 

@@ -122,16 +122,6 @@ func across(all []Series, least int, combine func([]float64) float64) Series {
 	return Series{intervals, combined}
 }
 
-// median sorts its argument. It returns NaN for none.
-func median(values []float64) float64 {
-	n := len(values)
-	if n == 0 {
-		return math.NaN()
-	}
-	slices.Sort(values)
-	return (values[(n-1)/2] + values[n/2]) / 2
-}
-
 func mean(values []float64) (sum float64) {
 	for _, x := range values {
 		sum += x

@@ -3,6 +3,8 @@ package operation
 import (
 	"cmp"
 	"math"
+
+	"github.com/ivstream/ivstream/internal/lsq"
 )
 
 // unit is the devices of one inverter, or one device whose inverter is unknown. Its slices have a value for each of its intervals.
@@ -110,7 +112,7 @@ func (u *unit) sumPower() {
 			}
 		}
 	})
-	u.metered = median(efficiencies)
+	u.metered = lsq.Median(efficiencies)
 	if u.metered > leastEfficiency && u.metered < mostEfficiency {
 		u.efficiency = u.metered
 	}

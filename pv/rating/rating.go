@@ -45,8 +45,6 @@ const (
 	leastHoursForSTC, leastRecordsForSTC = 1, 12
 	// An outlier lies outlierSigmas robust standard deviations from the median, and leastOutlier of it at least.
 	outlierSigmas, leastOutlier = 3, 0.02
-	// sigmaPerMAD is a normal distribution's standard deviation over its median absolute deviation.
-	sigmaPerMAD = 1.4826
 	// leastDays is the fewest days whose means show how days differ.
 	leastDays = 3
 )
@@ -87,11 +85,8 @@ func choose(records []Record, wanted func(Conditions) bool) (r Result) {
 			powers = append(powers, x.PowerSTC)
 		}
 	}
-	median := lsq.Median(powers)
-	for k := range powers {
-		powers[k] = math.Abs(powers[k] - median)
-	}
-	limit := max(outlierSigmas*sigmaPerMAD*lsq.Median(powers), leastOutlier*median)
+	median, spread := lsq.MedianAndSpread(powers)
+	limit := max(outlierSigmas*spread, leastOutlier*median)
 	for k, x := range records {
 		if wanted(x.Conditions) && math.Abs(x.PowerSTC-median) <= limit {
 			r.Used = append(r.Used, k)

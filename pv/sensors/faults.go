@@ -90,7 +90,7 @@ func (w Watch) delay(a, b []float64) (seconds float64, ok bool) {
 	for step := range 2*reach + 1 {
 		s := (step + 1) / 2 * (step%2*2 - 1) // 0, 1, −1, 2, …: the smaller shift wins a near tie
 		if _, values := ratios(s); len(values) >= 20 {
-			if mismatch := spread(values); mismatch < 0.8*best {
+			if _, mismatch := lsq.MedianAndSpread(values); mismatch < 0.8*best {
 				best, shift = mismatch, s
 			}
 		}

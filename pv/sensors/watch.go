@@ -64,17 +64,6 @@ func DefaultWatch() Watch {
 
 func (w Watch) slots(d time.Duration) int { return max(1, int(d/w.Slot)) }
 
-func median(x []float64) float64 { return lsq.Median(slices.Clone(x)) }
-
-// spread is the median absolute deviation, scaled to a standard deviation.
-func spread(x []float64) float64 {
-	centre, d := median(x), make([]float64, len(x))
-	for k := range x {
-		d[k] = math.Abs(x[k] - centre)
-	}
-	return 1.4826 * lsq.Median(d)
-}
-
 // comparison is the history of one sensor against one witness.
 type comparison struct {
 	witness int
@@ -96,8 +85,8 @@ func (w Watch) compare(a, b Channel, threshold float64) (c comparison, ok bool) 
 				day = append(day, math.Log(x/y))
 			}
 		}
-		if len(day) >= 3 && spread(day) < 0.02 {
-			c.days, c.ratios = append(c.days, start), append(c.ratios, median(day))
+		if ratio, spread := lsq.MedianAndSpread(day); len(day) >= 3 && spread < 0.02 {
+			c.days, c.ratios = append(c.days, start), append(c.ratios, ratio)
 		}
 	}
 	n := len(c.ratios)
@@ -107,13 +96,19 @@ func (w Watch) compare(a, b Channel, threshold float64) (c comparison, ok bool) 
 	for k := 1; k < n; k++ {
 		jumps = append(jumps, c.ratios[k]-c.ratios[k-1])
 	}
-	c.change = median(c.ratios[n-3:]) - c.baseline()
-	c.limit = max(threshold, 4*spread(jumps)/math.Sqrt2)
+	c.change = c.ratioOver(n-3, n) - c.baseline()
+	_, spread := lsq.MedianAndSpread(jumps)
+	c.limit = max(threshold, 4*spread/math.Sqrt2)
 	return c, true
 }
 
+// ratioOver returns the median ratio of the clear days from one position to before another.
+func (c comparison) ratioOver(from, until int) float64 {
+	return lsq.Median(slices.Clone(c.ratios[from:until]))
+}
+
 // baseline returns the ratio of the first clear days.
-func (c comparison) baseline() float64 { return median(c.ratios[:min(10, len(c.ratios)/2)]) }
+func (c comparison) baseline() float64 { return c.ratioOver(0, min(10, len(c.ratios)/2)) }
 
 // shape tells a step from a drift by which fits the daily ratios better, and returns the slot where it began.
 func (c comparison) shape() (kind Kind, from int) {
@@ -143,7 +138,7 @@ func (c comparison) shape() (kind Kind, from int) {
 func (c comparison) roseSlowly() bool {
 	const days = 3
 	for k := days; k+days <= len(c.ratios); k++ {
-		if median(c.ratios[k:k+days])-median(c.ratios[k-days:k]) > max(c.limit, c.change/2) {
+		if c.ratioOver(k, k+days)-c.ratioOver(k-days, k) > max(c.limit, c.change/2) {
 			return false
 		}
 	}
@@ -153,7 +148,7 @@ func (c comparison) roseSlowly() bool {
 // agreed returns the median of a sensor's differences from two or more witnesses,
 // if most of those agree better with each other than with the sensor.
 func agreed(differences []float64) (float64, bool) {
-	m, close := median(differences), 0
+	m, close := lsq.Median(slices.Clone(differences)), 0
 	for _, d := range differences {
 		if math.Abs(d-m) < math.Abs(m)/3 {
 			close++

@@ -203,23 +203,18 @@ func anchorOn(steady []steadySweep, device *side) Anchor {
 	middle := len(steady) / 2
 	a := Anchor{Observation: steady[middle].Observation, Sweeps: len(steady)}
 	ownIsc, ownVoc := isc[middle], voc[middle]
-	ratedIsc, uIsc := medianOf(isc)
-	ratedVoc, uVoc := medianOf(voc)
+	ratedIsc, uIsc := medianWithError(isc)
+	ratedVoc, uVoc := medianWithError(voc)
 	a.Isc *= ratedIsc / ownIsc
 	a.Voc *= ratedVoc / ownVoc
 	a.UIsc, a.UVoc = uIsc, uVoc
 	return a
 }
 
-// medianOf returns the median of positive values and its relative standard error. It changes them.
-func medianOf(values []float64) (median, u float64) {
-	// madToSigma turns a median absolute deviation into a normal distribution's standard deviation.
-	const madToSigma = 1.4826
-	median = lsq.Median(values)
-	for k, x := range values {
-		values[k] = math.Abs(x/median - 1)
-	}
-	return median, medianEfficiency * madToSigma * lsq.Median(values) / math.Sqrt(float64(len(values)))
+// medianWithError returns the median of positive values and its relative standard error. It changes them.
+func medianWithError(values []float64) (median, u float64) {
+	median, spread := lsq.MedianAndSpread(values)
+	return median, medianEfficiency * spread / median / math.Sqrt(float64(len(values)))
 }
 
 // ratingBy returns the whole device's Isc and Voc at STC that key points under known conditions imply.

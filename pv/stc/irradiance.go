@@ -16,7 +16,7 @@ const (
 	notableChange = 0.02
 	// freshReading is the age up to which a lone reading counts as simultaneous.
 	freshReading = 5 * time.Second
-	// strayIrradiance is how far from the median of three or more sensors one is taken to be dead, dirty or shaded.
+	// strayIrradiance is how far from the middle one of three or more sensors one is taken to be dead, dirty or shaded.
 	strayIrradiance = 0.1
 	// Of two sensors, one that reads under deadOfTwo times the other is dead. One under dimOfTwo is dirty or shaded,
 	// if the device's current bears out at least witnessedOfTwo of the other's reading.
@@ -83,9 +83,10 @@ func (j join) meanIrradiance(sensors []*Sensor, neighbours bool, byCurrent float
 	if len(values) == 0 {
 		return reading{}, 0, nil
 	}
-	median, enough := lsq.Median(values), len(values) >= 3
+	// Dead and shaded sensors read low, so of two in the middle the brighter is believed.
+	middle, enough := lsq.Select(values, len(values)/2), len(values) >= 3
 	isStray := func(g float64) bool {
-		return enough && math.Abs(g-median) > max(strayIrradiance*median, leastIrradiance)
+		return enough && math.Abs(g-middle) > max(strayIrradiance*middle, leastIrradiance)
 	}
 	if len(values) == 2 {
 		stray := strayOfTwo(slices.Min(values), slices.Max(values), byCurrent)
@@ -103,11 +104,6 @@ func (j join) meanIrradiance(sensors []*Sensor, neighbours bool, byCurrent float
 		mean.change, mean.u, mean.age = max(mean.change, r.change), max(mean.u, r.u), max(mean.age, r.age)
 		mean.compared = mean.compared || r.compared
 		mean.pending = mean.pending || r.pending
-	}
-	if len(live) == 0 {
-		// They disagree in two camps, as under the edge of a cloud.
-		j.reject(UnstableIrradiance, j.irradianceSource == FromSensor)
-		return single(median), 0, dead
 	}
 	mean.value /= float64(len(live))
 	j.warn(DeadIrradianceChannel, len(live) < len(sensors) && j.irradianceSource == FromSensor)

@@ -14,6 +14,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/ivstream/ivstream/internal/engine/aggregate"
+	"github.com/ivstream/ivstream/internal/lsq"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/metrology/decide"
 	"github.com/ivstream/ivstream/metrology/gum"
@@ -216,7 +217,6 @@ const (
 	fewestForOutliers = 8
 	// outlierDistance is the usual limit of the modified z-score: in standard deviations, estimated from the median absolute deviation.
 	outlierDistance = 3.5
-	madToDeviation  = 1.4826
 	// leastOutlier is the smallest distance that counts. Less is within what two flashes of one module differ by.
 	leastOutlier = 0.01
 )
@@ -226,19 +226,14 @@ func (in *Inspection) markOutliers() {
 	if len(in.Modules) < fewestForOutliers {
 		return
 	}
-	median := func(of func(Module) float64) float64 {
-		values := make([]float64, len(in.Modules))
-		for k, m := range in.Modules {
-			values[k] = of(m)
-		}
-		slices.Sort(values)
-		return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
-	}
-	offset := median(func(m Module) float64 { return m.Deviation })
-	distance := func(m Module) float64 { return math.Abs(m.Deviation - offset) }
-	limit := max(leastOutlier, outlierDistance*madToDeviation*median(distance))
+	deviations := make([]float64, len(in.Modules))
 	for k, m := range in.Modules {
-		if m.Agreement == Agrees && distance(m) > limit {
+		deviations[k] = m.Deviation
+	}
+	offset, spread := lsq.MedianAndSpread(deviations)
+	limit := max(leastOutlier, outlierDistance*spread)
+	for k, m := range in.Modules {
+		if m.Agreement == Agrees && math.Abs(m.Deviation-offset) > limit {
 			in.Modules[k].Agreement = Outlier
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/ivstream/ivstream/internal/ingest/cell"
 	"github.com/ivstream/ivstream/internal/ingest/column"
 	"github.com/ivstream/ivstream/internal/ingest/container"
+	"github.com/ivstream/ivstream/internal/lsq"
 )
 
 // repeatsTimes reports whether rows share their times, as the points of a sweep do.
@@ -44,7 +45,7 @@ func (t *table) pauseBetweenSweeps(sample []container.Row, voltage, current *col
 		s, _ := cell.ParseStamp(cell.JoinStamp(date, t.clock.In(&sample[k])), func() string { return cmp.Or(cell.DateOrderOf(date), "dmy") })
 		return s.Wall // zero if unreadable, which counts as no step
 	}
-	var gaps []time.Duration
+	var gaps []float64
 	changes := 0
 	for k := 2; k+1 < len(sample); k++ {
 		if t.time.In(&sample[k]) == t.time.In(&sample[k-1]) && t.clock.In(&sample[k]) == t.clock.In(&sample[k-1]) {
@@ -54,14 +55,13 @@ func (t *table) pauseBetweenSweeps(sample []container.Row, voltage, current *col
 		before, step, after := volts[k-1]-volts[k-2], volts[k]-volts[k-1], volts[k+1]-volts[k]
 		onward := before*step > 0 && step*after > 0 && math.Abs(step) < 4*math.Abs(before)
 		if gap := at(k).Sub(at(k - 1)); gap > 0 && (gap < 200*time.Millisecond || onward && (gap <= pointGap && curved || gap <= time.Minute && falls)) {
-			gaps = append(gaps, gap)
+			gaps = append(gaps, float64(gap))
 		}
 	}
 	if 2*len(gaps) <= changes {
 		return 0
 	}
-	slices.Sort(gaps)
-	return max(pointGap, 3*gaps[len(gaps)/2])
+	return max(pointGap, 3*time.Duration(lsq.Median(gaps)))
 }
 
 // numbered reports whether columns such as V1, V2, … I1, I2, … hold the points of one sweep

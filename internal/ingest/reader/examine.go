@@ -11,6 +11,7 @@ import (
 	"github.com/ivstream/ivstream/internal/ingest/column"
 	"github.com/ivstream/ivstream/internal/ingest/heading"
 	"github.com/ivstream/ivstream/internal/ingest/mapping"
+	"github.com/ivstream/ivstream/internal/lsq"
 )
 
 // examination tests the reading of one block. Sweeps in doubt wait: one that passes proves the columns and units for all of them,
@@ -180,8 +181,7 @@ func medianCurrents(voltage, current []float64) (levels []float64) {
 		for _, k := range order[bin*len(order)/bins : (bin+1)*len(order)/bins] {
 			group = append(group, current[k])
 		}
-		slices.Sort(group)
-		levels = append(levels, group[len(group)/2])
+		levels = append(levels, lsq.Median(group))
 	}
 	return levels
 }

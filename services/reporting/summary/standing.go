@@ -11,6 +11,7 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
+	"github.com/ivstream/ivstream/internal/lsq"
 	"github.com/ivstream/ivstream/internal/plant/site"
 	"github.com/ivstream/ivstream/internal/registry"
 	"github.com/ivstream/ivstream/internal/storage/store"
@@ -76,7 +77,7 @@ type Plant struct {
 	LastSweep           time.Time
 }
 
-// MedianShare returns the median share of those that are measured, and how many they are.
+// MedianShare returns the median share of those that are measured, or NaN, and how many they are.
 func MedianShare(standings []*Standing) (median float64, n int) {
 	var shares []float64
 	for _, s := range standings {
@@ -84,10 +85,7 @@ func MedianShare(standings []*Standing) (median float64, n int) {
 			shares = append(shares, s.Share())
 		}
 	}
-	if slices.Sort(shares); len(shares) > 0 {
-		median = (shares[(len(shares)-1)/2] + shares[len(shares)/2]) / 2
-	}
-	return median, len(shares)
+	return lsq.Median(shares), len(shares)
 }
 
 // recentQuery gives each device's standing. A day is recent if the newer ones do not yet fill the window.
