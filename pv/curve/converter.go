@@ -12,6 +12,8 @@ const stepSample = 9
 
 // converterStep returns the largest step of which the differences between some neighbouring values are all multiples.
 func converterStep(points []Point, value func(Point) float64) float64 {
+	// A difference may miss a multiple by the share slack of a step. Values are rounded when they are written, so each multiple adds to that.
+	const slack, slackPerMultiple = 0.1, 0.03
 	step := math.Inf(1)
 	for range 2 {
 		for k := 1; k < len(points); k++ {
@@ -22,9 +24,8 @@ func converterStep(points []Point, value func(Point) float64) float64 {
 			if math.IsInf(step, 1) {
 				step = d
 			}
-			// Values are rounded when they are written, so a high multiple is less exact.
 			multiple := math.Round(d / step)
-			if rest := math.Abs(d - multiple*step); multiple == 0 || rest > (0.1+0.03*multiple)*step {
+			if rest := math.Abs(d - multiple*step); multiple == 0 || rest > (slack+slackPerMultiple*multiple)*step {
 				step = rest
 			}
 		}
@@ -50,6 +51,7 @@ func currentStep(points []Point, coarsest float64) float64 {
 
 // lastDigit returns the power of ten to which some currents were rounded when they were written, or 0 for one beyond their sixth digit.
 func lastDigit(points []Point) float64 {
+	// exact is the share of a digit within which binary fractions give a decimal one.
 	const digits, exact = 6, 1e-3
 	digit := math.Pow(10, math.Floor(math.Log10(math.Abs(points[0].I))))
 	for range digits {

@@ -21,6 +21,20 @@ var (
 	ErrChangingLight = errors.New("the current rises with the voltage, so the light changed during the sweep")
 )
 
+// The part of a sweep that is kept.
+const (
+	// Beyond largestValue, or below smallestScale, in V or A, the squares in a fit would leave the range of a float64.
+	largestValue, smallestScale = 1e100, 1e-30
+	// Below lowestVoltage a point belongs to the pre-charge. Until a record is averaged it keeps more, down to lowestSample.
+	lowestVoltage, lowestSample = -0.02, -0.08
+	// Points past Voc are kept down to lowestCurrent and up to highestVoltage: enough to find Voc between them.
+	lowestCurrent, highestVoltage = -0.3, 1.2
+	// highestCurrent is more than a shaded string gives near 0 V, whose scale is that of a lower step.
+	highestCurrent = 20
+	// A sample below both restVoltage and restCurrent was taken before the switch closed: no curve passes so near the origin.
+	restVoltage, restCurrent = 0.1, 0.3
+)
+
 // Point is a voltage and a generated current.
 type Point struct{ V, I float64 }
 
@@ -72,7 +86,7 @@ func (c *Curve) Load(v, i []float64) error {
 		if x := math.Abs(v[k]); x > top {
 			top = x
 		}
-		if !(math.Abs(v[k])+math.Abs(i[k]) < 1e100) {
+		if !(math.Abs(v[k])+math.Abs(i[k]) < largestValue) {
 			return ErrInvalid
 		}
 		c.Points = append(c.Points, Point{v[k], i[k]})
@@ -80,7 +94,8 @@ func (c *Curve) Load(v, i []float64) error {
 	if len(v) < MinPoints {
 		return ErrTooFewPoints
 	}
-	if c.dropOverloads(top); !c.orient() {
+	c.dropOverloads(top)
+	if !c.orient() {
 		return ErrNoPower
 	}
 	if err := c.checkLight(); err != nil {
@@ -88,10 +103,11 @@ func (c *Curve) Load(v, i []float64) error {
 	}
 	if len(c.Points) > maxUnbinned {
 		// The edge of a crop biases the bins beside it, so the final crop comes after them.
-		c.crop(-0.08)
+		c.crop(lowestSample)
 		c.bin()
 	}
-	if c.crop(-0.02); len(c.Points) < MinPoints && len(v) >= 2*MinPoints {
+	c.crop(lowestVoltage)
+	if len(c.Points) < MinPoints && len(v) >= 2*MinPoints {
 		return ErrNoPower
 	}
 	c.sort()
@@ -100,6 +116,9 @@ func (c *Curve) Load(v, i []float64) error {
 	}
 	return c.clean()
 }
+
+// A tracer may spoil one of pointsPerGlitch points, and fewSpikes more in a sweep of any length.
+const pointsPerGlitch, fewSpikes = 10, 2
 
 // clean drops the sorted points that are not the device's.
 func (c *Curve) clean() error {
@@ -121,10 +140,12 @@ func (c *Curve) clean() error {
 		return ErrTooFewPoints
 	}
 	// Sorting lends pure noise some order, but not that of a falling curve.
-	before := len(c.Points)
-	if spikes := c.dropSpikes(); spikes > 2+before/10 {
+	mostSpikes := fewSpikes + len(c.Points)/pointsPerGlitch
+	spikes := c.dropSpikes()
+	if spikes > mostSpikes {
 		return ErrNoPower
-	} else if spikes > 0 {
+	}
+	if spikes > 0 {
 		c.measureFlatSide()
 	}
 	c.judgeTilt()
@@ -137,11 +158,8 @@ func (c *Curve) clean() error {
 	return nil
 }
 
-// sparsePoints is the most points of a sweep whose steep side is so thinly covered that its bend passes for noise.
-const sparsePoints = 64
-
-// maxNoise is the scatter above which points are noise and no curve.
-const maxNoise = 0.04
+// outOfRange is how many times all other voltages an overload must be if as many as half of the points have it.
+const outOfRange = 100
 
 // dropOverloads drops voltages far beyond all others, such as the 9999 or
 // 9.9e37 of a meter out of range, which would set the scale. top is the largest magnitude.
@@ -157,18 +175,21 @@ func (c *Curve) dropOverloads(top float64) {
 			next = v
 		}
 	}
-	if far <= len(c.Points)/10 || far <= len(c.Points)/2 && next < top/100 {
+	if far <= len(c.Points)/pointsPerGlitch || far <= len(c.Points)/2 && next < top/outOfRange {
 		c.keep(func(p Point) bool { return math.Abs(p.V) <= top/2 })
 	}
 }
 
-// levelTo is the share of Voc up to which the currents give ScaleI.
-const levelTo = 0.25
+const (
+	// The currents from the voltage levelFrom, which is past the inrush, to levelTo, which is before any knee, give ScaleI.
+	levelFrom, levelTo = 0.03, 0.25
+	// At each end of the voltages one of samplesPerGlitch is passed over, since it may be a glitch.
+	samplesPerGlitch = 500
+)
 
 // orient turns the curve into the first quadrant and sets the scales.
 func (c *Curve) orient() bool {
-	// A few extreme samples are passed over, since they may be glitches.
-	skip := len(c.Points) / 500
+	skip := len(c.Points) / samplesPerGlitch
 	c.work = slices.Grow(c.work[:0], len(c.Points))
 	for _, p := range c.Points {
 		c.work = append(c.work, p.V)
@@ -186,7 +207,7 @@ func (c *Curve) orient() bool {
 	for _, share := range [...]float64{levelTo, 2 * levelTo} {
 		c.work = c.work[:0]
 		for _, p := range c.Points {
-			if x := signV*p.V - low; x >= 0.03*(high-low) && x <= share*(high-low) {
+			if x := signV*p.V - low; x >= levelFrom*(high-low) && x <= share*(high-low) {
 				c.work = append(c.work, p.I)
 			}
 		}
@@ -196,7 +217,7 @@ func (c *Curve) orient() bool {
 		}
 	}
 	if level == 0 {
-		level = c.sparseLevel(signV, low+0.03*(high-low))
+		level = c.sparseLevel(signV, low+levelFrom*(high-low))
 	}
 	signI := math.Copysign(1, level)
 	c.ScaleV, c.ScaleI = high, math.Abs(level)
@@ -208,7 +229,7 @@ func (c *Curve) orient() bool {
 		}
 	}
 	c.ScaleV = min(c.ScaleV, reach)
-	return c.ScaleV > 1e-30 && c.ScaleI > 1e-30
+	return c.ScaleV > smallestScale && c.ScaleI > smallestScale
 }
 
 // extremes returns the least and the greatest of some numbers. Unlike the built-in
@@ -229,6 +250,8 @@ func extremes(x []float64) (low, high float64) {
 // when a load steps the current: that of the first point above a voltage, or of one
 // below it that is only a little higher, and so no inrush.
 func (c *Curve) sparseLevel(signV, above float64) float64 {
+	// leastInrush is a ratio of currents that no shunt gives.
+	const leastInrush = 1.2
 	first := Point{V: math.Inf(1)}
 	for _, p := range c.Points {
 		if v := signV * p.V; v >= above && (v < first.V || v == first.V && math.Abs(p.I) > math.Abs(first.I)) {
@@ -237,22 +260,23 @@ func (c *Curve) sparseLevel(signV, above float64) float64 {
 	}
 	factor := 1.0
 	for _, p := range c.Points {
-		if ratio := p.I / first.I; math.Abs(p.V) < above && ratio < 1.2 {
+		if ratio := p.I / first.I; math.Abs(p.V) < above && ratio < leastInrush {
 			factor = max(factor, ratio)
 		}
 	}
 	return factor * first.I
 }
 
-// lowestCurrent is the share of Isc down to which points past Voc are kept.
-const lowestCurrent = -0.3
-
 // reversed reports whether the forward side of a sweep from low to high is the
 // negative one. That is the side swept further or, if both are swept far, as a
 // cell's often are, the side on which the current falls.
 func (c *Curve) reversed(low, high float64) bool {
+	// A side is swept far from the share sweptFar of the other on; a pre-charge is less.
+	const sweptFar = 0.05
+	// Between these shares of its level the current is falling, whatever the noise.
+	const fallFrom, fallTo = 0.8, 0.1
 	near := min(-low, high)
-	if near < 0.05*max(-low, high) {
+	if near < sweptFar*max(-low, high) {
 		return -low > high
 	}
 	c.work = c.work[:0]
@@ -263,7 +287,7 @@ func (c *Curve) reversed(low, high float64) bool {
 	}
 	level, balance := lsq.Median(c.work), 0.0
 	for _, p := range c.Points {
-		if i := math.Abs(p.I); i > 0.1*level && i < 0.8*level {
+		if i := math.Abs(p.I); i > fallTo*level && i < fallFrom*level {
 			balance += math.Copysign(1, p.V)
 		}
 	}
@@ -287,7 +311,8 @@ func (c *Curve) keep(wanted func(Point) bool) {
 func (c *Curve) crop(lowest float64) {
 	v, i := c.ScaleV, c.ScaleI
 	c.keep(func(p Point) bool {
-		return p.V >= lowest*v && p.V <= 1.2*v && p.I >= lowestCurrent*i && p.I <= 20*i && (p.V > 0.1*v || p.I > 0.3*i)
+		isAtRest := p.V <= restVoltage*v && p.I <= restCurrent*i
+		return p.V >= lowest*v && p.V <= highestVoltage*v && p.I >= lowestCurrent*i && p.I <= highestCurrent*i && !isAtRest
 	})
 }
 
@@ -334,7 +359,11 @@ func (c *Curve) advances(ohms float64) bool {
 
 // dropSpikes drops each point that no falling curve could join to most of its neighbours, and returns how many.
 func (c *Curve) dropSpikes() int {
-	margin := min(0.005+5*max(c.NoiseFlat, c.NoiseSteep), 0.06)
+	// Sound points are out of order by up to leastSpike beyond their noise, and never by sureSpike.
+	const leastSpike, sureSpike = 0.005, 0.06
+	// window is the number of points that are compared: two on each side outvote one spike.
+	const window = 5
+	margin := min(leastSpike+spikeSigmas*max(c.NoiseFlat, c.NoiseSteep), sureSpike)
 	dv, di := margin*c.ScaleV, margin*c.ScaleI
 	clash := func(a, b Point) bool {
 		// Of two points on a falling curve, neither has both more voltage and more current.
@@ -355,9 +384,9 @@ func (c *Curve) dropSpikes() int {
 	all := c.spare
 	c.Points = c.Points[:0]
 	for k, p := range all {
-		first := max(0, min(k-2, len(all)-5))
+		first := max(0, min(k-window/2, len(all)-window))
 		clashes := 0
-		for _, q := range all[first : first+5] {
+		for _, q := range all[first : first+window] {
 			if clash(p, q) {
 				clashes++
 			}
@@ -390,34 +419,39 @@ func (c *Curve) fallsWithin(dv, di float64) bool {
 // dropInrush drops points near 0 V that leave the line through the next ones:
 // the discharge of the module's and the cable's capacitance as the sweep opens.
 func (c *Curve) dropInrush() {
-	const from, to = 0.07, 0.22
+	// The line is fitted up to the voltage to, before any knee. With a slope beyond steepest it lies on a step.
+	const to, steepest = 0.22, 0.3
+	// leastMiss is the current by which a sound flat side may leave that line.
+	const leastMiss = 0.002
 	line := lsq.Fit{N: 2}
 	for _, p := range c.Points {
-		if x := p.V / c.ScaleV; x > from && x <= to {
+		if x := p.V / c.ScaleV; x > plateauFrom && x <= to {
 			line.Add(&lsq.Vector{1, x}, p.I/c.ScaleI-1)
 		}
 	}
-	if line.Count < 3 || !line.Solve() || math.Abs(line.Coef[1]) > 0.3 {
+	if line.Count <= line.N || !line.Solve() || math.Abs(line.Coef[1]) > steepest {
 		return
 	}
 	noise := max(line.Sigma, c.NoiseFlat)
-	limit := 0.002 + 4*noise*math.Hypot(1, line.Leverage(&lsq.Vector{1}))
+	limit := leastMiss + strictSigmas*noise*math.Hypot(1, line.Leverage(&lsq.Vector{1}))
 	c.keep(func(p Point) bool {
-		return p.V > from*c.ScaleV || math.Abs(p.I/c.ScaleI-1-line.Coef[0]-line.Coef[1]*p.V/c.ScaleV) <= limit
+		return p.V > plateauFrom*c.ScaleV || math.Abs(p.I/c.ScaleI-1-line.Coef[0]-line.Coef[1]*p.V/c.ScaleV) <= limit
 	})
 }
 
 // dropClampedTail drops the points of a tracer that keeps raising its voltage
 // past Voc while it reports no current.
 func (c *Curve) dropClampedTail() {
-	zero := 0.003 * c.ScaleI
+	// At no current, sound points span up to leastSpan of the voltage, and their noise spikeSigmas either way.
+	const leastSpan = 0.008
+	zero := atZero * c.ScaleI
 	low, high := math.Inf(1), math.Inf(-1)
 	for _, p := range c.Points {
 		if math.Abs(p.I) <= zero {
 			low, high = min(low, p.V), max(high, p.V)
 		}
 	}
-	if high-low > (0.008+10*c.NoiseSteep)*c.ScaleV {
+	if high-low > (leastSpan+2*spikeSigmas*c.NoiseSteep)*c.ScaleV {
 		c.keep(func(p Point) bool { return math.Abs(p.I) > zero })
 	}
 }

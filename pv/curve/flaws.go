@@ -43,8 +43,12 @@ type Flaws struct {
 // Has reports whether any of some flaws was found.
 func (f *Flaws) Has(flaws Flaw) bool { return f.Found&flaws != 0 }
 
-// highestCurrentRatio is an Imp/Isc that no sound module exceeds.
-const highestCurrentRatio = 0.97
+const (
+	// highestCurrentRatio is an Imp/Isc that no sound module exceeds.
+	highestCurrentRatio = 0.97
+	// leastLack is the share of the light that may be missing after a dip even then, since the ratio is itself uncertain.
+	leastLack = 0.005
+)
 
 // widen adds what the flaws leave open to the uncertainties of a fit.
 func (f *Flaws) widen(fit *Fit) {
@@ -59,7 +63,7 @@ func (f *Flaws) widen(fit *Fit) {
 	if f.dipFall > 0 {
 		// The light may not have come back in full. What it may lack is at most the fall across the dip, and at most
 		// what would give the highest current ratio.
-		lack := min(f.dipFall, max(highestCurrentRatio*fit.Isc/fit.Imp-1, 0.005))
+		lack := min(f.dipFall, max(highestCurrentRatio*fit.Isc/fit.Imp-1, leastLack))
 		fit.UPmax = math.Hypot(fit.UPmax, lack/2*fit.Pmax)
 	}
 }

@@ -8,7 +8,6 @@ import (
 
 // A gap is a stretch of voltage with no point in it. Near the knee it may hide the maximum, which no local fit can then find.
 // The true maximum lies between the best measured power and that under the lines that continue the curve from both sides.
-// Lengths are in shares of the scales.
 const (
 	// Across less than leastGap the local fits hold. From sureGap on they do not, however the other points are spaced.
 	leastGap, sureGap = 0.04, 0.15
@@ -56,7 +55,7 @@ func (c *Curve) allowForGaps(f *Fit, best int, top float64) error {
 // highestGap returns the position of the point after the gap that could hide most power, and that power.
 // It returns 0 if no gap is near pmax.
 func (c *Curve) highestGap(pmax float64) (gap int, ceiling float64) {
-	least := (leastGap + 3*c.NoiseFlat) * c.ScaleV
+	least := (leastGap + sureSigmas*c.NoiseFlat) * c.ScaleV
 	left := c.Points[0]
 	for k, right := range c.Points {
 		if right.V-left.V > least && right.V*left.I > nearMaximum*pmax && c.isGapBefore(k) {
@@ -134,15 +133,14 @@ func (c *Curve) diodePeak(f *Fit, left, right Point) (peak Point, ok bool) {
 	fit := lsq.Fit{N: 3}
 	for _, p := range c.Points {
 		v, i := p.V/c.ScaleV, p.I/c.ScaleI
-		if taken := isc + slope*v - i; taken > 3*uTaken && p.V >= min(left.V, c.ScaleV/2) {
+		if taken := isc + slope*v - i; taken > sureSigmas*uTaken && p.V >= min(left.V, c.ScaleV/2) {
 			weight := 1 / (uModel + c.NoiseFlat + typicalSoftness*uTaken/taken)
 			fit.Add(&lsq.Vector{weight, weight * i, weight * math.Log(taken)}, weight*v)
 		}
 	}
 	fit.Add(&lsq.Vector{0, 0, 1 / uSoftness}, typicalSoftness/uSoftness)
 	// A step leaves residuals of many standard deviations.
-	const worstFit = 3
-	if fit.Count <= fit.N || !fit.Solve() || fit.Sigma > worstFit {
+	if fit.Count <= fit.N || !fit.Solve() || fit.Sigma > sureSigmas {
 		return Point{}, false
 	}
 	// Between these shares of the current, which the diode takes at the maximum of any cell, the samples are evenly spaced in ln(d).

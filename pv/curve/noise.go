@@ -8,14 +8,14 @@ import (
 )
 
 const (
-	// usualNoise is the scatter that a plain tracer is taken to have where its points cannot show less.
-	usualNoise = 0.002
-	// leastNoise is the scatter within which exact points follow the curves that are fitted to them.
-	leastNoise = 1e-4
-	// coarsestStep is the largest step that a converter is taken to have, as a share of the scale: that of 5 bits.
-	coarsestStep = 0.03
 	// sqrt12 is a converter's step over the standard deviation of its rounding.
 	sqrt12 = 3.4641016151377544
+	// eightBits is the step of an 8-bit converter whose range is a little beyond the scale.
+	eightBits = 0.005
+	// Within piledUp along the curve, points show the noise at rest, and not that along the sweep.
+	piledUp = 1e-3
+	// Fewer than fewOnSide points on one side show the curve's own bend, so the other side bounds their noise.
+	fewOnSide = 8
 )
 
 // measureNoise takes the median distance of a point from the chord between its neighbours.
@@ -27,8 +27,7 @@ func (c *Curve) measureNoise() {
 	s1, t1 := c.Rotate(c.Points[1])
 	for _, p := range c.Points[2:] {
 		s2, t2 := c.Rotate(p)
-		// Points piled up at one place show the noise at rest, not along the sweep.
-		if ds := s2 - s0; ds > 1e-3 {
+		if ds := s2 - s0; ds > piledUp {
 			w, dt := (s1-s0)/ds, t2-t0
 			d := t1 - t0 - w*dt
 			square := d * d * ds * ds / (2 * (ds*ds + min(dt*dt, ds*ds)) * (1 + w*w + (1-w)*(1-w)))
@@ -47,11 +46,10 @@ func (c *Curve) measureNoise() {
 		// No point lies on the steep side between two others.
 		c.NoiseSteep = c.NoiseFlat
 	}
-	// Few points on one side show the curve's own bend, so the other side bounds their noise.
-	if n-steep < 8 && flat > n-steep {
-		c.NoiseSteep = min(c.NoiseSteep, max(1.5*c.NoiseFlat, usualNoise))
-	} else if flat < 8 && flat < n-steep {
-		c.NoiseFlat = min(c.NoiseFlat, max(1.5*c.NoiseSteep, usualNoise))
+	if n-steep < fewOnSide && flat > n-steep {
+		c.NoiseSteep = min(c.NoiseSteep, max(noiseRatio*c.NoiseFlat, usualNoise))
+	} else if flat < fewOnSide && flat < n-steep {
+		c.NoiseFlat = min(c.NoiseFlat, max(noiseRatio*c.NoiseSteep, usualNoise))
 	}
 	if max(c.NoiseFlat, c.NoiseSteep) > coarseNoise && c.isCoarseCurve() {
 		c.NoiseFlat = min(c.NoiseFlat, coarseNoise)
@@ -59,7 +57,6 @@ func (c *Curve) measureNoise() {
 	}
 	// Repeated values look free of noise. Both channels usually have the same kind of converter.
 	c.measureResolution()
-	const eightBits = 0.005
 	c.NoiseFlat = max(c.NoiseFlat, c.Resolution.I/sqrt12)
 	c.NoiseSteep = max(c.NoiseSteep, min(max(c.Resolution.V, c.Resolution.I), eightBits)/sqrt12)
 }
@@ -179,6 +176,7 @@ func (c *Curve) measureFlatSide() {
 // to the flat side. It takes each point's noise to be ρ times that of the one before, plus some of its own.
 // rise is the largest gain of current from one of those points to a later one.
 func (c *Curve) measureWander(flat []Point, fit *lsq.Fit, rise float64) {
+	// Among fewer than fewest points no correlation stands out from chance.
 	const fewest = 12
 	if len(flat) < fewest {
 		return
@@ -198,11 +196,12 @@ func (c *Curve) measureWander(flat []Point, fit *lsq.Fit, rise float64) {
 	correlation := 1 - differences/(2*squares)
 	most := max(rise, min(wanderPerNoise*c.NoiseFlat, hiddenWander))
 	// White noise exceeds this correlation in about one sweep of fifty. Larger residuals than noise can be are the curve's own shape.
-	if !(correlation > 2/math.Sqrt(n)-2/n) || squares/n > most*most {
+	if !(correlation > usualSigmas/math.Sqrt(n)-2/n) || squares/n > most*most {
 		return
 	}
 	// The fit takes up part of the noise, which lowers the correlation by about (3 + 5ρ)/n. One standard error is added
 	// to that, since a correlation that is too low costs more than one that is too high.
+	// Beyond the correlation highest, noise is a slope of the curve.
 	const highest = 0.98
 	correlation = min(correlation+(3+5*correlation)/n+math.Sqrt((1-correlation*correlation)/n), highest)
 	// The differences keep their size, and the variance of such noise is theirs over 2·(1 − ρ).

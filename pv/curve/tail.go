@@ -9,12 +9,10 @@ import (
 )
 
 // The tail is the last of the steep side, where tracers switch ranges, read Voc apart from the sweep, or run out of charge.
-// It is compared with the diode's curve through the points above it. Lengths are in shares of the scales.
+// It is compared with the diode's curve through the points above it.
 const (
 	// The tail lies below shortTail or, if the points above that are rough too, below longTail.
 	shortTail, longTail = 0.12, 0.25
-	// A point is on the axis within onAxis, and at no current at all within atZero.
-	onAxis, atZero = 0.02, 0.003
 	// leastMiss is the least distance from the curve that is a flaw, and the tail of a real tracer stays within it.
 	// Beyond mostMiss it is a bypassed substring's ledge, or a glitch.
 	leastMiss, mostMiss = 0.005, 0.1
@@ -35,8 +33,11 @@ func steepRow(x float64) lsq.Vector { return lsq.Vector{1, x, math.Log(1-x) + x}
 
 // fitSteepSide fits the points above a current. It needs a few that lie below the knee.
 func (c *Curve) fitSteepSide(above, noise float64) (s steepSide, ok bool) {
-	// A thin side is followed further up, to where the diodes still take several times what a sound module's shunt does.
-	const fewest, enough, width, knee, thinKnee = 3, 6, 0.4, 0.85, 0.92
+	// The fewest points determine the curve, and enough of them would show a ledge. They are taken from a width of current.
+	const fewest, enough, width = 3, 6, 0.4
+	// The side ends at the current knee. A thin one is followed up to thinKnee, where the diodes still take several times
+	// what a sound module's shunt does.
+	const knee, thinKnee = 0.85, 0.92
 	s.N = 3
 	lowest := 1.0
 	for k := len(c.Points) - 1; k >= 0; k-- {
@@ -67,26 +68,28 @@ func (c *Curve) fitSteepSide(above, noise float64) (s steepSide, ok bool) {
 
 // checkTail names and drops a tail that leaves the curve.
 func (c *Curve) checkTail() {
+	// A fit with rougher times the residual of another, or of the noise, differs from it by more than chance.
+	const rougher = 1.5
 	// A sweep that runs on past Voc has no tail: its Voc lies between sound points.
 	if c.Points[len(c.Points)-1].I < -shortTail/2*c.ScaleI {
 		return
 	}
 	noise := max(c.NoiseSteep, c.NoiseFlat, leastNoise)
 	if len(c.Points) <= sparsePoints {
-		noise = min(noise, max(1.5*c.NoiseFlat, roughSide))
+		noise = min(noise, max(noiseRatio*c.NoiseFlat, roughSide))
 	}
 	side, ok := c.fitSteepSide(shortTail, noise)
 	if !ok {
 		return
 	}
 	top, tail := shortTail, c.tailBelow(shortTail, &side)
-	if side.Sigma > 1.5*noise && math.Abs(missesOf(tail, 0).worst.V) > leastMiss {
-		if above, ok := c.fitSteepSide(longTail, noise); ok && above.Sigma < side.Sigma/1.5 {
+	if side.Sigma > rougher*noise && math.Abs(missesOf(tail, 0).worst.V) > leastMiss {
+		if above, ok := c.fitSteepSide(longTail, noise); ok && above.Sigma < side.Sigma/rougher {
 			side, top, tail = above, longTail, c.tailBelow(longTail, &above)
 		}
 	}
 	// A steep side with a ledge in it says nothing of where the tail should be.
-	if side.Sigma < roughSide+2*(noise+c.Wander) {
+	if side.Sigma < roughSide+usualSigmas*(noise+c.Wander) {
 		c.judgeTail(tail, top, &side)
 	}
 }
@@ -132,7 +135,7 @@ func missesOf(tail []Point, limit float64) misses {
 // judgeTail drops a tail with a flaw.
 func (c *Curve) judgeTail(tail []Point, top float64, side *steepSide) {
 	u := side.u
-	limit := max(leastMiss, 4*u)
+	limit := max(leastMiss, strictSigmas*u)
 	m := missesOf(tail, limit)
 	miss := math.Abs(m.worst.V)
 	switch {
@@ -151,8 +154,9 @@ func (c *Curve) judgeTail(tail []Point, top float64, side *steepSide) {
 		}
 		return
 	}
-	// Either the curve or the tail may be the right one, so the expanded uncertainty spans both.
-	flaw := c.nameTail(tail, &m, limit, (miss+2*u)/1.9)
+	// Either the curve or the tail may be the right one, so the expanded uncertainty spans both, with a twentieth to spare.
+	const spanPerU = 1.9
+	flaw := c.nameTail(tail, &m, limit, (miss+usualSigmas*u)/spanPerU)
 	if flaw == 0 {
 		return
 	}
@@ -168,18 +172,20 @@ func (c *Curve) judgeTail(tail []Point, top float64, side *steepSide) {
 
 // doubtTail widens the uncertainties for a tail of some points whose worst misses the curve by too little to be called a flaw.
 func (c *Curve) doubtTail(points int, worst Point, u float64) {
+	// Noise exceeds doubtfulSigmas in one sweep of 80. Up to fewToOutvote points cannot outweigh a wrong one in the fit at Voc.
+	const doubtfulSigmas, fewToOutvote = 2.5, 3
 	miss := math.Abs(worst.V)
 	// Noise takes one point this many standard deviations from the curve in one sweep of twenty, and the worst of many as often.
-	chance := 2.0
+	chance := float64(usualSigmas)
 	if len(c.Points) > sparsePoints && points > fewestInTail {
-		chance = 3
+		chance = sureSigmas
 	}
 	isQuiet := len(c.Points) <= sparsePoints && c.NoiseFlat <= usualNoise
 	switch {
 	case miss > max(chance*u, leastMiss) && (isQuiet || math.Abs(worst.I) <= onAxis && u < mostDoubted):
 		// Few or noisy points leave so wide a limit that an overshoot can lie within it.
 		c.Flaws.UVoltageScale = (miss + u) / 2
-	case miss > 2.5*u && points <= 3:
+	case miss > doubtfulSigmas*u && points <= fewToOutvote:
 		// A doubtful Voc point pulls the fit at Voc along with it.
 		c.Flaws.uVoc = miss / 2
 	}
@@ -193,13 +199,18 @@ const fewestInTail = 5
 
 // endsOnGrid reports whether the last point is merely the first of a grid of even voltages that lies past Voc.
 func (c *Curve) endsOnGrid(miss float64) bool {
+	// jitter is the share by which the steps of such a grid differ.
+	const jitter = 0.05
 	p := c.Points[len(c.Points)-3:]
 	step := p[2].V - p[1].V
-	return miss > 0 && miss*c.ScaleV < 1.1*step && math.Abs(step-(p[1].V-p[0].V)) < 0.05*step
+	return miss > 0 && miss*c.ScaleV < (1+2*jitter)*step && math.Abs(step-(p[1].V-p[0].V)) < jitter*step
 }
 
 // nameTail returns the flaw of a tail with misses and notes what it leaves open, or returns 0 for the device's own ledge.
 func (c *Curve) nameTail(tail []Point, m *misses, limit, doubt float64) Flaw {
+	// Noise brings a tail back by at least the share leastReturn of its way out, which a kick does not.
+	// wholeShift is the share of the worst miss that counts as all of it.
+	const leastReturn, wholeShift = 1.0 / 3, 0.85
 	slices.SortFunc(tail, func(a, b Point) int { return cmp.Or(cmp.Compare(b.I, a.I), cmp.Compare(a.V, b.V)) })
 	if isApart := m.highest <= onAxis && m.most-m.least <= limit && !leadsUpTo(tail, m, limit); isApart {
 		c.Flaws.UVoltageScale = doubt
@@ -220,7 +231,7 @@ func (c *Curve) nameTail(tail []Point, m *misses, limit, doubt float64) Flaw {
 		out, in = max(out, p.V-inmost), max(in, outmost-p.V)
 	}
 	switch {
-	case min(in, out) > limit && (in > out/3 || inmost < -limit), m.count == 1 && m.lowestSound < m.highest:
+	case min(in, out) > limit && (in > out*leastReturn || inmost < -limit), m.count == 1 && m.lowestSound < m.highest:
 		return NoisyTail
 	case m.worst.V < 0 && c.turnsBack(limit):
 		c.Flaws.uVoc = doubt
@@ -230,7 +241,7 @@ func (c *Curve) nameTail(tail []Point, m *misses, limit, doubt float64) Flaw {
 	}
 	// Below a masked cell's ledge the curve is steep again, so it has its whole shift before it reaches the axis.
 	for _, p := range tail {
-		if p.I > onAxis && p.V > 0.85*m.worst.V {
+		if p.I > onAxis && p.V > wholeShift*m.worst.V {
 			return 0
 		}
 	}
@@ -240,9 +251,11 @@ func (c *Curve) nameTail(tail []Point, m *misses, limit, doubt float64) Flaw {
 
 // steepensAgain reports whether the last points are a ledge: a level stretch off the axis, and then a steep fall to it.
 func (c *Curve) steepensAgain() bool {
+	// The fall is steeper times as steep as the ledge, which no single diode's curve is from one point to the next.
+	const steeper = 3
 	p := c.Points[len(c.Points)-3:]
 	level, fall := Point{p[1].V - p[0].V, p[0].I - p[1].I}, Point{p[2].V - p[1].V, p[1].I - p[2].I}
-	isLevel := level.V > leastMiss*c.ScaleV && math.Abs(level.I)*fall.V < fall.I*level.V/3
+	isLevel := level.V > leastMiss*c.ScaleV && math.Abs(level.I)*fall.V < fall.I*level.V/steeper
 	return isLevel && fall.V > 0 && p[1].I > onAxis*c.ScaleI
 }
 
@@ -253,9 +266,11 @@ func (c *Curve) turnsBack(share float64) bool {
 
 // leadsUpTo reports whether the points before the misses already bend towards them.
 func leadsUpTo(tail []Point, m *misses, limit float64) bool {
+	// A point bends towards the worst miss from the share partOfTheWay on, which noise within the limit seldom reaches.
+	const partOfTheWay = 0.4
 	bent := 0
 	for _, p := range tail {
-		if math.Abs(p.V) <= limit && p.V/m.worst.V > 0.4 {
+		if math.Abs(p.V) <= limit && p.V/m.worst.V > partOfTheWay {
 			bent++
 		}
 	}
