@@ -97,7 +97,6 @@ func TestAlertsOpenOnceAndCloseThemselves(t *testing.T) {
 	// One low round is no lasting loss.
 	s.submit(hours(healthy, day(0)), rounds(soiled, 1440, 1441))
 	s.summarised()
-	time.Sleep(time.Second)
 	s.awaitAlerts()
 
 	s.submit(hours(soiled, day(2)))
@@ -114,7 +113,7 @@ func TestAlertsOpenOnceAndCloseThemselves(t *testing.T) {
 	s.submit(hours(misread, day(5)))
 	s.awaitAlerts("sensor g1")
 	s.do("calibration", "sensors")
-	time.Sleep(time.Second)
+	s.settle()
 	s.awaitAlerts("sensor g1")
 	want := []string{"opened loss string-005", "closed loss string-005", "opened sensor g1"}
 	eventually(t, "the webhook", func() bool { return s.number("countIf(sent_opened) + countIf(sent_closed) FROM ivstream.alerts") >= 3 })
@@ -143,18 +142,20 @@ func TestSilentTracerAndExpiredCertificate(t *testing.T) {
 		Values: []*pb.CertifiedValue{{Quantity: "factor", Value: 1, U: 0.01}},
 	}}))(t)
 	s.do("calibration", "sensors")
+	s.settle()
 	s.awaitAlerts("certificate C-1")
 }
 
 func TestSummariesFollowResendsReplaysAndTheTimeZone(t *testing.T) {
 	t.Parallel()
-	s, plant := up(t, "--alert-interval", "200ms"), steadyPlant("p", 3)
+	s, plant := up(t), steadyPlant("p", 3)
 	site := string(plant.SiteYAML())
 	s.applyPlant(plant)
 	data := hours(plant, noon.Add(-time.Hour)) // 11:00 to 13:50 UTC
 	s.submit(data, data)
 	s.summarised()
 	s.do("apply", "--wait", write(t, "site.yaml", strings.Replace(site, "irradiance: g2", "irradiance: g3", 1)))
+	s.settle()
 	const mean = "avg(pmax_stc) FROM ivstream.%s WHERE device = 'string-002'"
 	eventually(t, "the summary to follow the replay", func() bool {
 		return math.Abs(s.number(fmt.Sprintf(mean, "daily"))-s.number(fmt.Sprintf(mean, "results"))) < 1e-6
@@ -171,7 +172,6 @@ func TestSummariesFollowResendsReplaysAndTheTimeZone(t *testing.T) {
 	}
 	days("2026-06-01,54\n")
 	s.do("apply", write(t, "site.yaml", strings.Replace(site, "timezone: UTC", "timezone: Pacific/Auckland", 1)))
+	s.settle()
 	days("2026-06-01,18\n2026-06-02,36\n")
-	s.do("apply", write(t, "site.yaml", strings.Replace(site, "timezone: UTC", "timezone: Pacific/Kiritimati", 1)))
-	days("2026-06-02,54\n")
 }

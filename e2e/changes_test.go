@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 )
 
 func (s *server) applied(text string, flags ...string) outcome {
@@ -86,6 +88,7 @@ func TestARewiringLeavesJuneAsItWas(t *testing.T) {
 }
 
 func TestStructureSelectsAndTheLogExcludes(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	s := up(t)
 	// On 1 July the modules x and y swap their channels and their rows.

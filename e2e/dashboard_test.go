@@ -16,6 +16,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/sim/demo"
 	"github.com/ivstream/ivstream/internal/sim/simulate"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -60,6 +61,7 @@ func TestDemo(t *testing.T) {
 	t.Run("the Grafana dashboard", func(t *testing.T) { s.runGrafanaQueries(t) })
 	t.Run("the reports", func(t *testing.T) { s.checkDemoReports(t) })
 	t.Run("from the map to the report", func(t *testing.T) {
+		testenv.Trial(t)
 		b := openTab(t)
 		s.followTheCostliestFault(b, costliest{place: "block-1/INV02/row-05", cause: "Faulty tracker", device: "string-009"})
 		s.visitTheDemosPages(b)

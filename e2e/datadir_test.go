@@ -18,6 +18,7 @@ import (
 	"github.com/ivstream/ivstream/internal/ingest/sender"
 	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/sim/simulate"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -152,6 +153,7 @@ func (s *server) holds(view string, saved []row, tolerance float64, columns ...s
 
 // This build starts on each release's data directory, keeps all that it held, and finishes the work in its streams as that release did.
 func TestReleasedDirectoriesOpenWhole(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	for _, release := range must(os.ReadDir(releasedDirectories))(t) {
 		dir := filepath.Join(releasedDirectories, release.Name())

@@ -68,6 +68,7 @@ func checkAgreement(s *server, translated string, except ...string) {
 // The reference figures in these tests come from a NumPy implementation of procedure 2.
 
 func TestNISTSweepsBeforeTheirSensors(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	site, sweeps, sensors := testenv.Shared(t, "data/nist/site.yaml"), testenv.Shared(t, "data/nist/sweeps.csv"), testenv.Shared(t, "data/nist/sensors.csv")
 	s := up(t)

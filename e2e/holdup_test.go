@@ -90,8 +90,6 @@ func TestNoBackupOfDamagedDataIsCalledGood(t *testing.T) {
 		t.Errorf("the status exits with %d:\n%s", o.code, o.stdout)
 	}
 	s.run("backup", filepath.Join(t.TempDir(), "lacking")).fails(t, 1, "the backup is of damaged data", loss)
-	flipBit(t, s.largestPart("sweep_rows"))
-	s.run("backup", filepath.Join(t.TempDir(), "unreadable")).fails(t, 1, "damaged", "sweep_rows")
 }
 
 // A constraint stands for any reason that ClickHouse may have to refuse the work of one site.

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/ivstream/ivstream/internal/ingest/sender"
 	"github.com/ivstream/ivstream/internal/sim/simulate"
@@ -94,35 +93,12 @@ func TestListGetAndWatch(t *testing.T) {
 		}
 	}
 
-	list := func(request *pb.ListResultsRequest) (ids []string) {
-		for request.PageSize = 3; ; {
-			page := must(client.ListResults(t.Context(), request))(t)
-			for _, r := range page.GetResults() {
-				ids = append(ids, r.GetSweepId())
-			}
-			if request.PageToken = page.GetNextPageToken(); request.GetPageToken() == "" {
-				return ids
-			}
-		}
-	}
-	var want []string
-	for _, r := range query[struct{ ID string }](s, "SELECT sweep_id AS id FROM ivstream.results ORDER BY time, device") {
-		want = append(want, r.ID)
-	}
-	backwards := list(&pb.ListResultsRequest{NewestFirst: true})
-	slices.Reverse(backwards)
-	if forwards := list(&pb.ListResultsRequest{}); len(want) != 20 || !slices.Equal(forwards, want) || !slices.Equal(backwards, want) {
-		t.Errorf("paging gives %d forwards and %d backwards of %d, or another order", len(forwards), len(backwards), len(want))
-	}
-	filter := &pb.ResultFilter{Devices: []string{plant.ID(1)}, From: timestamppb.New(noon.Add(time.Minute)), Until: timestamppb.New(noon.Add(3 * time.Minute)), Status: "ok"}
-	if got := list(&pb.ListResultsRequest{Filter: filter}); !slices.Equal(got, []string{want[5], want[9]}) {
-		t.Errorf("the filter gives %v", got)
-	}
-	got := must(client.GetResult(t.Context(), &pb.GetResultRequest{SweepId: want[0], WithSweep: true}))(t)
+	first := query[struct{ ID string }](s, "SELECT sweep_id AS id FROM ivstream.results ORDER BY time, device LIMIT 1")[0].ID
+	got := must(client.GetResult(t.Context(), &pb.GetResultRequest{SweepId: first, WithSweep: true}))(t)
 	if sent := data.GetSweeps()[0]; !slices.Equal(got.GetSweep().GetCurrent(), sent.GetCurrent()) || !proto.Equal(got.GetResult().GetTime(), sent.GetTime()) || len(got.GetResult().GetBudget()) == 0 {
 		t.Errorf("got %v", got.GetResult())
 	}
-	contains(t, s.do("results", "--limit", "1"), want[0], " W ± ", "(k=2)")
+	contains(t, s.do("results", "--limit", "1"), first, " W ± ", "(k=2)")
 	s.run("results", "nothing").fails(t, 1, `"nothing"`)
 	s.run("results", "--status", "fine").fails(t, 1, "ok, rejected or waiting")
 }

@@ -122,6 +122,7 @@ func TestACampaignOfFiftyTracers(t *testing.T) {
 }
 
 func TestAWarmUpCampaignGivesTheCoefficients(t *testing.T) {
+	testenv.Trial(t)
 	s := up(t)
 	// The module warms from its start on, so a slow machine only misses the first few kelvin.
 	b := startBench(t, rig.Config{Plant: simulate.Config{Sky: simulate.WarmUp, Exact: true, Start: time.Now(), Warming: 90 * time.Second}, Tracers: 1, Serial: true})

@@ -13,6 +13,7 @@ import (
 	"github.com/xuri/excelize/v2"
 
 	"github.com/ivstream/ivstream/internal/platform/auth"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 )
 
 // owner is a token for one site, and its login to ClickHouse.
@@ -127,14 +128,17 @@ func TestAnOwnerGetsOnlyItsOwnSite(t *testing.T) {
 
 	s.walk(t, p)
 	s.walk(t, q)
-	s.walkSystem(t, q, deviceOfP)
 	if got := s.do("query", "--token", q.token, "--format", "csv", "SELECT DISTINCT site FROM ivstream.results"); got != "site\nq\n" {
 		t.Errorf("query shows %q", got)
 	}
 	if got := s.do("changes", "--token", q.token); strings.Contains(got, deviceOfP) || got == "" {
 		t.Errorf("the feed shows %.300s", got)
 	}
-	s.exportEveryView(t, q)
+	t.Run("in every system table, view and format", func(t *testing.T) {
+		testenv.Trial(t)
+		s.walkSystem(t, q, deviceOfP)
+		s.exportEveryView(t, q)
+	})
 
 	run(t, nil, "token", "revoke", "of q", "--tokens", tokenFile).ok(t)
 	eventually(t, "the login to end", func() bool { return strings.Contains(q.ask(t, "SELECT 1"), "Authentication failed") })

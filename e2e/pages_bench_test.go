@@ -15,6 +15,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/sim/rig"
 	"github.com/ivstream/ivstream/internal/sim/simulate"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 )
 
 func logoFile(t *testing.T) string {
@@ -46,6 +47,7 @@ func flatText(t *testing.T, pdf string) string {
 }
 
 func TestAJobFromMountingToAnAmendedReport(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	bench := startBench(t, rig.Config{Plant: simulate.Config{Sky: simulate.Steady, Exact: true}, Tracers: 1})
 	tokens := filepath.Join(t.TempDir(), "tokens.yaml")

@@ -5,6 +5,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 )
 
 func casePath(t *testing.T, name string) string {
@@ -12,6 +14,7 @@ func casePath(t *testing.T, name string) string {
 }
 
 func TestSettingUpInTheBrowser(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	s, b := up(t), openTab(t)
 	nameless := casePath(t, "header-block-latin1.txt")

@@ -19,7 +19,7 @@ import (
 )
 
 // patience bounds every wait. It only matters when a test fails.
-const patience = 2 * time.Minute
+const patience = 3 * time.Minute
 
 // outcome is what a finished command left.
 type outcome struct {

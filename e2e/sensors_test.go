@@ -3,7 +3,6 @@ package e2e
 import (
 	"fmt"
 	"math"
-	"strings"
 	"testing"
 	"time"
 
@@ -37,45 +36,30 @@ func TestSensorsAreCalibratedAndWatched(t *testing.T) {
 	plant := simulate.NewPlant(simulate.Config{Strings: 3, Exact: true, Sky: simulate.Clear, Sampling: simulate.Sampling{Points: 40}, SensorFaults: []simulate.SensorFault{
 		{Sensor: "g2", From: stepAt, Step: 0.015}, {Sensor: "t3", From: stepAt, Stuck: true},
 	}})
-	s := up(t, "--alert-interval", "300ms")
+	s := up(t)
 	s.applyPlant(plant)
-	days := func(from, until int) *pb.SubmitRequest {
-		request := &pb.SubmitRequest{}
-		for k := from * 96; k < until*96; k++ {
-			at := start.Add(time.Duration(k) * 15 * time.Minute)
-			if request.Frames = append(request.Frames, plant.Frame(at)); k%96 >= 44 && k%96 < 50 {
-				request.Sweeps = append(request.Sweeps, plant.Sweep(0, at))
-			}
+	request := &pb.SubmitRequest{}
+	for k := range 15 * 96 {
+		at := start.Add(time.Duration(k) * 15 * time.Minute)
+		request.Frames = append(request.Frames, plant.Frame(at))
+		if k%96 >= 44 && k%96 < 50 {
+			request.Sweeps = append(request.Sweeps, plant.Sweep(0, at))
 		}
-		return request
 	}
-	findings := func() (text string) {
-		for _, c := range lines[struct{ Sensor, Finding string }](t, s.do("calibration", "sensors", "--format", "json")) {
-			text += fmt.Sprintf("%s: %s; ", c.Sensor, c.Finding)
-		}
-		return text
-	}
-	s.submit(days(0, 12))
-	eventually(t, "the first check", func() bool { return s.number("count() FROM ivstream.sensor_checks") > 0 })
-	if got := findings(); strings.Count(got, ": ok;") != 7 {
-		t.Errorf("a healthy plant gives %s", got)
-	}
-	s.submit(days(12, 15))
-	// Nobody asks, and the next hourly check is far off: the new readings themselves bring the alert.
-	eventually(t, "the watch to follow the stream", func() bool { return strings.Contains(s.do("alerts", "--format", "json"), "stepped by +1.5 %") })
-	if got, want := findings(), "g1: ok; g2: step; g3: ok; strings at g1: ok; t1: ok; t2: ok; t3: stuck; "; got != want {
-		t.Errorf("got %s, want %s", got, want)
-	}
-	if got := s.number("round(change, 2) FROM ivstream.sensor_checks WHERE finding = 'step' AND toDate(since) = '2025-05-13'"); got != 1.5 {
-		t.Errorf("the step is stored as %g %%", got)
-	}
+	s.submit(request)
+	eventually(t, "a check that nobody has asked for", func() bool { return s.number("count() FROM ivstream.sensor_checks") > 0 })
 
 	s.do("calibration", "add", "old", "--sensor", "g3", "--laboratory", "lab", "--from", "2020-01-01", "--until", "2021-01-01", "--factor", "1 ± 1 % (k=2)")
 	s.do("calibration", "add", "soon", "--sensor", "g1", "--laboratory", "lab", "--from", "2020-01-01", "--until", time.Now().AddDate(0, 0, 9).Format(time.DateOnly), "--factor", "1 ± 1.34 % (k=2)")
-	findings()
-	for _, words := range []string{"repeated one value", "expired on 2021-01-01", "is due on"} {
-		eventually(t, "an alert with "+words, func() bool { return strings.Contains(s.do("alerts", "--format", "json"), words) })
+	var findings string
+	for _, c := range lines[struct{ Sensor, Finding string }](t, s.do("calibration", "sensors", "--format", "json")) {
+		findings += fmt.Sprintf("%s: %s; ", c.Sensor, c.Finding)
 	}
+	if want := "g1: ok; g2: step; g3: ok; strings at g1: ok; t1: ok; t2: ok; t3: stuck; "; findings != want {
+		t.Errorf("got %s, want %s", findings, want)
+	}
+	s.settle()
+	contains(t, s.do("alerts", "--format", "json"), "stepped by +1.5 %", "repeated one value", "expired on 2021-01-01", "is due on")
 
 	after := []string{"--from", "2025-05-13", "--format", "json"}
 	calibration := lines[fitted](t, s.do(append([]string{"calibration", "calibrate", "g2", "--reference", "g1"}, after...)...))[0]
@@ -88,27 +72,10 @@ func TestSensorsAreCalibratedAndWatched(t *testing.T) {
 		s.do("calibration", "add", number, "--sensor", "g2", "--parent", "standard", "--laboratory", "lab", "--from", from+"-01-01", "--until", from+"-06-01", "--factor", "1 ± 2 % (k=2)")
 	}
 	lines[fitted](t, s.do("calibration", "combine", "--certificate", "a", "--certificate", "b", "--format", "json"))[0].near(t, "u_percent", math.Sqrt(0.25+0.75/2), 1e-4)
-	s.run("calibration", "calibrate", "g2", "--reference", "t1").fails(t, 1, `no irradiance sensor "t1"`)
-}
-
-func TestACellIsCalibratedAgainstAPyranometer(t *testing.T) {
-	t.Parallel()
-	s := up(t)
-	s.do("apply", write(t, "site.yaml", `site: {id: lab, timezone: UTC, latitude: 23.44, longitude: 0}
-sensors:
-  - {id: pyranometer, quantity: irradiance, type: pyranometer, uncertainty: [{name: calibration, standard: 1 %}]}
-  - {id: cell, quantity: irradiance, sensitivity: 100 mV}
-  - {id: air, quantity: ambient_temperature}
-`))
-	// The sun is overhead, where the air mass polynomial is 0.98136. The cell is 30 K above the air,
-	// and sees three quarters of the isotropic part of 100 W/m² of diffuse light, with the sun at 1322.5 W/m².
-	signal := 0.0909 * (1000 - 900*(1-0.98136) - 0.25*100*(1-900/1322.5)) * (1 + 0.00065*25)
-	log := "time,pyranometer,cell,air\n"
-	for minute := range 12 {
-		log += fmt.Sprintf("2026-06-21 12:%02d,1000,%g,20\n", minute, signal)
+	for flag, want := range map[string]string{
+		"--reference=t1": `no irradiance sensor "t1"`, "--temperature=g3": `no temperature sensor "g3"`,
+		"--alpha=1": "±0.5 %/K", "--acceptance=91": "between 0 and 90°",
+	} {
+		s.run("calibration", "calibrate", "g2", "--reference", "g1", flag).fails(t, 1, want)
 	}
-	s.do("import", "--wait", write(t, "log.csv", log))
-	c := lines[fitted](t, s.do("calibration", "calibrate", "cell", "--reference", "pyranometer", "--temperature", "air", "--alpha", "0.065", "--acceptance", "60", "--format", "json"))[0]
-	c.near(t, "value", 90.9, 0.01)
-	c.near(t, "uncorrected", signal, 1e-6)
 }

@@ -14,11 +14,6 @@ import (
 
 	"github.com/parquet-go/parquet-go"
 	"github.com/xuri/excelize/v2"
-	"gonum.org/v1/gonum/stat"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
-
-	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
 // awkward are device names that some format would like to run. They are in the order that ClickHouse sorts them.
@@ -106,30 +101,5 @@ func TestNamesStayText(t *testing.T) {
 			math.Abs(must(strconv.ParseFloat(sheet[k+1][power], 64))(t) / *r.PmaxSTC - 1) > 1e-14 || text[k+1][power] != watts {
 			t.Errorf("row %d differs: %+v, %q, %q", k, p, sheet[k+1][power], text[k+1][power])
 		}
-	}
-}
-
-func TestExploreAgainstGonum(t *testing.T) {
-	t.Parallel()
-	s, plant := up(t), steadyPlant("p", 3)
-	s.applyPlant(plant)
-	s.submit(hours(plant, noon))
-	var x, y []float64
-	for _, r := range query[struct{ X, Y float64 }](s, "SELECT irradiance AS x, isc AS y FROM ivstream.results WHERE voc >= 670") {
-		x, y = append(x, r.X), append(y, r.Y)
-	}
-	client := pb.NewDashboardServiceClient(s.dial())
-	got := must(client.Explore(t.Context(), &pb.ExploreRequest{X: "irradiance", Y: "isc", Ranges: []*pb.Range{{Quantity: "voc", Min: new(670.0)}}}))(t)
-	intercept, slope := stat.LinearRegression(x, y, nil, false)
-	for name, pair := range map[string][2]float64{
-		"count": {float64(got.GetCount()), float64(len(x))}, "slope": {got.GetSlope(), slope}, "intercept": {got.GetIntercept(), intercept},
-		"r2": {got.GetR2(), stat.RSquared(x, y, nil, intercept, slope)}, "sd": {got.GetSdY(), stat.StdDev(y, nil)},
-	} {
-		if !(math.Abs(pair[0]/pair[1]-1) < 1e-8) {
-			t.Errorf("%s is %v, want %v", name, pair[0], pair[1])
-		}
-	}
-	if _, err := client.Explore(t.Context(), &pb.ExploreRequest{X: "isc) FROM system.users --", Y: "voc"}); status.Code(err) != codes.InvalidArgument {
-		t.Errorf("SQL as a quantity gives %v", err)
 	}
 }

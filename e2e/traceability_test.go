@@ -13,6 +13,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/engine/traceability"
 	"github.com/ivstream/ivstream/internal/sim/simulate"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -113,13 +114,16 @@ func TestCertifiedPowersNarrowTheirPeers(t *testing.T) {
 	contains(t, flatText(t, pdf), "Corrected by certified devices", "That of the certificates")
 	contains(t, run(t, nil, "verify", zipped).ok(t), "from the device-days: 1", "Verified")
 
-	certify("WRONG", peer, 1.05)
-	s.run("calibration", "plant").fails(t, 1, "The certificate WRONG contradicts")
-	after, _ := clean()
-	within(t, "the clean power beside a wrong certificate", after, power, 1e-6)
-	for _, number := range []string{"WRONG", "A", "B", "C"} {
-		s.do("calibration", "withdraw", number, "--reason", "a trial", "--wait")
-	}
-	after, _ = clean()
-	within(t, "the clean power without certificates", after, before, 1e-6)
+	t.Run("a wrong certificate, and none", func(t *testing.T) {
+		testenv.Trial(t)
+		certify("WRONG", peer, 1.05)
+		s.run("calibration", "plant").fails(t, 1, "The certificate WRONG contradicts")
+		after, _ := clean()
+		within(t, "the clean power beside a wrong certificate", after, power, 1e-6)
+		for _, number := range []string{"WRONG", "A", "B", "C"} {
+			s.do("calibration", "withdraw", number, "--reason", "a trial", "--wait")
+		}
+		after, _ = clean()
+		within(t, "the clean power without certificates", after, before, 1e-6)
+	})
 }

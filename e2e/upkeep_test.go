@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/ivstream/ivstream/internal/sim/simulate"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
@@ -144,6 +145,7 @@ func TestInverterRecordsStandInForSweeps(t *testing.T) {
 
 // TestDirtIsNeitherAgeingNorASensorsFault dims all strings by 0.1 % a day, and then retracts the logger's file.
 func TestDirtIsNeitherAgeingNorASensorsFault(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	s, plant := up(t), steadyPlant("p", 6)
 	oneSensor := strings.NewReplacer("g2, temperature: t2", "g1, temperature: t1", "g3, temperature: t3", "g1, temperature: t1")

@@ -150,6 +150,7 @@ func healthyTruth(t *testing.T) map[string]float64 {
 
 // The plant was simulated with pvlib, by other models than ours.
 func TestBifacialTrackers(t *testing.T) {
+	testenv.Trial(t)
 	s, truth := sharedSite(t, "data/plant/site.yaml"), healthyTruth(t)
 	var ok, within, far float64
 	var expanded, errors []float64

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 	"github.com/ivstream/ivstream/pv/health"
 )
 
@@ -132,6 +133,7 @@ func (s *score) add(t *testing.T, o outcome) {
 }
 
 func TestSoundPlants(t *testing.T) {
+	testenv.Trial(t)
 	inTurn, gauged, ungauged, lone := wet(), dusty(), wet(), wet()
 	inTurn.inTurn, gauged.noGauge, ungauged.noGauge = true, false, true
 	lone.inverters, lone.inputs = 1, 1
@@ -448,6 +450,7 @@ func TestWeeklySweepsShowFastAgeing(t *testing.T) {
 // Under uneven dust the ageing device seems for a while to have recovered.
 // These sites lose 6 to 13 % to dirt on average, and have no rain gauge.
 func TestDustEndsNoAgeing(t *testing.T) {
+	testenv.Trial(t)
 	p := dusty()
 	p.faults = []fault{{health.FastDegradation, []int{0}, 0, 0}}
 	var delays []int

@@ -10,6 +10,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/plant/site"
 	sim "github.com/ivstream/ivstream/internal/sim/simulate"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 	"github.com/ivstream/ivstream/pv/curve"
 	"github.com/ivstream/ivstream/pv/health"
 	"github.com/ivstream/ivstream/pv/operation"
@@ -90,6 +91,7 @@ func dust(day, inverter int) float64 {
 }
 
 func TestMoreRecordsMakeNoFalseFaults(t *testing.T) {
+	testenv.Trial(t)
 	for perDay, step := range map[int]time.Duration{3: 20 * time.Minute, 72: 20 * time.Minute, 288: 5 * time.Minute} {
 		t.Run(fmt.Sprint(perDay, " a day"), func(t *testing.T) {
 			t.Parallel()

@@ -18,6 +18,7 @@ import (
 	"github.com/ivstream/ivstream/internal/storage/results"
 	"github.com/ivstream/ivstream/internal/storage/store"
 	"github.com/ivstream/ivstream/internal/testutil/storetest"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 	"github.com/ivstream/ivstream/metrology/gum"
 	"github.com/ivstream/ivstream/metrology/pool"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -53,6 +54,7 @@ func every(step time.Duration, n int) (times []time.Time) {
 
 // Each plant draws the errors of its sensors, meters and coefficients as its site file declares them.
 func TestIntervalsCoverTheTruthOverManyPlants(t *testing.T) {
+	testenv.Trial(t)
 	const plants, rate = 3000, 0.007
 	var stated site.ModuleType
 	var s *site.Site

@@ -6,10 +6,13 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 )
 
 // The merged part's files are emptied, as a disk that fills during the merge leaves them.
 func TestBrokenMergeLosesNothing(t *testing.T) {
+	testenv.Trial(t)
 	engine := startEngine(t, ClickHouseConfig{})
 	var path string
 	for _, sql := range []string{

@@ -62,7 +62,7 @@ func (in Inspector) Patrol(ctx context.Context) error {
 			_, err = in.verify(ctx, parts, restFactor)
 		}
 		if err == nil {
-			err = in.recount(ctx)
+			err = in.recount(ctx, restFactor)
 		}
 		pause = checkEvery
 		if err != nil && ctx.Err() == nil {
@@ -74,7 +74,8 @@ func (in Inspector) Patrol(ctx context.Context) error {
 }
 
 // recount counts one partition after another. That finds the loss of a part whose neighbours were merged before it was missed.
-func (in Inspector) recount(ctx context.Context) error {
+// After each it rests for restFactor times as long as that took.
+func (in Inspector) recount(ctx context.Context, restFactor time.Duration) error {
 	holdings, err := in.holdings(ctx)
 	if err != nil {
 		return err

@@ -108,8 +108,8 @@ func (s *Server) checkDue(ctx context.Context, turns map[string]turn, started ti
 	for id, v := range sites {
 		set, _ := settingsOf(v.Site) // check reports a bad section
 		t, now := turns[id], time.Now()
-		if t.checked.IsZero() { // the first check waits a minute, for a backlog to be worked off
-			t.checked, set.every = started, time.Minute
+		if t.checked.IsZero() {
+			t.checked, set.every = started, s.firstCheckAfter
 		}
 		if !t.due(now, set.every) {
 			continue

@@ -4,6 +4,7 @@ package sensors
 import (
 	"context"
 	"sync"
+	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -20,11 +21,13 @@ type Server struct {
 	service.Deps
 	// checking keeps a check of older data from being recorded after one of newer.
 	checking sync.Mutex
+	// firstCheckAfter leaves the time after a start to the backlog.
+	firstCheckAfter time.Duration
 }
 
 // Register adds the service to the host.
 func Register(deps service.Deps) *Server {
-	s := &Server{Deps: deps}
+	s := &Server{Deps: deps, firstCheckAfter: time.Minute}
 	pb.RegisterSensorServiceServer(deps.Host.GRPC, s)
 	return s
 }

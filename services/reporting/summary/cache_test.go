@@ -3,11 +3,9 @@ package summary
 import (
 	"context"
 	"fmt"
-	"os"
 	"testing"
 	"time"
 
-	"github.com/ivstream/ivstream/internal/platform/embedded"
 	"github.com/ivstream/ivstream/internal/registry"
 	"github.com/ivstream/ivstream/internal/sim/simulate"
 	"github.com/ivstream/ivstream/internal/storage/store"
@@ -15,30 +13,27 @@ import (
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
 
-func TestMain(m *testing.M) {
-	embedded.RunEngineIfAsked()
-	os.Exit(m.Run())
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
 }
 
 func TestAPageGetsTheLastStandingsAndThenTheNew(t *testing.T) {
-	check := func(err error) {
-		t.Helper()
-		if err != nil {
-			t.Fatal(err)
-		}
-	}
 	db := storetest.Open(t)
 	v, err := registry.Compile("", &pb.Registry{Site: "demo", Version: 1, Text: string(simulate.NewPlant(simulate.Config{}).SiteYAML())}, nil)
-	check(err)
+	check(t, err)
 	largeFrom = 0
 	cache := &Cache{DB: db}
 	sweeps := func() uint64 {
 		plant, err := cache.Glance(t.Context(), v, Window{Sweeps: 1})
-		check(err)
+		check(t, err)
 		return plant.Sweeps
 	}
 	sweeps()
-	check(db.Exec(t.Context(), "INSERT INTO ivstream.daily_rows (site, day, device, sweeps, computed_at) VALUES ('demo', '2026-06-01', 'string-001', 7, now64(6))"))
+	check(t, db.Exec(t.Context(), `INSERT INTO ivstream.daily_rows (site, day, device, sweeps, computed_at)
+		VALUES ('demo', '2026-06-01', 'string-001', 7, now64(6))`))
 	if n := sweeps(); n != 0 {
 		t.Errorf("the page waited for the new standings, with %d sweeps", n)
 	}
