@@ -128,7 +128,8 @@ func excuse(ctx context.Context, db *store.DB, v *registry.Version, all []*inver
 	if !slices.ContainsFunc(all, func(i *inverter) bool { return i.Stood > 0 || i.Worked.IsZero() }) {
 		return nil
 	}
-	outages, err := sitehealth.Findings(ctx, db, store.Where{}.And("site = ? AND ended IS NULL AND cause = ?", v.Site.ID, string(health.Outage)))
+	lasting := store.Where{}.And("site = ? AND ended IS NULL AND cause = ?", v.Site.ID, string(health.Outage))
+	outages, err := sitehealth.Findings(ctx, db, lasting)
 	if err == nil {
 		outages, err = work.Listed(ctx, db, v, outages, true)
 	}
