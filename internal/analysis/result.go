@@ -9,7 +9,7 @@ import (
 )
 
 // MethodsVersion is stored with each result. Raise it when a release would give a stored sweep another result.
-const MethodsVersion = 3
+const MethodsVersion = 4
 
 // numbers hands out the optional fields of one result from a single allocation.
 type numbers []float64

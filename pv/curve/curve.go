@@ -67,6 +67,8 @@ type Curve struct {
 	sampleStep Point
 	// tilt is the slope with which the flat side rises, in units of the scales; 0 unless it is beyond doubt.
 	tilt float64
+	// isSmooth says that the noise is known, and that no spike or clipped corner is left to pass for a sudden fall.
+	isSmooth bool
 
 	work  []float64
 	spare []Point
@@ -149,7 +151,12 @@ func (c *Curve) clean() error {
 		c.measureFlatSide()
 	}
 	c.judgeTilt()
-	c.dropHiddenDip()
+	c.isSmooth = len(c.Points) >= MinPoints && !c.Flaws.Has(CurrentClipped|ChangingLight)
+	if c.isSmooth && c.suddenFall() > 0 {
+		c.dropDips()
+		// Where no dip ends after the fall, the light may have fallen for good.
+		c.Flaws.dipFall += c.suddenFall()
+	}
 	c.dropInrush()
 	c.dropClampedTail()
 	if len(c.Points) < MinPoints {

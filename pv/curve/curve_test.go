@@ -200,6 +200,18 @@ func TestADipAfterAStepIsDropped(t *testing.T) {
 	}
 }
 
+func TestTheStretchBetweenTwoSpikesIsNoDip(t *testing.T) {
+	for _, factor := range []float64{0.85, 1.15} {
+		v, i := module.Sample(simulate.Sampling{Points: 100}, nil)
+		i[25] *= factor
+		i[31] *= factor
+		var c curve.Curve
+		if err := c.Load(v, i); err != nil || c.Flaws.Found != 0 || c.Dropped != 2 {
+			t.Errorf("spikes of %g: %d points dropped, with the flaws %b, %v", factor, c.Dropped, c.Flaws.Found, err)
+		}
+	}
+}
+
 // Too shallow for the current to rise again, the dip still pulls the quartic down.
 func TestADipBesideTheKneeDoesNotLowerTheMaximum(t *testing.T) {
 	for _, depth := range []float64{0.01, 0.03, 0.12} {

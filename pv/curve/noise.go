@@ -41,7 +41,8 @@ func (c *Curve) measureNoise() {
 		}
 		s0, t0, s1, t1 = s1, t1, s2, t2
 	}
-	c.NoiseFlat, c.NoiseSteep = scatterOf(c.work[:flat]), scatterOf(c.work[steep:])
+	c.NoiseFlat = lsq.SigmaPerMAD * math.Sqrt(typicalSize(c.work[:flat]))
+	c.NoiseSteep = lsq.SigmaPerMAD * math.Sqrt(typicalSize(c.work[steep:]))
 	if steep == n {
 		// No point lies on the steep side between two others.
 		c.NoiseSteep = c.NoiseFlat
@@ -61,13 +62,13 @@ func (c *Curve) measureNoise() {
 	c.NoiseSteep = max(c.NoiseSteep, min(max(c.Resolution.V, c.Resolution.I), eightBits)/sqrt12)
 }
 
-// scatterOf returns the standard deviation that some squared distances imply, or 0 for none. Of two in the middle it takes
-// the larger: a side may have only a few, and with the mean of the two the uncertainty of Voc holds less often.
-func scatterOf(squares []float64) float64 {
-	if len(squares) == 0 {
+// typicalSize returns the middle one of some sizes of noise, which it reorders, or 0 for none. Of two in the middle it takes the
+// larger, unlike a median: there may be only a few, and noise that is taken too low makes false flaws and narrow uncertainties.
+func typicalSize(sizes []float64) float64 {
+	if len(sizes) == 0 {
 		return 0
 	}
-	return lsq.SigmaPerMAD * math.Sqrt(lsq.Select(squares, len(squares)/2))
+	return lsq.Select(sizes, len(sizes)/2)
 }
 
 const (
