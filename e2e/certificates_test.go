@@ -8,6 +8,7 @@ import (
 )
 
 func TestCertificateMovesOnlyTheAfternoon(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	s := up(t)
 	s.do("apply", testenv.Shared(t, "data/nist/site.yaml"))

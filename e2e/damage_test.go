@@ -177,6 +177,7 @@ func TestDamagedRegistry(t *testing.T) {
 }
 
 func TestBrokenParts(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	s, plant := up(t), steadyPlant("p", 3)
 	s.applyPlant(plant)

@@ -173,6 +173,7 @@ func TestEfficiencyAndYieldFromFiles(t *testing.T) {
 }
 
 func TestFitsFromStoredSweeps(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	plant := simulate.NewPlant(simulate.Config{Seed: 2, Strings: 3, Spread: 0.02, Sky: simulate.Clear, Sampling: simulate.Sampling{Points: 80}})
 	s := up(t)

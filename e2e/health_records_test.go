@@ -170,6 +170,7 @@ func TestTheSoilingAtGoldenHoldsNRELsValue(t *testing.T) {
 }
 
 func TestAWashReachesOnlyItsPlaceAndFaultsKeepTheirIDs(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	const washDay, days = 50, 60
 	s, plant := up(t), loggedPlant("p",

@@ -12,6 +12,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/ivstream/ivstream/internal/sim/simulate"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 )
 
 func daysAhead(days int) string { return time.Now().UTC().AddDate(0, 0, days).Format(time.DateOnly) }
@@ -185,6 +186,7 @@ func (s *server) workInTheBrowser(t *testing.T, b *tab, device string) {
 }
 
 func TestReportsClaimNoMoreThanTheDataShow(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	s := up(t)
 	report := func(args ...string) string {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/ivstream/ivstream/internal/sim/simulate"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 )
 
 // listedFault is a line of "ivstream faults --format json".
@@ -31,6 +32,7 @@ func withBypassed(sound *simulate.Plant, count int) *simulate.Plant {
 }
 
 func TestWorkOnAFaultLastsThroughARestartAndAReplay(t *testing.T) {
+	testenv.Trial(t)
 	t.Parallel()
 	tokens := filepath.Join(t.TempDir(), "tokens.yaml")
 	create := func(args ...string) string {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/ivstream/ivstream/internal/analysis"
 	"github.com/ivstream/ivstream/internal/sim/simulate"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 	"github.com/ivstream/ivstream/pv/stc"
 )
@@ -108,6 +109,7 @@ func (k fieldKind) results(t *testing.T, d simulate.Device, n int, rng *rand.Ran
 }
 
 func TestIntervalsHoldOnSimulatedPlants(t *testing.T) {
+	testenv.Trial(t)
 	const plants, sweeps = 600, 12
 	d := simulate.Device{Module: simulate.PERC72, Series: 26, Loss: 0.01}
 	truth := truePower(d)

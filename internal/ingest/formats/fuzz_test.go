@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/ivstream/ivstream/internal/ingest/intake"
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 )
 
 // FuzzRead covers the text, JSON, gzip and workbook readers and every layout.
@@ -32,6 +33,7 @@ func FuzzRead(f *testing.F) {
 
 // TestSplicedFiles swaps, drops and repeats the cells and lines of the cases, which reaches further than changed bytes do.
 func TestSplicedFiles(t *testing.T) {
+	testenv.Trial(t)
 	pieces := regexp.MustCompile(`[^,;\t\n]+|.|\n`)
 	rng := rand.New(rand.NewPCG(3, 3))
 	pick := func() []string { return pieces.FindAllString(cases[rng.IntN(len(cases))].file, 300) }

@@ -13,6 +13,7 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
+	"github.com/ivstream/ivstream/internal/testutil/testenv"
 	"github.com/ivstream/ivstream/internal/testutil/teststack"
 )
 
@@ -56,6 +57,7 @@ func insertReading(ctx context.Context, db *DB, sensor string) error {
 }
 
 func TestCluster(t *testing.T) {
+	testenv.Trial(t)
 	engine := teststack.ClickHouse(t)
 	c := cluster{first: newRelay(t, hostOf(t, engine.URL)), second: newRelay(t, hostOf(t, engine.URL))}
 	c.url, c.analystURL = through(t, engine.URL, c.first, c.second), through(t, engine.AnalystURL, c.first, c.second)
