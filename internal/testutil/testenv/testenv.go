@@ -46,10 +46,10 @@ func Missing(t testing.TB, what string) {
 	t.Skipf("%s is absent", what)
 }
 
-// Trial marks a test as a long trial, which is skipped unless IVSTREAM_TRIALS=1.
+// Trial marks a test as a long trial, which is skipped unless LONG_TRIALS=1.
 func Trial(t testing.TB) {
 	t.Helper()
-	if os.Getenv("IVSTREAM_TRIALS") != "1" {
-		t.Skip("this is a long trial: set IVSTREAM_TRIALS=1 to run it, as .ci/run does")
+	if os.Getenv("LONG_TRIALS") != "1" {
+		t.Skip("this is a long trial: set LONG_TRIALS=1 to run it, as .ci/run does")
 	}
 }
