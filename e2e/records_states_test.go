@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"strings"
 	"testing"
 
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
@@ -25,4 +26,27 @@ func TestALoggedStateReachesItsRecords(t *testing.T) {
 	if all != 12 || own != 12 {
 		t.Errorf("%g records are curtailed, and %g of them are the twelve of that hour", all, own)
 	}
+}
+
+func TestAnAccountNamesAWrongClockAndAGap(t *testing.T) {
+	t.Parallel()
+	s, l := up(t), loggedPlant("right", usualEvents...)
+	table := write(t, "logger.csv", l.CSV(0, 22))
+	s.applyLogged(l)
+	s.imported("right", table)
+	const gap, atNight = "From 2026-05-06 until 2026-05-08 no data came from INV03", "gives power while the sun is down"
+	account, faults := s.run("energy"), s.run("faults", "--all")
+	contains(t, account.stderr, gap)
+	contains(t, faults.stderr, gap)
+	contains(t, faults.stdout, "The outage is over.")
+	if strings.Contains(account.stderr, atNight) {
+		t.Errorf("the right zone is doubted: %s", account.stderr)
+	}
+
+	t.Log("two hours off, the dark morning of a sound inverter is no standstill")
+	l.Site = "wrong"
+	s.applyLogged(l)
+	s.imported("wrong", table, "--timezone", "-02:00")
+	contains(t, s.run("energy", "--site-id", "wrong").stderr, atNight)
+	within(t, "the availability", s.energy("wrong", "--device", "INV01-1")[0].Availability, 1, 0.001)
 }

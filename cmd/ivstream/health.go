@@ -136,14 +136,15 @@ func printFinding(out *cli.Printer, f *pb.Finding, withSite, evidence bool) {
 	if f.GetSuspected() {
 		cause += ", suspected"
 	}
-	if f.GetEnded() != "" {
-		text = "The device is out of service."
-	}
-	if f.Gain != nil {
-		text = "The repair gained " + gum.Format(100*f.GetGain(), 100*f.GetUGain(), "%") + "."
-	}
-	if evidence {
+	switch {
+	case evidence:
 		text = f.GetEvidence()
+	case f.Gain != nil:
+		text = "The repair gained " + gum.Format(100*f.GetGain(), 100*f.GetUGain(), "%") + "."
+	case f.GetEnded() != "" && f.GetCause() == "outage":
+		text = "The outage is over."
+	case f.GetEnded() != "":
+		text = "The device is out of service."
 	}
 	out.Header("id", "place", "cause", "since", "ended", "loss", "kWh lost", "kWh a year", "cost a year", "note")
 	out.Cells(f.GetId(), place, cause, f.GetOnset(), cmp.Or(f.GetEnded(), "-"), fmt.Sprintf("%.1f %%", 100*f.GetLoss()),

@@ -13,6 +13,7 @@ import (
 	"github.com/ivstream/ivstream/internal/engine/draft"
 	"github.com/ivstream/ivstream/internal/ingest/formats"
 	"github.com/ivstream/ivstream/internal/ingest/intake"
+	"github.com/ivstream/ivstream/internal/report/wording"
 )
 
 func init() { register(newInitCommand) }
@@ -69,6 +70,10 @@ func (c *initCommand) run(cmd *cobra.Command, paths []string) error {
 		return err
 	}
 	cmd.PrintErrf("Wrote %s. Go through its %d comments that start with TODO.\n", c.output, strings.Count(text, draft.Mark))
+	if len(c.draft.Unusual) > 0 {
+		cmd.PrintErrf("Count the modules of %s first. They seem to differ from most, and a size that is guessed too small hides a fault.\n",
+			wording.Listed(c.draft.Unusual))
+	}
 	return nil
 }
 

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -34,9 +35,15 @@ func init() { register(newTranslateCommand) }
 // optionalFlag adds a flag that leaves *value nil unless it is given.
 func optionalFlag(flags *pflag.FlagSet, value **float64, name, usage string) {
 	flags.Func(name, usage, func(text string) error {
+		if strings.Contains(usage, "percent") {
+			text = strings.TrimSpace(strings.TrimSuffix(text, "%"))
+		}
 		x, err := strconv.ParseFloat(text, 64)
+		if err != nil {
+			return errors.New("give a plain number, with a point and no unit")
+		}
 		*value = &x
-		return err
+		return nil
 	})
 }
 

@@ -69,7 +69,7 @@ is a result: the exit code is still 0.`,
 			return err
 		}
 		verdicts, undecided := sums.Decide(known, &request)
-		printVerdicts(cmd, out, &pb.DecideResponse{Verdicts: verdicts, Notes: sums.Notes()})
+		printVerdicts(cmd, out, &pb.DecideResponse{Verdicts: verdicts, Notes: append(sums.Notes(), aggregate.SharedFailure(verdicts)...)})
 		return cmp.Or(undecided, err)
 	})
 	flags := cmd.Flags()

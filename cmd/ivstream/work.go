@@ -38,6 +38,8 @@ func newActCommand(action, short string) *cobra.Command {
 		response, err := pb.NewWorkServiceClient(c.Conn).ActOnFault(c.Context(), &request)
 		switch {
 		case err != nil:
+		case c.Out.ForPeople() && action == work.Comment:
+			c.Out.Cells("The comment is added.")
 		case c.Out.ForPeople():
 			c.Out.Cells(cmp.Or(response.GetWork().GetSummary(), "The fault is "+response.GetWork().GetState()+"."))
 		default:

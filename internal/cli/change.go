@@ -50,6 +50,8 @@ func (f ChangeFlags) Report(c *Call, change *pb.Change) error {
 		if impact.MeanShift != nil {
 			say("%s", Effect(impact))
 		}
+	case replay != nil && replay.GetExamined() == 0:
+		say("Site %s is at version %d, and all figures follow it. It reached no sweep.", change.GetSite(), change.GetVersion())
 	case replay != nil:
 		say("Site %s is at version %d. It reached %d sweeps and changed %d results.", change.GetSite(), change.GetVersion(), replay.GetExamined(), replay.GetChanged())
 	default:

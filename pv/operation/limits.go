@@ -10,6 +10,8 @@ const (
 	leastIrradiance, mostIrradiance = -50, 1800
 	// Even the darkest sky gives darkestDay once the sun is within highSun degrees of the zenith.
 	darkestDay, highSun = 2, 75
+	// Beyond the zenith angle nightSun it is too dark for any inverter to work.
+	nightSun = 93
 	// lowSun is the zenith angle from which the day counts for the coverage. Many loggers sleep until then.
 	lowSun = 85
 	// A plant cannot give more than its light allows. A sensor is dead for the day if it reads under deadForTheDay of what

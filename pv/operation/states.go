@@ -7,14 +7,10 @@ import (
 
 // labelPlain gives the states that need no model of the power: those that the log or the meters state outright.
 func (u *unit) labelPlain() {
-	sunHigh := u.mean(func(d *device, k int) float64 {
-		if d.suns != nil && d.suns[k].Zenith < highSun {
-			return 1
-		}
-		return 0
-	})
+	sunHigh := u.sunWithin(0, highSun)
+	trustsSun := !u.worksAtNight()
 	for k := range u.states {
-		idle, lit := u.idle(k), u.light[k] >= daylight || !known(u.light[k]) && sunHigh[k] > 0
+		idle, lit := u.idle(k), u.light[k] >= daylight || !known(u.light[k]) && trustsSun && sunHigh[k] > 0
 		switch output := u.output(k); {
 		case !known(u.power[k]):
 			u.states[k] = Frozen
@@ -34,6 +30,26 @@ func (u *unit) labelPlain() {
 			u.states[k] = Tracking
 		}
 	}
+}
+
+// sunWithin returns, for each interval, the share of the nameplate whose sun lies between two zenith angles.
+func (u *unit) sunWithin(least, most float64) []float64 {
+	return u.mean(func(d *device, k int) float64 {
+		if d.suns != nil && d.suns[k].Zenith >= least && d.suns[k].Zenith < most {
+			return 1
+		}
+		return 0
+	})
+}
+
+// worksAtNight reports whether the inverter gives power while the sun is down. The clock or the position is then wrong.
+func (u *unit) worksAtNight() bool {
+	for k, down := range u.sunWithin(nightSun, 180) {
+		if down > 0 && known(u.output(k)) && !u.idle(k) {
+			return true
+		}
+	}
+	return false
 }
 
 // labelLimits finds the intervals that were limited or stopped for a part of their time, and limits of unknown height.

@@ -9,7 +9,6 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/ivstream/ivstream/internal/engine/energy"
-	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/service"
 	pb "github.com/ivstream/ivstream/proto/ivstream/v1"
 )
@@ -35,7 +34,7 @@ func (s energyServer) GetEnergy(ctx context.Context, r *pb.GetEnergyRequest) (*p
 	if err != nil {
 		return nil, err
 	}
-	response.Notes = s.withBacklog(ctx, response.GetNotes())
+	response.Notes = append(response.Notes, s.Lag(ctx, version.Site.ID)...)
 	return response, nil
 }
 
@@ -53,19 +52,11 @@ func (s energyServer) GetRating(ctx context.Context, r *pb.GetRatingRequest) (*p
 	}
 	response, err := energy.Rate(ctx, s.DB, version, r)
 	if errors.Is(err, energy.ErrNoRating) {
-		return nil, status.Error(codes.FailedPrecondition, strings.Join(s.withBacklog(ctx, []string{err.Error()}), "\n"))
+		return nil, status.Error(codes.FailedPrecondition, strings.Join(append([]string{err.Error()}, s.Lag(ctx, version.Site.ID)...), "\n"))
 	}
 	if err != nil {
 		return nil, err
 	}
-	response.Notes = s.withBacklog(ctx, response.GetNotes())
+	response.Notes = append(response.Notes, s.Lag(ctx, version.Site.ID)...)
 	return response, nil
-}
-
-// withBacklog adds a note if not all records have their states yet.
-func (s energyServer) withBacklog(ctx context.Context, notes []string) []string {
-	if backlog, err := s.Bus.Backlog(ctx, bus.RecordsToTranslator); err == nil && backlog.Messages > 0 {
-		return append(notes, "Some records still wait to be labelled, so these figures may yet change.")
-	}
-	return notes
 }

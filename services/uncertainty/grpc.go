@@ -3,6 +3,8 @@ package uncertainty
 import (
 	"context"
 	"errors"
+	"fmt"
+	"slices"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -126,5 +128,9 @@ func (s *Service) Decide(ctx context.Context, r *pb.DecideRequest) (*pb.DecideRe
 		return nil, err
 	}
 	verdicts, err := sums.Decide(version.Site, r)
-	return &pb.DecideResponse{Verdicts: verdicts, Notes: append(notes, sums.Notes()...)}, withCode(codes.FailedPrecondition, err)
+	if errors.Is(err, aggregate.ErrEmpty) && version.Site.Channels() != nil {
+		err = fmt.Errorf("%w: this verdict needs sweeps; from records, 'ivstream rating' gives the power at STC", err)
+	}
+	notes = slices.Concat(notes, sums.Notes(), aggregate.SharedFailure(verdicts))
+	return &pb.DecideResponse{Verdicts: verdicts, Notes: notes}, withCode(codes.FailedPrecondition, err)
 }

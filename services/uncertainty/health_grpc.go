@@ -8,13 +8,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/nats-io/nats.go/jetstream"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/proto"
 
 	sitehealth "github.com/ivstream/ivstream/internal/engine/health"
-	"github.com/ivstream/ivstream/internal/platform/bus"
 	"github.com/ivstream/ivstream/internal/registry"
 	"github.com/ivstream/ivstream/internal/service"
 	"github.com/ivstream/ivstream/internal/storage/results"
@@ -95,30 +92,15 @@ func (s *healthServer) ListFaults(ctx context.Context, r *pb.ListFaultsRequest) 
 	if response.DataFaults, err = sitehealth.DataFaults(ctx, s.DB, home.ID); err != nil {
 		return nil, err
 	}
-	response.Notes, err = sitehealth.Coverage(ctx, s.DB, home.ID, devices)
-	response.Notes = append(response.Notes, s.lag(ctx, home.ID)...)
-	return response, err
-}
-
-// lag returns a note if data of a site waits for health.
-func (s *healthServer) lag(ctx context.Context, site string) []string {
-	const lookedAt = 200
-	var job pb.HealthJob
-	var label pb.LabelJob
-	isBehind := false
-	err := errors.Join(
-		s.Bus.EachQueued(ctx, bus.HealthToUncertainty, lookedAt, func(m *jetstream.RawStreamMsg) error {
-			isBehind = isBehind || proto.Unmarshal(m.Data, &job) == nil && job.GetSite() == site
-			return nil
-		}),
-		s.Bus.EachQueued(ctx, bus.RecordsToTranslator, lookedAt, func(m *jetstream.RawStreamMsg) error {
-			isBehind = isBehind || proto.Unmarshal(m.Data, &label) == nil && label.GetSite() == site
-			return nil
-		}))
-	if err == nil && !isBehind {
-		return nil
+	if r.GetWithEnded() {
+		past := store.Where{}.And("site = ? AND ended IS NOT NULL", home.ID)
+		if response.Notes, err = sitehealth.DataFaultNotes(ctx, s.DB, past); err != nil {
+			return nil, err
+		}
 	}
-	return []string{"Health is behind: it has not yet taken in this site's newest data, so this may yet change."}
+	coverage, err := sitehealth.Coverage(ctx, s.DB, home.ID, devices)
+	response.Notes = slices.Concat(response.GetNotes(), coverage, s.Lag(ctx, home.ID))
+	return response, err
 }
 
 // GetSoiling implements pb.HealthServiceServer.
@@ -146,6 +128,6 @@ func (s *healthServer) GetSoiling(ctx context.Context, r *pb.GetSoilingRequest) 
 		response.Notes = append(response.Notes,
 			"Soiling is found against the irradiance sensor, so soiling on that sensor hides as much on the modules.")
 	}
-	response.Notes = append(response.Notes, s.lag(ctx, home.ID)...)
+	response.Notes = append(response.Notes, s.Lag(ctx, home.ID)...)
 	return response, err
 }

@@ -223,3 +223,14 @@ func leastShare(d *site.Device, g *pool.Group, r *pb.DecideRequest) (float64, er
 	}
 	return share, nil
 }
+
+// SharedFailure returns a note if every one of several devices falls short. An error that they share does that too.
+func SharedFailure(verdicts []*pb.Verdict) []string {
+	// several is the number from which chance is no likely cause.
+	const several = 3
+	if len(verdicts) < several || slices.ContainsFunc(verdicts, func(v *pb.Verdict) bool { return v.GetPmaxStc() >= v.GetLimit() }) {
+		return nil
+	}
+	return []string{fmt.Sprintf("All %d devices fall short. A wrong module type or count of modules in the site file would do that too, "+
+		"and so would a sensor that reads too high: check those before a claim.", len(verdicts))}
+}

@@ -108,14 +108,25 @@ func (d *Draft) writeRecordDefaults(hasTemperature bool) {
 func (d *Draft) writeInputs(module *site.ModuleType) {
 	isDay := slices.ContainsFunc(d.plant.Devices, func(input *legend.Device) bool { return !isDark(input) })
 	sizes := sizesOf(d.plant.Devices, module)
+	usual, hasUsual := usualSize(sizes)
 	for k, input := range d.plant.Devices {
 		if isDay && isDark(input) {
 			d.line("  %s: %q and its voltage read zero throughout, so that input is left out. If it has modules, add it: they are dead.",
 				Mark, cmp.Or(input.Current, input.Power).Heading)
 		} else {
 			d.writeInput(input, sizes[k])
+			if hasUsual && d.given(sizes[k]) != d.given(usual) {
+				d.line("    %s: most inputs have %d in series and %d in parallel. If this one has too, correct it, or its fault stays hidden.",
+					Mark, d.given(usual).series, d.given(usual).parallel)
+				d.Unusual = append(d.Unusual, input.ID)
+			}
 		}
 	}
+}
+
+// given returns a guessed size with the user's counts in its place, and without its evidence.
+func (d *Draft) given(guessed size) size {
+	return size{series: cmp.Or(d.Module.Series, guessed.series), parallel: cmp.Or(d.Module.Parallel, guessed.parallel)}
 }
 
 func (d *Draft) writeInput(input *legend.Device, guessed size) {
@@ -123,7 +134,7 @@ func (d *Draft) writeInput(input *legend.Device, guessed size) {
 	if input.Inverter != nil {
 		d.line("    inverter: %s", scalar(input.Inverter.ID))
 	}
-	d.line("    series: %d\n    parallel: %d", cmp.Or(d.Module.Series, guessed.series), cmp.Or(d.Module.Parallel, guessed.parallel))
+	d.line("    series: %d\n    parallel: %d", d.given(guessed).series, d.given(guessed).parallel)
 	if d.Module.Series == 0 || d.Module.Parallel == 0 {
 		d.line("    %s: count its modules and strings, since a fault or a dull day would hide some%s.", Mark, guessed.evidence)
 	}

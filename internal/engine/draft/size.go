@@ -61,6 +61,19 @@ func sizesOf(inputs []*legend.Device, module *site.ModuleType) []size {
 	return sizes
 }
 
+// usualSize returns the size that most inputs have, if there is one.
+func usualSize(sizes []size) (usual size, found bool) {
+	counts := map[size]int{}
+	for _, s := range sizes {
+		s.evidence = ""
+		counts[s]++
+		if 2*counts[s] > len(sizes) {
+			return s, true
+		}
+	}
+	return size{}, false
+}
+
 // middleNear returns the middle one of the sorted values that lie within some distance of x, which is one of them.
 func middleNear(sorted []float64, x, within float64) float64 {
 	first, _ := slices.BinarySearch(sorted, x-within)

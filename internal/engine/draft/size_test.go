@@ -23,5 +23,8 @@ func TestLikeInputsGetOneSize(t *testing.T) {
 		if strings.Join(got, " ") != c.want {
 			t.Errorf("%s: the counts are %v, want %s", c.name, got, c.want)
 		}
+		if _, last, _ := strings.Cut(text, "id: PV4"); strings.Count(text, "most inputs have") != 1 || !strings.Contains(last, "most inputs") {
+			t.Errorf("%s: only the last input should be marked in\n%s", c.name, text)
+		}
 	}
 }

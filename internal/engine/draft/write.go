@@ -28,6 +28,8 @@ type Draft struct {
 	// Files, if not nil, has the module's file, which is then not looked for on disk.
 	Files  site.Files
 	Survey Survey
+	// Unusual is set by Write. It has the inputs whose guessed size is not that of most others.
+	Unusual []string
 
 	text  strings.Builder
 	plant *legend.Plant
@@ -58,6 +60,7 @@ func (d *Draft) opener() site.Opener {
 
 func (d *Draft) write(module *site.ModuleType, notices []string) string {
 	d.text.Reset()
+	d.Unusual = nil
 	d.plant = d.Survey.Records.Plant()
 	d.line("# A draft. A comment that starts with TODO marks a guess, or something that the files could not tell.")
 	d.writeHeader()

@@ -112,9 +112,13 @@ func Accounts(ctx context.Context, db *store.DB, home *site.Site, r *pb.GetEnerg
 			return nil, err
 		}
 	}
+	doubts, err := q.doubts(ctx, db, all[0].Last)
+	if err != nil {
+		return nil, err
+	}
 	whole := q
 	whole.GetEnergyRequest = &pb.GetEnergyRequest{ReferenceTemperature: r.ReferenceTemperature}
-	response := &pb.GetEnergyResponse{Notes: q.notes(all[0]), Total: whole.account(all[0])}
+	response := &pb.GetEnergyResponse{Notes: append(doubts, q.notes(all[0])...), Total: whole.account(all[0])}
 	for _, sums := range groups {
 		response.Accounts = append(response.Accounts, q.account(sums))
 	}
@@ -258,14 +262,14 @@ func (q *accounting) notes(s records.Sums) (notes []string) {
 	say(s.DeliveredAsDC > 0,
 		"{} of the energy in the performance ratio is DC, since no AC power is logged for it.", s.DeliveredAsDC/s.Delivered)
 	say(s.Estimated > worthNoting*s.DC, "{} of the DC energy is estimated, since its records are frozen.", s.Estimated/s.DC)
-	const implausible = 0.25
-	say(math.Abs(s.Unexplained) > implausible*s.Expected,
-		"{} of the expected energy is unexplained. Check the nameplates, series and parallel, the units, and the irradiance sensor.",
-		s.Unexplained/s.Expected)
+	// mostLoss is about what cables, mismatch and the sensor's error leave unexplained on a sound plant.
 	// mostGain is the expanded uncertainty of a sensor of which nothing is stated.
-	const mostGain = 0.05
-	say(-s.Unexplained > mostGain*s.Expected && -s.Unexplained <= implausible*s.Expected,
+	const mostLoss, mostGain = 0.1, 0.05
+	say(s.Unexplained > mostLoss*s.Expected,
+		"{} of the expected energy is unexplained. Unless the modules have aged that much, "+
+			"check the nameplates, series and parallel, the units, and the irradiance sensor.", s.Unexplained/s.Expected)
+	say(s.Reference > 0 && -s.Unexplained > mostGain*s.Expected,
 		"The devices gave {} more than the sensor's light allows, so the performance ratio is too high. "+
-			"Check that the sensor is clean and in their plane, and that the site file has all their modules.", -s.Unexplained/s.Expected)
+			"Check that the sensor is clean and in their plane, the units, and that the site file has all their modules.", -s.Unexplained/s.Expected)
 	return notes
 }

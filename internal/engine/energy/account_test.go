@@ -35,8 +35,8 @@ devices: [{id: a, azimuth: 355}, {id: b, azimuth: %d}]`
 	const placed = ", latitude: -37, longitude: 175"
 	sound := records.Sums{Devices: 2, CoveredDays: 2, DC: 90, Expected: 95, Delivered: 90, Reference: 100}
 	dark, unsensed, shifted, unpriced := sound, sound, sound, sound
-	overfull, ample := sound, sound
-	overfull.Unexplained, ample.Unexplained = -9.5, -3
+	overfull, ample, miscounted := sound, sound, sound
+	overfull.Unexplained, ample.Unexplained, miscounted.Unexplained = -9.5, -3, 10.5
 	unpriced.StoppedHours, unpriced.UnpricedHours = 10, 8
 	dark.DarkDays, unsensed.Reference, shifted.Delivered = 2, 0, 0
 	for _, c := range []struct {
@@ -51,6 +51,7 @@ devices: [{id: a, azimuth: 355}, {id: b, azimuth: %d}]`
 		{"", 5, unsensed, "counts as night"},
 		{placed, 5, shifted, "same time zone"},
 		{placed, 5, unpriced, "For 80 % of the stopped time"},
+		{placed, 5, miscounted, "11 % of the expected energy is unexplained"},
 		{placed, 5, ample, ""},
 		{placed, 5, overfull, "gave 10 % more than the sensor's light allows"},
 		{placed, 175, sound, `share the irradiance sensor "poa"`},

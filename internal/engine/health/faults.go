@@ -49,6 +49,35 @@ func DataFaults(ctx context.Context, db *store.DB, site string) (all []*pb.DataF
 	return all, err
 }
 
+// DataFaultNotes tells the latest few of the faults of the data that match, and counts the rest.
+func DataFaultNotes(ctx context.Context, db *store.DB, where store.Where) (notes []string, err error) {
+	const mostTold = 5
+	query := fmt.Sprintf(`SELECT groupArraySorted(%[2]d)(toString(source)), count(), cause, toString(onset),
+			ifNull(toString(ended), 'now'), count() OVER ()
+		FROM ivstream.data_faults WHERE %[1]s GROUP BY cause, onset, ended ORDER BY onset DESC, cause, ended LIMIT %[2]d`, where.SQL(), mostTold)
+	var all uint64
+	err = db.Each(ctx, query, where.Args(), func(rows driver.Rows) error {
+		var named []string
+		var sources uint64
+		var cause, onset, ended string
+		err := rows.Scan(&named, &sources, &cause, &onset, &ended, &all)
+		source := strings.Join(named, ", ")
+		if sources > mostTold {
+			source += fmt.Sprintf(" and %d more", sources-mostTold)
+		}
+		note := fmt.Sprintf("From %s until %s the data of %s was at fault (%s).", onset, ended, source, cause)
+		if health.Cause(cause) == health.NoData {
+			note = fmt.Sprintf("From %s until %s no data came from %s, so a standstill then would not show.", onset, ended, source)
+		}
+		notes = append(notes, note)
+		return err
+	})
+	if all > mostTold {
+		notes = append(notes, fmt.Sprintf("The view data_faults has %d more such periods.", all-mostTold))
+	}
+	return notes, err
+}
+
 func findings(ctx context.Context, db *store.DB, view string, where store.Where) (all []*pb.Finding, err error) {
 	err = db.Each(ctx, fmt.Sprintf(findingsQuery, view, where.SQL(), mostFindings), where.Args(), func(rows driver.Rows) error {
 		f := &pb.Finding{Suspected: view != "faults"}

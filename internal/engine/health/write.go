@@ -122,8 +122,11 @@ func (s *sink) writePlaced(ctx context.Context, faults []Placed) error {
 		f, device := &faults[k], &s.Devices[faults[k].Device]
 		var ended *time.Time
 		var gain, uGain *float64
+		if f.Ended != 0 && f.Cause != health.Outage { // the end of an outage is no gain that was measured
+			gain, uGain = &f.Gain, &f.UGain
+		}
 		if f.Ended != 0 {
-			ended, gain, uGain = new(date(f.Ended)), &f.Gain, &f.UGain
+			ended = new(date(f.Ended))
 		} else if out := s.Site.Devices[f.Device].Decommissioned; !out.IsZero() && out.UnixMicro() < s.version {
 			ended = new(date(s.Day(out)))
 		}
