@@ -21,6 +21,8 @@ type Budget struct {
 	scene, spare scene
 	errors       []Source
 	terms        []term
+	// carried is the first part of the measurement function at the estimate, and estimated the whole.
+	carried, estimated outcome
 	// values are the outputs at the estimate, and contributions those of each error to them.
 	values        Outputs[float64]
 	contributions []Outputs[float64]
@@ -58,16 +60,22 @@ func (b *Budget) open(m *Model, setup *Setup, ledger Ledger) {
 const step = 1e-4
 
 func (b *Budget) propagate() {
-	b.values = b.evaluate(&b.estimate).outputs()
+	b.values = b.estimated.outputs()
 	b.contributions = slices.Grow(b.contributions[:0], len(b.errors))[:len(b.errors)]
 	for k := range b.errors {
 		b.moved = b.estimate
+		isFinal := true
 		for _, t := range b.terms {
 			if t.error == k {
 				t.move(&b.moved, step)
+				isFinal = isFinal && t.input.isFinal
 			}
 		}
-		moved, c := b.evaluate(&b.moved), &b.contributions[k]
+		moved, c := b.carried, &b.contributions[k]
+		if !isFinal {
+			b.carry(&b.moved, &moved)
+		}
+		moved.finish(&b.moved)
 		c.Measured = slopes(&moved.measured, &b.values.Measured)
 		c.STC = slopes(&moved.translated, &b.values.STC)
 		c.Irradiance = slope(moved.at.G, b.values.Irradiance)

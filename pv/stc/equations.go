@@ -178,18 +178,28 @@ func (q *equations) referenceRatio(x *inputs, at translate.Conditions) float64 {
 type outcome struct {
 	measured, translated curve.KeyPoints
 	at                   translate.Conditions
+	// ratio is what a reference multiplies the translated power by.
+	ratio float64
 }
 
 // evaluate is the measurement function. It goes as far as the model's stage.
 func (q *equations) evaluate(x *inputs) outcome {
-	out := outcome{measured: x.test.keyPoints(&q.Test)}
+	var out outcome
+	q.carry(x, &out)
+	out.finish(x)
+	return out
+}
+
+// carry is its first part, which takes the key points to the target. It reads none of the final inputs.
+func (q *equations) carry(x *inputs, out *outcome) {
+	*out = outcome{measured: x.test.keyPoints(&q.Test), ratio: 1}
 	if q.Stage < Conditioned {
-		return out
+		return
 	}
 	var referenceAt translate.Conditions
 	out.at, referenceAt = q.conditions(x, out.measured)
 	if q.Stage < Translated {
-		return out
+		return
 	}
 	atModules := out.measured
 	atModules.Vmp += x.test.cable * atModules.Imp
@@ -203,14 +213,17 @@ func (q *equations) evaluate(x *inputs) outcome {
 	default:
 		*t = q.StandIn.keyPoints(&x.test, q.affine(x, out.measured, out.at))
 	}
-	scale := 1 + x.pmax
 	if q.Method == BaseModule || q.powerRatio() {
-		scale *= q.referenceRatio(x, referenceAt)
+		out.ratio = q.referenceRatio(x, referenceAt)
 	}
+}
+
+// finish is its second part, which applies the reference's ratio and the errors of the translated key points.
+func (o *outcome) finish(x *inputs) {
+	t, scale := &o.translated, (1+x.pmax)*o.ratio
 	t.Isc *= 1 + x.isc
 	t.Voc *= 1 + x.voc
 	t.Pmax *= scale
 	t.Vmp *= scale * (1 + x.place)
 	t.Imp /= 1 + x.place
-	return out
 }

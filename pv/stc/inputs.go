@@ -43,11 +43,25 @@ type input struct {
 	// A budget shows the error's size in unit, which is scale times its value.
 	unit  string
 	scale float64
+	// isFinal says that it acts on the translated key points, so that nothing before them changes with it.
+	isFinal bool
 }
 
-func relative(field func(*inputs, *side) *float64) *input        { return &input{field, "%", 100} }
-func perKelvin(field func(*inputs, *side) *float64) *input       { return &input{field, "%/K", 100} }
-func in(unit string, field func(*inputs, *side) *float64) *input { return &input{field, unit, 1} }
+func in(unit string, field func(*inputs, *side) *float64) *input {
+	return &input{field: field, unit: unit, scale: 1}
+}
+
+func relative(field func(*inputs, *side) *float64) *input {
+	return &input{field: field, unit: "%", scale: 100}
+}
+
+func perKelvin(field func(*inputs, *side) *float64) *input {
+	return &input{field: field, unit: "%/K", scale: 100}
+}
+
+func final(field func(*inputs, *side) *float64) *input {
+	return &input{field: field, unit: "%", scale: 100, isFinal: true}
+}
 
 // The inputs that errors move.
 var (
@@ -79,10 +93,10 @@ var (
 	inTestTemperature = in("K", func(x *inputs, _ *side) *float64 { return &x.testTemperature })
 	inAnchorIsc       = relative(func(x *inputs, _ *side) *float64 { return &x.anchorIsc })
 	inAnchorVoc       = relative(func(x *inputs, _ *side) *float64 { return &x.anchorVoc })
-	inIsc             = relative(func(x *inputs, _ *side) *float64 { return &x.isc })
-	inVoc             = relative(func(x *inputs, _ *side) *float64 { return &x.voc })
-	inPlace           = relative(func(x *inputs, _ *side) *float64 { return &x.place })
-	inPmax            = relative(func(x *inputs, _ *side) *float64 { return &x.pmax })
+	inIsc             = final(func(x *inputs, _ *side) *float64 { return &x.isc })
+	inVoc             = final(func(x *inputs, _ *side) *float64 { return &x.voc })
+	inPlace           = final(func(x *inputs, _ *side) *float64 { return &x.place })
+	inPmax            = final(func(x *inputs, _ *side) *float64 { return &x.pmax })
 )
 
 // sideOf returns the estimate of a device's coefficients and rating. A certificate's values replace the set-up's.

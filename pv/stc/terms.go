@@ -77,6 +77,9 @@ func (p party) addComponents(list []Component, moved *input, reading, scale floa
 // gather finds every error that acts on the outcome at the model's stage.
 func (b *Budget) gather() {
 	b.errors, b.terms = b.errors[:0], b.terms[:0]
+	b.carry(&b.estimate, &b.carried)
+	b.estimated = b.carried
+	b.estimated.finish(&b.estimate)
 	test := b.test()
 	if b.setup == nil {
 		test.addSweep(unknownInstrument)
@@ -214,7 +217,7 @@ func (p party) addCorrection(c *module.Correction, translates bool) {
 
 // addTranslation adds what acts on the translated key points directly.
 func (b *Budget) addTranslation() {
-	test, out := b.test(), b.evaluate(&b.estimate)
+	test, out := b.test(), &b.estimated
 	dg, dt := math.Log(b.Target.G/out.at.G), b.Target.T-out.at.T
 	if b.Departure != 0 {
 		// The coefficients are a healthy module's. What a fault costs may grow with the
@@ -228,7 +231,7 @@ func (b *Budget) addTranslation() {
 	if b.Method == BaseModule {
 		test.add(Source{ID: gum.SourceID("device", b.setup.ID, "likeness to the base module")}, inPmax, uGammaAmongModules*dt)
 	}
-	b.addMethod(&out, dg, dt)
+	b.addMethod(out, dg, dt)
 	k, x := out.translated, b.setup.Extras
 	test.addComponents(x.Pmax, inPmax, k.Pmax, 1/k.Pmax)
 	if b.Method.powerOnly() {

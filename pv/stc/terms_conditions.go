@@ -11,7 +11,7 @@ import (
 
 // addConditions adds what acts on the irradiance and the temperature.
 func (b *Budget) addConditions() {
-	test, d, at := b.test(), b.setup, b.evaluate(&b.estimate).at
+	test, d, at := b.test(), b.setup, b.estimated.at
 	b.addIrradianceOrigin(at)
 	b.addTemperatureOrigin(at)
 	b.addAnchor(at)

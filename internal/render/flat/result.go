@@ -2,6 +2,7 @@ package flat
 
 import (
 	"reflect"
+	"strconv"
 	"strings"
 	"sync"
 
@@ -47,6 +48,8 @@ func appendResult(dst []byte, r *pb.Result) []byte {
 			dst = append(dst, "null"...)
 		case value.Kind() == reflect.Pointer && value.Elem().Kind() == reflect.Float64:
 			dst = appendFloat(dst, value.Elem().Float())
+		case reflect.Indirect(value).Kind() == reflect.Uint32:
+			dst = strconv.AppendUint(dst, reflect.Indirect(value).Uint(), 10)
 		case value.Type() == reflect.TypeOf(r.GetBudget()):
 			dst = appendContributions(dst, r.GetBudget())
 		case value.Kind() == reflect.Slice && value.Len() == 0:
