@@ -3,7 +3,7 @@ WORKDIR /src
 COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
-RUN CGO_ENABLED=0 GOWORK=off go build -trimpath -ldflags="-s -w" -o /ivstream ./cmd/ivstream
+RUN CGO_ENABLED=0 GOWORK=off go build -trimpath -pgo=deploy/release/cpu.pgo -ldflags="-s -w" -o /ivstream ./cmd/ivstream
 
 # The binary can load the embedded ClickHouse, so it needs glibc's loader and cannot run from scratch.
 FROM debian:stable-slim

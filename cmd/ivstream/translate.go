@@ -155,7 +155,7 @@ gives the measured key points, the steps and the diode parameters.`,
 				return cli.Usagef("%v", err)
 			}
 			// Streaming keeps so little alive that the collector would run every few hundred sweeps. These pages are never touched.
-			defer runtime.KeepAlive(make([]byte, 16<<20))
+			defer runtime.KeepAlive(make([]byte, 32<<20))
 			out := outcomePrinter{Printer: cli.NewPrinter(cmd.OutOrStdout(), format), format: format, target: options[0].Target, curves: curves,
 				hasSite: files.hasSite()}
 			statuses, reasons := map[string]int{}, map[string]int{}

@@ -13,7 +13,7 @@ builds:
     dir: "[[.Checkout]]"
     main: ./cmd/ivstream
     env: [CGO_ENABLED=0, GOWORK=off]
-    flags: [-trimpath]
+    flags: [-trimpath, "-pgo=[[if .Quick]]off[[else]]deploy/release/cpu.pgo[[end]]"]
     ldflags: ["-s -w -X main.version={{ .Version }}"]
     targets: [linux_amd64_v1]
   - <<: *build

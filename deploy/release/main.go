@@ -2,6 +2,13 @@
 // Run it at the top of the checkout, on Linux x86-64, with GoReleaser on the PATH:
 //
 //	go run ./deploy/release -version 1.2.0
+//
+// The profile cpu.pgo guides the compiler, here and in the Dockerfile. It is no default.pgo, since that would make every
+// build of the command compile all its dependencies a second time. These commands renew it from simulated sweeps.
+// Merging the profile with itself drops the paths of the libraries that were loaded.
+//
+//	go test -trimpath ./cmd/ivstream -run '^$' -bench TranslateFile -benchtime 25s -cpuprofile cpu.prof
+//	go tool pprof -proto -ignore simulate -output deploy/release/cpu.pgo ivstream.test cpu.prof cpu.prof
 package main
 
 import (
@@ -34,7 +41,7 @@ var versionForm = regexp.MustCompile(`^\d+\.\d+\.\d+(-[0-9A-Za-z]+(\.[0-9A-Za-z]
 // release is what goreleaser.yaml is filled in with.
 type release struct {
 	Version, Maintainer string
-	// Quick limits the release to Linux x86-64, uncompressed.
+	// Quick limits the release to Linux x86-64, uncompressed and built without the profile.
 	Quick bool
 	// Checkout is the repository's top folder.
 	Checkout string
@@ -48,7 +55,7 @@ func main() {
 	var r release
 	flag.StringVar(&r.Version, "version", "", "the release's version, such as 1.2.0 or 1.2.0-rc.1")
 	flag.StringVar(&r.Maintainer, "maintainer", "The ivstream project", "the Debian package's maintainer, as 'name <address>'")
-	flag.BoolVar(&r.Quick, "quick", false, "build for Linux x86-64 only, and do not compress")
+	flag.BoolVar(&r.Quick, "quick", false, "build for Linux x86-64 only, without the profile, and do not compress")
 	out := flag.String("out", "dist", "the folder for the packages")
 	flag.Parse()
 	r.Version = strings.TrimPrefix(r.Version, "v")
