@@ -231,7 +231,8 @@ func (c *Curve) orient() bool {
 	reach := 0.0
 	for k, p := range c.Points {
 		p = Point{signV*p.V + 0, signI*p.I + 0}
-		if c.Points[k] = p; p.V > reach && p.I >= lowestCurrent*c.ScaleI {
+		c.Points[k] = p
+		if p.V > reach && p.I >= lowestCurrent*c.ScaleI {
 			reach = p.V
 		}
 	}

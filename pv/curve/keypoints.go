@@ -289,7 +289,8 @@ func (c *Curve) fitMaximum(f *Fit) error {
 		if reach > 0 {
 			mean = c.meanPower(k, reach)
 		}
-		if c.work = append(c.work, mean); p.I > 0 && mean > top {
+		c.work = append(c.work, mean)
+		if p.I > 0 && mean > top {
 			best, top = k, mean
 		}
 	}

@@ -48,7 +48,8 @@ func (c *Curve) bin() {
 	c.measureSampleStep(c.spare)
 	c.Points = c.Points[:0]
 	tail := tailOf(start[:])
-	if c.Rests = tail < bins-1; c.Rests {
+	c.Rests = tail < bins-1
+	if c.Rests {
 		start[tail+1] = len(c.spare)
 	} else {
 		tail = endOf(start[:])
