@@ -89,6 +89,7 @@ func TestHealthFollowsEachChange(t *testing.T) {
 	if left := s.number("count() FROM ivstream.health WHERE device = 'string-003'"); len(findings()) > 0 || left != 30 {
 		t.Errorf("after the retraction %v and %g days are left", findings(), left)
 	}
+	s.do("calibration", "sensors") // the watch has now run in any case, and must have found nothing
 	s.awaitAlerts()
 	s.do(append(wrong, "--undo")...)
 

@@ -86,13 +86,23 @@ func (w Watch) delay(a, b []float64) (seconds float64, ok bool) {
 		}
 		return slots, values
 	}
-	best, shift, reach := math.Inf(1), 0, w.slots(14*time.Hour)
-	for step := range 2*reach + 1 {
-		s := (step + 1) / 2 * (step%2*2 - 1) // 0, 1, −1, 2, …: the smaller shift wins a near tie
-		if _, values := ratios(s); len(values) >= 20 {
-			if _, mismatch := lsq.MedianAndSpread(values); mismatch < 0.8*best {
-				best, shift = mismatch, s
-			}
+	mismatchAt := func(shift int) float64 {
+		_, values := ratios(shift)
+		if len(values) < 20 {
+			return math.Inf(1)
+		}
+		_, spread := lsq.MedianAndSpread(values)
+		return spread
+	}
+	// Where the light is steady or repeats itself, many shifts match, and chance makes one of them the best.
+	// So a shift must leave only the share clearlyLess of the mismatch. The slope finds a delay that is too small for that.
+	const clearlyLess = 0.25
+	unshifted := mismatchAt(0)
+	best, shift, reach := unshifted, 0, w.slots(14*time.Hour)
+	for step := 1; step <= 2*reach; step++ {
+		s := (step + 1) / 2 * (step%2*2 - 1) // 1, −1, 2, …: the smaller shift wins a near tie
+		if mismatch := mismatchAt(s); mismatch < 0.8*best && mismatch < clearlyLess*unshifted {
+			best, shift = mismatch, s
 		}
 	}
 	slots, values := ratios(shift)
