@@ -124,7 +124,7 @@ func TestRecordsGiveTheSameViewsHoweverTheyArrive(t *testing.T) {
 	edited := loggedPlant("edited", usualEvents...)
 	s.do("apply", "--wait", write(t, "site.yaml", strings.Replace(edited.SiteYAML(), "series: 20", "series: 10", 1)))
 	s.imported("edited", table)
-	contains(t, s.run("energy", "--site-id", "edited").stderr, "is unexplained. Check the nameplates")
+	contains(t, s.run("energy", "--site-id", "edited").stderr, "more than the sensor's light allows", "Check the nameplates")
 	s.applyLogged(edited)
 	s.settle()
 	s.labelledAs(t, "edited", want)

@@ -94,7 +94,8 @@ func (s *healthServer) ListFaults(ctx context.Context, r *pb.ListFaultsRequest) 
 	}
 	if r.GetWithEnded() {
 		past := store.Where{}.And("site = ? AND ended IS NOT NULL", home.ID)
-		if response.Notes, err = sitehealth.DataFaultNotes(ctx, s.DB, past); err != nil {
+		response.Notes, err = sitehealth.DataFaultNotes(ctx, s.DB, past)
+		if err != nil {
 			return nil, err
 		}
 	}

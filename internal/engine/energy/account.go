@@ -270,6 +270,6 @@ func (q *accounting) notes(s records.Sums) (notes []string) {
 			"check the nameplates, series and parallel, the units, and the irradiance sensor.", s.Unexplained/s.Expected)
 	say(s.Reference > 0 && -s.Unexplained > mostGain*s.Expected,
 		"The devices gave {} more than the sensor's light allows, so the performance ratio is too high. "+
-			"Check that the sensor is clean and in their plane, the units, and that the site file has all their modules.", -s.Unexplained/s.Expected)
+			"Check the nameplates, series and parallel, the units, and that the sensor is clean and in their plane.", -s.Unexplained/s.Expected)
 	return notes
 }
