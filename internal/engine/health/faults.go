@@ -67,7 +67,7 @@ func DataFaultNotes(ctx context.Context, db *store.DB, where store.Where) (notes
 		}
 		note := fmt.Sprintf("From %s until %s the data of %s was at fault (%s).", onset, ended, source, cause)
 		if health.Cause(cause) == health.NoData {
-			note = fmt.Sprintf("From %s until %s no data came from %s, so a standstill then would not show.", onset, ended, source)
+			note = fmt.Sprintf("From %s until %s no data came from %s.", onset, ended, source)
 		}
 		notes = append(notes, note)
 		return err
