@@ -205,6 +205,8 @@ func (d *drill) inflict(t *testing.T, harm harm, tables []damage.Table, stopped 
 		}
 	}
 	merges("STOP")
+	// A part that was merged since the last count is new to the tally, which could then name only its month.
+	d.checksClean()
 	var folders []string
 	for _, table := range tables {
 		folders = append(folders, d.largestPart(table.Name))
