@@ -123,7 +123,8 @@ func (s *Service) noteQueues(ctx context.Context, r *pb.GetStatusResponse) (err 
 		q.Oldest = durationpb.New(max(q.GetOldest().AsDuration(), b.Oldest))
 		q.Fill = max(q.GetFill(), b.Fill)
 		failure := ""
-		if b.Oldest > failingAfter {
+		ageIsUnknown := b.Messages > 0 && b.Oldest <= 0
+		if ageIsUnknown || b.Oldest > failingAfter {
 			failure = s.Bus.Failure(ctx, c)
 		}
 		switch {
